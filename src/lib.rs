@@ -1,0 +1,25 @@
+//! Self-similar ATM cell traffic.
+//!
+//! The library gives the schedule that the `burstline` program sends: which slots of a link carry
+//! a cell.
+//!
+//! ```
+//! use burstline::{OnOff, Schedule, Stream};
+//!
+//! let model = OnOff::new(0.7, 0.2, 10.0, 500)?;
+//! let mut schedule = Schedule::new(1, &[Stream::on_off("main", model)], 1)?;
+//! let mut cells = 0;
+//! while let Some(runs) = schedule.next_runs(10_000_000)? {
+//!     cells += runs.iter().map(|run| run.cells()).sum::<u64>();
+//! }
+//! assert!((1_900_000..2_100_000).contains(&cells));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod model;
+mod pipeline;
+mod schedule;
+
+pub use model::{OffLaw, OnOff, SettingError};
+pub use pipeline::{Schedule, ScheduleError, Stream, literal};
+pub use schedule::Run;

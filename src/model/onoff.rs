@@ -1,0 +1,160 @@
+//! The ON/OFF model of Nikolaidis, Cooper, Perumalla and Fujimoto, "Time-Parallel Generation of
+//! Self-Similar ATM Traffic".
+//!
+//! N independent sources each send at link rate for a Pareto time with mean B and tail index
+//! 3 − 2H, then rest for a time with mean B(N/U − 1), so that together they fill a share U of the
+//! slots. Each starts in equilibrium.
+
+use serde::Serialize;
+
+use super::limits::{Limit, SettingError};
+use super::period::{Geometric, Pareto, Period};
+use super::population::{Population, Source};
+use super::{Key, Share, Sources};
+
+/// The most sources on one link, which keeps their state to about 20 MB.
+pub(crate) const MAX_SOURCES: u32 = 1_000_000;
+/// The largest `max_burst`.
+pub(crate) const MAX_BURST: u64 = 1_000_000_000_000_000;
+
+/// Many ON/OFF sources with heavy-tailed bursts.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct OnOff {
+    pub(crate) hurst: f64,
+    pub(crate) load: f64,
+    pub(crate) burst: f64,
+    pub(crate) sources: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) max_burst: Option<u64>,
+    pub(crate) off: OffLaw,
+}
+
+/// The distribution of a source's OFF periods.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum OffLaw {
+    /// Memoryless.
+    #[default]
+    Geometric,
+    /// Heavy-tailed, with the tail index of the bursts.
+    Pareto,
+}
+
+impl Default for OnOff {
+    /// The paper's experiment, with H = 0.8.
+    fn default() -> Self {
+        Self { hurst: 0.8, load: 0.2, burst: 10.0, sources: 500, max_burst: None, off: OffLaw::Geometric }
+    }
+}
+
+impl OnOff {
+    /// `sources` sources that together fill the share `load` of the slots, in bursts of `burst` cells
+    /// on average.
+    ///
+    /// # Errors
+    /// Unless 0.5 < `hurst` < 1, 0 < `load` < 1, 1 < `burst` ≤ 10^6 and 1 ≤ `sources` ≤ 10^6.
+    pub fn new(hurst: f64, load: f64, burst: f64, sources: u32) -> Result<Self, SettingError> {
+        if !(1..=MAX_SOURCES).contains(&sources) {
+            return Err(SettingError {
+                setting: "sources",
+                allowed: format!("a whole number from 1 to {MAX_SOURCES}"),
+            });
+        }
+        let (hurst, load, burst) = (Limit::HURST.check(hurst)?, Limit::LOAD.check(load)?, Limit::BURST.check(burst)?);
+        Ok(Self { hurst, load, burst, sources, ..Self::default() })
+    }
+
+    /// Cuts bursts at `cells` and keeps their mean. Self-similarity ends above that scale.
+    ///
+    /// # Errors
+    /// Unless `cells` is above the mean burst and at most 10^15.
+    pub fn with_max_burst(self, cells: u64) -> Result<Self, SettingError> {
+        if cells as f64 <= self.burst || cells > MAX_BURST {
+            let allowed = format!("a whole number above burst ({}) and at most {MAX_BURST}", self.burst);
+            return Err(SettingError { setting: "max_burst", allowed });
+        }
+        Ok(Self { max_burst: Some(cells), ..self })
+    }
+
+    /// Draws OFF periods from `off`.
+    #[must_use]
+    pub fn with_off(self, off: OffLaw) -> Self {
+        Self { off, ..self }
+    }
+
+    /// One worker's share of the sources, on the tuned path.
+    pub(super) fn population(&self, share: Share) -> Box<dyn Sources> {
+        match self.off {
+            OffLaw::Geometric => Box::new(Population::new(self.geometric_cycle(), self, share)),
+            OffLaw::Pareto => Box::new(Population::new(self.pareto_cycle(), self, share)),
+        }
+    }
+
+    /// The bursts of one source as (start, cells), one after another without end.
+    pub(crate) fn bursts(&self, stream: Key, source: u32) -> Box<dyn Iterator<Item = (u64, u64)>> {
+        match self.off {
+            OffLaw::Geometric => Box::new(self.geometric_cycle().bursts(stream, source)),
+            OffLaw::Pareto => Box::new(self.pareto_cycle().bursts(stream, source)),
+        }
+    }
+
+    fn geometric_cycle(&self) -> Cycle<Geometric> {
+        self.cycle(Geometric::new(self.mean_off()))
+    }
+
+    fn pareto_cycle(&self) -> Cycle<Pareto> {
+        // Unbounded OFF periods would keep the long memory that `max_burst` is there to end.
+        let most = self.max_burst.map(|cells| (self.mean_off() * (cells as f64 / self.burst)).ceil());
+        self.cycle(Pareto::new(self.alpha(), self.mean_off(), most))
+    }
+
+    fn cycle<Off>(&self, off: Off) -> Cycle<Off> {
+        let on = Pareto::new(self.alpha(), self.burst, self.max_burst.map(|cells| cells as f64));
+        Cycle { on, off, share_on: self.load / f64::from(self.sources) }
+    }
+
+    fn alpha(&self) -> f64 {
+        3.0 - 2.0 * self.hurst
+    }
+
+    /// The paper prints B(1 − U/N), which does not give load U. The bound keeps a tiny load finite.
+    fn mean_off(&self) -> f64 {
+        (self.burst * (f64::from(self.sources) - self.load) / self.load).min(1e200)
+    }
+}
+
+/// A burst and the rest that follows it.
+#[derive(Clone, Copy)]
+pub(super) struct Cycle<Off> {
+    pub on: Pareto,
+    pub off: Off,
+    share_on: f64,
+}
+
+impl<Off: Period> Cycle<Off> {
+    /// A cycle takes a word for its ON period, then one for its OFF period.
+    pub const WORDS: u64 = 2;
+
+    /// A source in equilibrium at slot 0, and what is left of its burst if it is ON then.
+    pub fn begin(&self, stream: Key, source: u32) -> (Source, Option<u64>) {
+        let key = stream.child(source.into());
+        let (first, second) = (key.skip(1).word(), key.skip(2).word());
+        let burst = (super::random::uniform(key.word()) < self.share_on).then(|| self.on.residual(first));
+        let next = match burst {
+            Some(cells) => cells + self.off.sample(second),
+            None => self.off.residual(second),
+        };
+        (Source { next, key: key.skip(3) }, burst)
+    }
+
+    fn bursts(self, stream: Key, source: u32) -> impl Iterator<Item = (u64, u64)> {
+        let (mut source, first) = self.begin(stream, source);
+        first.map(|cells| (0, cells)).into_iter().chain(std::iter::repeat_with(move || {
+            let (start, cells) = (source.next, self.on.sample(source.key.word()));
+            source.next += cells + self.off.sample(source.key.skip(1).word());
+            source.key = source.key.skip(Self::WORDS);
+            (start, cells)
+        }))
+    }
+}

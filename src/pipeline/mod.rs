@@ -1,0 +1,189 @@
+//! From models to the schedule: slices, merge, multiplexer, fix-up and the workers that do them.
+
+mod crew;
+pub mod literal;
+mod merge;
+mod plan;
+#[cfg(test)]
+mod tests;
+mod worker;
+
+use std::collections::VecDeque;
+
+use crew::Crew;
+use plan::Plan;
+use worker::Slice;
+
+use crate::model::{Lanes, Model, OnOff};
+use crate::schedule::{MAX_STREAMS, Run};
+
+/// The most worker threads.
+pub(crate) const MAX_THREADS: usize = 64;
+
+/// A model with a name. The name and the seed select its random numbers.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stream {
+    pub(crate) name: String,
+    pub(crate) model: Model,
+}
+
+impl Stream {
+    /// An ON/OFF stream. The program calls its first stream `main`, unless told otherwise.
+    pub fn on_off(name: &str, model: OnOff) -> Self {
+        Self { name: name.to_owned(), model: Model::OnOff(model) }
+    }
+}
+
+/// How a schedule is computed. None of this changes a slot of it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tuning {
+    pub threads: usize,
+    /// The longest slice, in slots. Slices are shorter where memory asks for it.
+    pub slice: u64,
+    pub lanes: Lanes,
+}
+
+impl Tuning {
+    /// Shortens the slices so that workers draw at most `slots` past the schedule's position.
+    pub fn drawing_ahead_at_most(self, slots: u64) -> Self {
+        let slices = if self.threads == 1 { 1 } else { self.threads * crew::ROUNDS_AHEAD };
+        Self { slice: self.slice.min(slots / slices as u64), ..self }
+    }
+}
+
+/// Why a schedule cannot start or go on.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ScheduleError {
+    /// There is no stream, there are too many, or two have one name and so the same bursts.
+    #[error("a link takes 1 to {MAX_STREAMS} streams, each with a name of its own")]
+    Streams,
+    /// The system would not start a thread.
+    #[error("cannot start a generator thread: {0}")]
+    Thread(std::io::Error),
+    /// A worker thread panicked.
+    #[error("a generator thread died")]
+    WorkerDied,
+}
+
+/// Which slots of a link carry a cell: endless, in fixed memory, and a pure function of the streams
+/// and the seed.
+pub struct Schedule {
+    plan: Plan,
+    crew: Box<dyn Crew>,
+    /// The slice being handed out, fixed up, and the place of its next run.
+    slice: Slice,
+    next: usize,
+    /// The part of a run that came before the last limit.
+    piece: [Run; 1],
+    position: u64,
+    /// The (slot, stream) of each change that the position has not reached, in order of slot.
+    changes: VecDeque<(u64, usize)>,
+    /// The slot of each stream's last change. What it offered before then is void.
+    began: Vec<u64>,
+}
+
+impl Schedule {
+    /// Starts the schedule of these streams on `threads` threads, which is held to between 1 and 64.
+    ///
+    /// # Errors
+    /// If the list of streams is not valid, or a thread cannot be started.
+    pub fn new(seed: u64, streams: &[Stream], threads: usize) -> Result<Self, ScheduleError> {
+        Self::tuned(seed, streams, Tuning { threads, slice: u64::MAX, lanes: Lanes::widest() })
+    }
+
+    pub(crate) fn tuned(seed: u64, streams: &[Stream], tuning: Tuning) -> Result<Self, ScheduleError> {
+        let repeats = |index: usize| streams[..index].iter().any(|other| other.name == streams[index].name);
+        if !(1..=MAX_STREAMS).contains(&streams.len()) || (0..streams.len()).any(repeats) {
+            return Err(ScheduleError::Streams);
+        }
+        let workers = tuning.threads.clamp(1, MAX_THREADS);
+        Ok(Self {
+            plan: Plan::new(seed, streams, workers, tuning.slice),
+            crew: crew::hire(workers, streams.len(), tuning.lanes)?,
+            slice: Slice::default(),
+            next: 0,
+            piece: [Run::default()],
+            position: 0,
+            changes: VecDeque::new(),
+            began: vec![0; streams.len()],
+        })
+    }
+
+    /// The first slot that has not been handed out.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// The next runs in order, or `None` once the position has reached `until`.
+    ///
+    /// A call does a bounded amount of work, so its list may be empty. A run that crosses `until` is
+    /// cut there, and runs of one stream may touch.
+    ///
+    /// # Errors
+    /// If a worker thread has died.
+    pub fn next_runs(&mut self, until: u64) -> Result<Option<&[Run]>, ScheduleError> {
+        if self.position >= until {
+            return Ok(None);
+        }
+        while let Some((slot, stream)) = self.changes.pop_front_if(|(slot, _)| *slot <= self.position) {
+            self.began[stream] = slot;
+            self.plan.silence_until(slot, stream);
+            self.drop_void_runs();
+        }
+        if self.next == self.slice.runs.len() && self.position >= self.slice.window.end {
+            self.take_slice()?;
+        }
+
+        let limit = self.changes.front().map_or(until, |&(slot, _)| slot.min(until));
+        let waiting = &mut self.slice.runs[self.next..];
+        let whole = waiting.partition_point(|run| run.end <= limit);
+        if whole > 0 {
+            self.next += whole;
+            self.position = waiting[whole - 1].end;
+            return Ok(Some(&waiting[..whole]));
+        }
+        let Some(run) = waiting.first_mut() else {
+            self.position = self.position.max(self.slice.window.end.min(limit));
+            return Ok(Some(&[]));
+        };
+        self.position = limit;
+        if run.start >= limit {
+            return Ok(Some(&[]));
+        }
+        self.piece = [Run::new(std::mem::replace(&mut run.start, limit), limit, run.stream)];
+        Ok(Some(&self.piece))
+    }
+
+    /// Begins a stream anew with `model`, at `slot` or as soon after it as is still open, and gives
+    /// the slot. Its cells that are queued then are dropped, so a long burst cannot hold a change up.
+    pub(crate) fn change(&mut self, slot: u64, stream: usize, model: Model) -> u64 {
+        let slot = slot.max(self.position).max(self.plan.planned());
+        self.plan.restart(slot, stream, model);
+        self.changes.insert(self.changes.partition_point(|&(at, _)| at <= slot), (slot, stream));
+        slot
+    }
+
+    /// The queue is carried as nothing but the position, so it may outlast any number of slices.
+    fn take_slice(&mut self) -> Result<(), ScheduleError> {
+        let spent = std::mem::take(&mut self.slice.runs);
+        self.next = 0;
+        self.slice = self.crew.next_slice(&mut || self.plan.next_round(), spent)?;
+        if self.began.iter().any(|&slot| slot >= self.slice.window.end) {
+            self.drop_void_runs();
+        } else {
+            merge::fix_up(&mut self.slice.runs, self.position);
+        }
+        Ok(())
+    }
+
+    /// Slices end at changes, so all that is left of this one is in the queue: it leaves back to back.
+    fn drop_void_runs(&mut self) {
+        let (arrived_by, mut free) = (self.slice.window.end, self.position);
+        self.slice.runs.drain(..std::mem::take(&mut self.next));
+        self.slice.runs.retain(|run| self.began[run.stream] < arrived_by);
+        for run in &mut self.slice.runs {
+            free = merge::delay(run, free);
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! One of the P logical processes of the paper's Figure 4.
+//!
+//! A round covers P slices. Each worker draws its share of the sources for all of them, the parts
+//! change hands, and each worker merges and multiplexes the slice that it owns.
+
+use std::ops::Range;
+
+use super::merge::{Merger, multiplex};
+use crate::model::{Key, Lanes, Model, Share, Sources};
+use crate::schedule::{Burst, Offer, Run};
+
+/// What every worker is told about a round.
+#[derive(Clone, Debug)]
+pub(super) struct Round {
+    /// The slots of each worker's slice. Those after a change of model are empty.
+    pub windows: Vec<Range<u64>>,
+    /// Streams that begin anew in the round's first slot, or fall silent there.
+    pub restarts: Vec<(usize, Option<(Model, Key)>)>,
+}
+
+/// The departures of one slice, served from an empty queue.
+#[derive(Debug, Default)]
+pub(super) struct Slice {
+    pub window: Range<u64>,
+    pub runs: Vec<Run>,
+}
+
+pub(super) struct Worker {
+    index: usize,
+    lanes: Lanes,
+    streams: Vec<Option<Box<dyn Sources>>>,
+    merger: Merger,
+}
+
+impl Worker {
+    pub fn new(index: usize, streams: usize, lanes: Lanes) -> Self {
+        Self { index, lanes, streams: (0..streams).map(|_| None).collect(), merger: Merger::default() }
+    }
+
+    /// Fills one part for each slice of the round.
+    pub fn draw(&mut self, round: &Round, parts: &mut [Vec<Burst>]) {
+        let workers = round.windows.len();
+        for (stream, restart) in &round.restarts {
+            // Turning the shares by the stream's index spreads streams that have few sources.
+            let worker = (self.index + stream) % workers;
+            let first_slot = round.windows[0].start;
+            self.streams[*stream] = None;
+            self.streams[*stream] = restart
+                .as_ref()
+                .map(|(model, key)| model.start(Share { key: *key, first_slot, worker, workers, lanes: self.lanes }));
+        }
+        for (window, part) in round.windows.iter().zip(parts) {
+            part.clear();
+            for (stream, sources) in self.streams.iter_mut().enumerate() {
+                if let Some(sources) = sources.as_mut().filter(|_| !window.is_empty()) {
+                    sources.draw(&mut Offer::new(window.clone(), stream, part));
+                }
+            }
+        }
+    }
+
+    /// Turns every worker's part of this worker's slice into departures, reusing `runs`.
+    pub fn serve(&mut self, round: &Round, parts: &[Vec<Burst>], mut runs: Vec<Run>) -> Slice {
+        let window = round.windows[self.index].clone();
+        let sorted = self.merger.merge(parts, window.end - window.start, self.streams.len() > 1);
+        multiplex(sorted, window.start, &mut runs);
+        Slice { window, runs }
+    }
+}
