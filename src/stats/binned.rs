@@ -1,0 +1,99 @@
+//! Counts cells in bins of time, and feeds the whole bins to the Hurst estimator.
+
+use super::Hurst;
+use super::logscale::LogScale;
+
+/// Time is in ticks of the caller's choice: slots or nanoseconds.
+#[derive(Clone, Debug)]
+pub(crate) struct Binned {
+    width: u64,
+    bin_seconds: f64,
+    origin: u64,
+    /// The tick after the open bin, and its cells so far.
+    end: u64,
+    cells: u64,
+    scale: LogScale,
+}
+
+impl Binned {
+    /// Bins of `width` ticks, which last `bin_seconds`, from `origin` on. Earlier cells are ignored.
+    pub fn new(width: u64, bin_seconds: f64, origin: u64) -> Self {
+        Self { width, bin_seconds, origin, end: origin + width, cells: 0, scale: LogScale::default() }
+    }
+
+    /// Forgets everything, and begins again at `origin`.
+    pub fn restart(&mut self, origin: u64) {
+        *self = Self::new(self.width, self.bin_seconds, origin);
+    }
+
+    /// Counts cells at one tick. A tick before the open bin counts in it.
+    #[inline]
+    pub fn add(&mut self, tick: u64, cells: u64) {
+        if tick >= self.origin {
+            self.reach(tick);
+            self.cells += cells;
+        }
+    }
+
+    /// Counts a cell at each tick from `start` to before `end`.
+    #[inline]
+    pub fn add_run(&mut self, start: u64, end: u64) {
+        let start = start.max(self.origin);
+        if start >= end {
+            return;
+        }
+        self.reach(start);
+        self.cells += end.min(self.end) - start;
+        if end > self.end {
+            let rest = end - self.end;
+            self.close(rest / self.width, self.width);
+            self.cells = rest % self.width;
+        }
+    }
+
+    #[inline]
+    fn reach(&mut self, tick: u64) {
+        if tick >= self.end {
+            self.close((tick - self.end) / self.width, 0);
+        }
+    }
+
+    /// Closes the open bin and `more` bins of `cells` cells each.
+    fn close(&mut self, more: u64, cells: u64) {
+        self.scale.push(std::mem::take(&mut self.cells) as f64, 1);
+        self.scale.push(cells as f64, more);
+        self.end += (more + 1) * self.width;
+    }
+
+    pub fn hurst(&self) -> Hurst {
+        Hurst::of(&self.scale, self.bin_seconds)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+
+    #[test]
+    fn runs_and_single_cells_give_the_bins_of_a_plain_count() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let (mut by_run, mut by_cell) = (Binned::new(16, 1.0, 100), Binned::new(16, 1.0, 100));
+        let (mut counts, mut end) = (vec![0.0; 40_000], 0);
+        for _ in 0..5000 {
+            let start = end + rng.random_range(0..70);
+            end = start + rng.random_range(1..70);
+            by_run.add_run(start, end);
+            (start..end).for_each(|tick| by_cell.add(tick, 1));
+            (start.max(100)..end).for_each(|tick| counts[(tick as usize - 100) / 16] += 1.0);
+        }
+        by_run.add(end, 0);
+        by_cell.add(end, 0);
+        let mut plain = LogScale::default();
+        counts[..(end as usize - 100) / 16].iter().for_each(|&count| plain.push(count, 1));
+        let expected = Hurst::of(&plain, 1.0);
+        assert!(expected.hurst.is_some());
+        assert_eq!((by_run.hurst(), by_cell.hurst()), (expected.clone(), expected));
+    }
+}

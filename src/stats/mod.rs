@@ -1,0 +1,18 @@
+//! Hurst estimation and histograms, streaming and in fixed memory.
+
+mod binned;
+mod histogram;
+mod logscale;
+mod wavelet;
+
+pub(crate) use binned::Binned;
+pub(crate) use histogram::{Histogram, Percentiles, SignedHistogram};
+pub(crate) use wavelet::{Estimate, Hurst};
+
+/// Slots in the finest bin that cells are counted in.
+pub(crate) const SLOTS_PER_BIN: u64 = 256;
+
+/// `part / whole`, or 0 where there is no whole, so that no report holds a NaN.
+pub(crate) fn ratio(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 { part / whole } else { 0.0 }
+}
