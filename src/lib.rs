@@ -16,9 +16,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod meter;
 mod model;
+mod pacer;
 mod pipeline;
 mod schedule;
+mod stats;
+mod wire;
 
 pub use model::{OffLaw, OnOff, SettingError};
 pub use pipeline::{Schedule, ScheduleError, Stream, literal};

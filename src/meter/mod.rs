@@ -1,0 +1,261 @@
+//! Loss, order and delay, from the frames that arrive. Times are Unix nanoseconds.
+
+mod flow;
+mod gauge;
+mod sequence;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+pub(crate) use flow::StreamReport;
+use flow::{Flow, FlowId};
+pub(crate) use gauge::Figures;
+use gauge::Gauge;
+use sequence::{Arrival, Losses};
+use serde::Serialize;
+
+use crate::schedule::NANOS_PER_SECOND;
+use crate::wire::{Cells, Header, Payload};
+
+/// Streams that are followed at once: four senders with 256 each.
+const MAX_FLOWS: usize = 1024;
+/// A stream that has been silent this long is among the first to make room.
+const IDLE_NANOS: u64 = 60 * NANOS_PER_SECOND;
+
+#[derive(Debug)]
+pub(crate) struct Meter {
+    /// The only run that counts, if the sender is in this process.
+    own_run: Option<u32>,
+    /// Since when no cell can have gone unnoticed.
+    listening_since: u64,
+    flows: Vec<Flow>,
+    places: BTreeMap<FlowId, usize>,
+    total: Gauge,
+    foreign: u64,
+    /// The streams that had to make room, and what they had lost.
+    retired: u64,
+    retired_losses: Losses,
+    /// The reads that the host's buffer has dropped, and the most cells that those can have held
+    /// which no gap has been put down to yet.
+    overflows: u64,
+    overflow_cells: u64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Report {
+    #[serde(flatten)]
+    pub figures: Figures,
+    pub frames_foreign: u64,
+    /// The kernel's own count. A read is a frame, or a batch of frames that it had joined.
+    pub host_dropped_reads: u64,
+    pub started_late: bool,
+    pub delay_depends_on_clocks: bool,
+    pub streams_retired: u64,
+    pub streams: Vec<StreamReport>,
+    pub warnings: Vec<String>,
+}
+
+impl Meter {
+    /// A meter for any sender's cells, which began to listen at `now`.
+    pub fn new(now: u64) -> Self {
+        Self {
+            own_run: None,
+            listening_since: now,
+            flows: Vec::new(),
+            places: BTreeMap::new(),
+            total: Gauge::default(),
+            foreign: 0,
+            retired: 0,
+            retired_losses: Losses::default(),
+            overflows: 0,
+            overflow_cells: 0,
+        }
+    }
+
+    /// A meter for the streams of a run that has yet to begin. All else is foreign to it.
+    pub fn for_run(run_id: u32, streams: u16) -> Self {
+        let mut meter = Self { own_run: Some(run_id), ..Self::new(0) };
+        for stream in 0..streams {
+            meter.admit(Flow::new(Payload { run_id, stream, ..Payload::default() }, None));
+        }
+        meter
+    }
+
+    /// Takes any bytes at all, and gives the number of test cells in them.
+    pub fn frame(&mut self, frame: &[u8], arrived: u64) -> u64 {
+        let mut ours = 0;
+        for cell in Cells::parse(frame).into_iter().flatten() {
+            let payload = Payload::parse(cell.payload);
+            let (signed, crc_holds) = (Payload::has_signature(cell.payload), Payload::crc_holds(cell.payload));
+            ours += u64::from(if signed && crc_holds && cell.header_intact {
+                self.intact(cell.header, &payload, arrived)
+            } else {
+                // Damage may have hit the signature or the run id, but seldom both.
+                let place = self.places.get(&(payload.run_id, payload.stream)).copied();
+                let ours = if crc_holds {
+                    signed && (place.is_some() || self.own_run.is_none())
+                } else {
+                    signed || place.is_some()
+                };
+                if ours && !Payload::was_end_of_run(cell.payload) {
+                    self.total.corrupt += 1;
+                    place.into_iter().for_each(|place| self.flows[place].gauge.corrupt += 1);
+                }
+                ours
+            });
+        }
+        self.foreign += u64::from(ours == 0);
+        ours
+    }
+
+    /// Counts a frame that cannot hold cells.
+    pub fn foreign_frame(&mut self) {
+        self.foreign += 1;
+    }
+
+    #[inline]
+    fn intact(&mut self, header: Header, payload: &Payload, arrived: u64) -> bool {
+        let place = match self.places.get(&(payload.run_id, payload.stream)) {
+            Some(&place) => place,
+            None if self.own_run.is_some() => return false,
+            None => self.discover(payload, arrived),
+        };
+        let flow = &mut self.flows[place];
+        flow.hear(header, payload, arrived);
+        if payload.end_of_run {
+            self.end(place, payload.sequence);
+            return true;
+        }
+        let (arrival, timing) = (flow.sequence.arrive(payload.sequence), flow.time(payload, arrived));
+        flow.gauge.count(arrival, timing);
+        self.total.count(arrival, timing);
+        if let Arrival::Ahead { missing } = arrival {
+            self.blame_host(place, missing);
+        }
+        true
+    }
+
+    fn end(&mut self, place: usize, total: u64) {
+        let missing = self.flows[place].sequence.end(total);
+        self.blame_host(place, missing);
+    }
+
+    /// Puts a gap down to the host, if its buffer overflowed since the stream's last cell.
+    #[inline]
+    fn blame_host(&mut self, place: usize, missing: u64) {
+        let flow = &mut self.flows[place];
+        if std::mem::replace(&mut flow.overflows_seen, self.overflows) < self.overflows {
+            let cells = missing.min(self.overflow_cells);
+            self.overflow_cells -= cells;
+            flow.gauge.host_drops += cells;
+            self.total.host_drops += cells;
+        }
+    }
+
+    /// Notes that the host's buffer dropped `reads` reads, of at most `cells_each` cells, before the
+    /// next frame.
+    pub fn host_dropped(&mut self, reads: u64, cells_each: u64) {
+        self.overflows += reads;
+        self.overflow_cells = self.overflow_cells.saturating_add(reads * cells_each);
+    }
+
+    #[cold]
+    fn discover(&mut self, first: &Payload, arrived: u64) -> usize {
+        if self.places.range((first.run_id, 0)..=(first.run_id, u16::MAX)).next().is_none() {
+            // The silence or overlap between two runs says nothing about either.
+            self.total.restart_estimate(arrived);
+        }
+        self.admit(Flow::new(*first, Some(arrived.saturating_sub(self.listening_since))))
+    }
+
+    fn admit(&mut self, flow: Flow) -> usize {
+        if self.flows.len() == MAX_FLOWS {
+            self.retire();
+        }
+        self.places.insert(flow.id, self.flows.len());
+        self.flows.push(flow);
+        self.flows.len() - 1
+    }
+
+    /// Drops the stream that matters least, so that a flood of run ids cannot push out a real one.
+    fn retire(&mut self) {
+        let now = self.flows.iter().map(|flow| flow.last_heard).max().unwrap_or(0);
+        let worth = |flow: &Flow| {
+            let live = !flow.sequence.ended() && now - flow.last_heard < IDLE_NANOS;
+            (if live { flow.gauge.received() } else { 0 }, flow.last_heard)
+        };
+        let Some(place) = (0..self.flows.len()).min_by_key(|&place| worth(&self.flows[place])) else { return };
+        let flow = self.flows.swap_remove(place);
+        self.places.remove(&flow.id);
+        self.places.extend(self.flows.get(place).map(|moved| (moved.id, place)));
+        // If it comes back, what it had sent must not count as lost.
+        self.listening_since = self.listening_since.max(flow.last_heard);
+        self.retired += 1;
+        self.retired_losses.merge(&flow.losses());
+    }
+
+    /// Tells a meter [`for_run`](Self::for_run) what each stream sent, in case no end-of-run cell got through.
+    pub fn expect(&mut self, totals: impl Iterator<Item = u64>) {
+        totals.enumerate().for_each(|(place, total)| self.end(place, total));
+    }
+
+    /// Begins the estimates anew for a stream of a meter [`for_run`](Self::for_run), and for the total.
+    pub fn restart_estimate(&mut self, stream: usize, time: u64) {
+        self.flows[stream].gauge.restart_estimate(time);
+        self.total.restart_estimate(time);
+    }
+
+    pub fn cells_received(&self) -> u64 {
+        self.total.received()
+    }
+
+    pub fn report(&self) -> Report {
+        let mut losses = self.retired_losses.clone();
+        let report = |&place: &usize| {
+            let own = self.flows[place].losses();
+            losses.merge(&own);
+            self.flows[place].report(&own)
+        };
+        let streams: Vec<_> = self.places.values().map(report).collect();
+        let mut report = Report {
+            figures: self.total.figures(&losses),
+            frames_foreign: self.foreign,
+            host_dropped_reads: self.overflows,
+            started_late: streams.iter().any(|stream| stream.started_late),
+            delay_depends_on_clocks: self.own_run.is_none(),
+            streams_retired: self.retired,
+            streams,
+            warnings: Vec::new(),
+        };
+        report.warnings = report.warnings();
+        report
+    }
+}
+
+impl Report {
+    fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.host_dropped_reads > 0 {
+            warnings.push(format!(
+                "this host's receive buffer overflowed, so {} of the lost cells are not the network's: raise \
+                 net.core.rmem_max, or give the receiver a core of its own",
+                self.figures.host_drops
+            ));
+        }
+        if self.started_late {
+            let cells = self.streams.iter().fold(0u64, |sum, stream| sum.saturating_add(stream.cells_before_start));
+            warnings.push(format!(
+                "the receiver started late: {cells} earlier cells are not counted, as lost or otherwise"
+            ));
+        }
+        if self.figures.cells_too_late > 0 {
+            warnings.push("some cells came too late to tell them from duplicates: they are in cells_too_late".into());
+        }
+        if self.streams_retired > 0 {
+            warnings
+                .push(format!("more than {MAX_FLOWS} streams came: {} are only in the totals", self.streams_retired));
+        }
+        warnings
+    }
+}

@@ -1,0 +1,164 @@
+//! Which sequence numbers of one stream have arrived, kept as the gaps between them.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use crate::stats::Histogram;
+
+/// A missing cell is still recognised until this many later gaps have opened.
+const MAX_GAPS: usize = 2048;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Arrival {
+    /// The highest so far, after this many missing ones.
+    Ahead {
+        missing: u64,
+    },
+    Reordered,
+    Duplicate,
+    /// So old that it cannot be told whether it is a duplicate.
+    TooLate,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Sequence {
+    /// One past the highest that arrived.
+    next: u64,
+    /// The lowest that arrived. Those before it are kept apart: the receiver may have begun late.
+    lowest: Option<u64>,
+    /// The number sent, if the sender has said.
+    total: Option<u64>,
+    gaps: VecDeque<Range<u64>>,
+    /// The end of the last gap that was given up, and the lengths and sum of all such.
+    forgotten: u64,
+    settled: Losses,
+}
+
+/// Stretches of consecutive missing cells.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Losses {
+    pub cells: u64,
+    pub bursts: Histogram,
+}
+
+impl Losses {
+    fn add(&mut self, cells: u64) {
+        if cells > 0 {
+            self.cells = self.cells.saturating_add(cells);
+            self.bursts.record(cells);
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.cells = self.cells.saturating_add(other.cells);
+        self.bursts.merge(&other.bursts);
+    }
+}
+
+impl Sequence {
+    #[inline]
+    pub fn arrive(&mut self, number: u64) -> Arrival {
+        let lowest = *self.lowest.get_or_insert(number);
+        if number >= self.next {
+            let missing = number - self.next;
+            self.open(self.gaps.len(), self.next.max(lowest)..number);
+            self.next = number.saturating_add(1);
+            return Arrival::Ahead { missing };
+        }
+        if number < self.forgotten {
+            return Arrival::TooLate;
+        }
+        if number < lowest {
+            self.lowest = Some(number);
+            self.open(0, number + 1..lowest);
+            return Arrival::Reordered;
+        }
+        let place = self.gaps.partition_point(|gap| gap.end <= number);
+        let Some(gap) = self.gaps.get_mut(place).filter(|gap| gap.contains(&number)) else { return Arrival::Duplicate };
+        let after = number + 1..std::mem::replace(&mut gap.end, number);
+        if gap.is_empty() {
+            self.gaps.remove(place);
+            self.open(place, after);
+        } else {
+            self.open(place + 1, after);
+        }
+        Arrival::Reordered
+    }
+
+    #[inline]
+    fn open(&mut self, place: usize, gap: Range<u64>) {
+        if gap.is_empty() {
+            return;
+        }
+        self.gaps.insert(place, gap);
+        if let Some(oldest) = (self.gaps.len() >= MAX_GAPS).then(|| self.gaps.pop_front()).flatten() {
+            self.forgotten = oldest.end;
+            self.settled.add(oldest.end - oldest.start);
+        }
+    }
+
+    /// Notes how many were sent, and gives the number that this newly shows to be missing.
+    pub fn end(&mut self, total: u64) -> u64 {
+        if self.total.replace(total).is_some() { 0 } else { total.saturating_sub(self.next) }
+    }
+
+    pub fn ended(&self) -> bool {
+        self.total.is_some()
+    }
+
+    /// The number missing before the first that arrived.
+    pub fn head(&self) -> u64 {
+        self.lowest.or(self.total).unwrap_or(0)
+    }
+
+    /// What is missing now, with or without the head.
+    pub fn losses(&self, with_head: bool) -> Losses {
+        let mut losses = self.settled.clone();
+        losses.add(if with_head { self.head() } else { 0 });
+        self.gaps.iter().for_each(|gap| losses.add(gap.end - gap.start));
+        losses.add(self.lowest.and(self.total).map_or(0, |total| total.saturating_sub(self.next)));
+        losses
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+
+    #[test]
+    fn it_agrees_with_a_set_of_everything_seen() {
+        let mut rng = StdRng::seed_from_u64(1);
+        for _ in 0..300 {
+            let (mut sequence, mut seen) = (Sequence::default(), BTreeSet::new());
+            for _ in 0..rng.random_range(0..200) {
+                let number = rng.random_range(0..100);
+                let next = seen.last().map_or(0, |highest| highest + 1);
+                let expected = match seen.insert(number) {
+                    false => Arrival::Duplicate,
+                    true if number < next => Arrival::Reordered,
+                    true => Arrival::Ahead { missing: number - next },
+                };
+                assert_eq!(sequence.arrive(number), expected);
+            }
+            sequence.end(100);
+            let missing: Vec<_> = (0..100).map(|number| !seen.contains(&number)).collect();
+            let mut expected = Losses::default();
+            missing.split(|missing| !missing).for_each(|burst| expected.add(burst.len() as u64));
+            let found = sequence.losses(true);
+            assert_eq!((found.cells, found.bursts), (expected.cells, expected.bursts));
+        }
+    }
+
+    #[test]
+    fn old_gaps_are_given_up_and_still_counted() {
+        let mut sequence = Sequence::default();
+        (0..100_000).for_each(|number| _ = sequence.arrive(3 * number));
+        assert!(sequence.gaps.len() < MAX_GAPS);
+        assert_eq!((sequence.arrive(1), sequence.arrive(299_996)), (Arrival::TooLate, Arrival::Reordered));
+        assert_eq!(sequence.losses(true).cells, 2 * 99_999 - 1);
+    }
+}

@@ -1,0 +1,70 @@
+//! The frames of one pass, as slots and streams.
+
+use super::MAX_CELLS_PER_FRAME;
+use crate::wire::Frames;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Cell {
+    pub slot: u64,
+    pub stream: u16,
+}
+
+#[derive(Debug)]
+pub(crate) struct Batch {
+    /// The cells of the closed frames, then those of the open one.
+    cells: Vec<Cell>,
+    /// The number of cells up to the end of each closed frame.
+    ends: Vec<usize>,
+}
+
+impl Batch {
+    pub(super) const MAX_CELLS: usize = 2 * MAX_CELLS_PER_FRAME;
+
+    pub(super) fn new() -> Self {
+        Self { cells: Vec::with_capacity(Self::MAX_CELLS), ends: Vec::with_capacity(Frames::MAX) }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.cells.clear();
+        self.ends.clear();
+    }
+
+    /// The number of frames.
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ends.is_empty()
+    }
+
+    pub fn frames(&self) -> impl Iterator<Item = &[Cell]> {
+        (0..self.len()).map(|frame| &self.cells[self.cells_in(frame)..self.ends[frame]])
+    }
+
+    /// The number of cells in the first `frames` frames.
+    pub(super) fn cells_in(&self, frames: usize) -> usize {
+        frames.checked_sub(1).map_or(0, |last| self.ends[last])
+    }
+
+    pub(super) fn has_room_for(&self, cells: usize) -> bool {
+        self.cells.len() + cells <= Self::MAX_CELLS
+    }
+
+    /// Starts a frame, which is not part of the batch until it is closed. Gives its size and last slot.
+    #[inline]
+    pub(super) fn open_frame(&mut self, first: Cell, others: impl Iterator<Item = Cell>) -> (usize, u64) {
+        let before = self.cells.len();
+        self.cells.push(first);
+        self.cells.extend(others);
+        (self.cells.len() - before, self.cells.last().unwrap_or(&first).slot)
+    }
+
+    pub(super) fn cells_with_open_frame(&self) -> usize {
+        self.cells.len()
+    }
+
+    pub(super) fn close_frame(&mut self) {
+        self.ends.push(self.cells.len());
+    }
+}

@@ -1,0 +1,236 @@
+//! The account of every cell that came due. The pacer writes it, and any thread may read it.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use rtrb::{Consumer, Producer, RingBuffer};
+
+use crate::schedule::Run;
+use crate::stats::{Histogram, SLOTS_PER_BIN};
+
+/// What became of a cell.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Fate {
+    /// It left in this slot.
+    Sent {
+        slot: u64,
+    },
+    Skipped,
+    Failed,
+    /// It fell in a pause, so it was never asked for.
+    Paused,
+}
+
+/// What the Hurst estimators need to know.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mark {
+    Scheduled(Run),
+    /// Cells of a stream left in the bin that holds `slot`.
+    Sent {
+        stream: usize,
+        slot: u64,
+        cells: u64,
+    },
+}
+
+/// The writing end.
+pub(crate) struct Ledger {
+    tally: Arc<Tally>,
+    marks: Producer<Mark>,
+    /// Marks that may still grow.
+    scheduled: Run,
+    sent: (usize, u64, u64),
+    /// The slot up to which pauses have been counted.
+    paused_to: u64,
+}
+
+/// The shared counters.
+#[derive(Debug, Default)]
+pub(crate) struct Tally {
+    /// Sent, skipped and failed.
+    streams: Vec<[Counter; 3]>,
+    lateness: Vec<Counter>,
+    lateness_max: Counter,
+    /// The bits of an `f64`, since a sum of nanoseconds can outgrow 64 bits in days.
+    lateness_sum: Counter,
+    frames_sent: Counter,
+    underruns: Counter,
+    now: Counter,
+    slots: Counter,
+    slots_settled: Counter,
+    slots_known: Counter,
+    slots_paused: Counter,
+    marks_dropped: Counter,
+}
+
+/// It has one writer, so it needs no locked instruction.
+#[derive(Debug, Default)]
+struct Counter(AtomicU64);
+
+impl Counter {
+    fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    fn set(&self, value: u64) {
+        self.0.store(value, Relaxed);
+    }
+
+    fn add(&self, more: u64) {
+        self.set(self.get() + more);
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Counts {
+    pub sent: u64,
+    pub skipped: u64,
+    pub failed: u64,
+}
+
+impl Counts {
+    pub fn scheduled(&self) -> u64 {
+        self.sent + self.skipped + self.failed
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Snapshot {
+    pub now: u64,
+    /// Slots that have come due; those of them whose cells are all booked; those that were paused.
+    pub slots: u64,
+    pub slots_settled: u64,
+    pub slots_paused: u64,
+    /// Slots that have come due and that the generator has not reached.
+    pub slots_unscheduled: u64,
+    pub total: Counts,
+    pub streams: Vec<Counts>,
+    pub frames_sent: u64,
+    pub underruns: u64,
+    /// In nanoseconds, for each cell sent.
+    pub lateness: Histogram,
+    pub lateness_sum: f64,
+}
+
+impl Ledger {
+    /// A ledger, its counters, and its marks, of which `marks` may wait to be read.
+    pub fn new(streams: usize, marks: usize) -> (Self, Arc<Tally>, Consumer<Mark>) {
+        let tally = Arc::new(Tally {
+            streams: (0..streams).map(|_| Default::default()).collect(),
+            lateness: (0..Histogram::BUCKETS).map(|_| Counter::default()).collect(),
+            ..Tally::default()
+        });
+        let (marks, reader) = RingBuffer::new(marks);
+        (Self { tally: tally.clone(), marks, scheduled: Run::default(), sent: (0, 0, 0), paused_to: 0 }, tally, reader)
+    }
+
+    #[inline]
+    pub(super) fn book(&mut self, piece: Run, fate: Fate) {
+        let [sent, skipped, failed] = &self.tally.streams[piece.stream];
+        match fate {
+            Fate::Paused => return,
+            Fate::Skipped => skipped.add(piece.cells()),
+            Fate::Failed => failed.add(piece.cells()),
+            Fate::Sent { slot } => {
+                sent.add(piece.cells());
+                if (self.sent.0, self.sent.1 / SLOTS_PER_BIN) != (piece.stream, slot / SLOTS_PER_BIN) {
+                    self.flush_sent();
+                }
+                self.sent = (piece.stream, slot, self.sent.2 + piece.cells());
+            }
+        }
+        if (self.scheduled.stream, self.scheduled.end) != (piece.stream, piece.start) {
+            self.flush_scheduled();
+            self.scheduled = piece;
+        }
+        self.scheduled.end = piece.end;
+    }
+
+    #[inline]
+    pub(super) fn frame_sent(&mut self, lateness: u64, cells: u64) {
+        let tally = &self.tally;
+        tally.frames_sent.add(1);
+        tally.lateness[Histogram::bucket(lateness)].add(cells);
+        tally.lateness_max.set(tally.lateness_max.get().max(lateness));
+        tally.lateness_sum.set((f64::from_bits(tally.lateness_sum.get()) + lateness as f64 * cells as f64).to_bits());
+    }
+
+    #[inline]
+    pub(super) fn progress(&mut self, now: u64, slots: u64, settled: u64, known: u64) {
+        self.tally.now.set(now);
+        self.tally.slots_known.set(known);
+        self.tally.slots.set(slots);
+        self.tally.slots_settled.set(settled);
+    }
+
+    pub(super) fn underrun(&mut self) {
+        self.tally.underruns.add(1);
+    }
+
+    /// Counts those of these slots as paused that it has not counted yet.
+    pub(super) fn paused(&mut self, slots: Range<u64>) {
+        self.tally.slots_paused.add(slots.end.saturating_sub(slots.start.max(self.paused_to)));
+        self.paused_to = self.paused_to.max(slots.end);
+    }
+
+    pub(super) fn flush(&mut self) {
+        self.flush_scheduled();
+        self.flush_sent();
+    }
+
+    fn flush_scheduled(&mut self) {
+        let run = std::mem::take(&mut self.scheduled);
+        self.mark(run.cells(), Mark::Scheduled(run));
+    }
+
+    fn flush_sent(&mut self) {
+        let (stream, slot, cells) = std::mem::take(&mut self.sent);
+        self.mark(cells, Mark::Sent { stream, slot, cells });
+    }
+
+    fn mark(&mut self, cells: u64, mark: Mark) {
+        if cells > 0 && self.marks.push(mark).is_err() {
+            self.tally.marks_dropped.add(1);
+        }
+    }
+}
+
+impl Tally {
+    /// The time of the pacer's last pass.
+    pub fn now(&self) -> u64 {
+        self.now.get()
+    }
+
+    /// The marks that found their ring full. The counters are exact all the same.
+    pub fn marks_dropped(&self) -> u64 {
+        self.marks_dropped.get()
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        let counts = |[sent, skipped, failed]: &[Counter; 3]| Counts {
+            sent: sent.get(),
+            skipped: skipped.get(),
+            failed: failed.get(),
+        };
+        let (now, slots_settled, slots) = (self.now.get(), self.slots_settled.get(), self.slots.get());
+        let streams: Vec<_> = self.streams.iter().map(counts).collect();
+        let sum = |field: fn(&Counts) -> u64| streams.iter().map(field).sum();
+        Snapshot {
+            now,
+            slots,
+            slots_settled,
+            slots_paused: self.slots_paused.get(),
+            slots_unscheduled: slots.saturating_sub(self.slots_known.get()),
+            total: Counts { sent: sum(|c| c.sent), skipped: sum(|c| c.skipped), failed: sum(|c| c.failed) },
+            streams,
+            frames_sent: self.frames_sent.get(),
+            underruns: self.underruns.get(),
+            lateness: Histogram::from_buckets(
+                self.lateness.iter().map(Counter::get).collect(),
+                self.lateness_max.get(),
+            ),
+            lateness_sum: f64::from_bits(self.lateness_sum.get()),
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Turns batches into bytes. Sequence numbers count only the cells that were accepted.
+
+use std::ops::Range;
+
+use super::Batch;
+use crate::schedule::LinkRate;
+use crate::wire::{Frames, Layout, Payload};
+
+pub(crate) struct Stamper {
+    layout: Layout,
+    link: LinkRate,
+    run_id: u32,
+    /// The time of slot 0, in Unix nanoseconds.
+    epoch: u64,
+    sequences: Vec<u64>,
+    frames_sent: u64,
+    frames: Frames,
+}
+
+impl Stamper {
+    pub fn new(layout: Layout, link: LinkRate, run_id: u32, epoch: u64) -> Self {
+        let (sequences, frames) = (vec![0; layout.streams()], layout.buffer(Frames::MAX, Batch::MAX_CELLS));
+        Self { layout, link, run_id, epoch, sequences, frames_sent: 0, frames }
+    }
+
+    pub fn streams(&self) -> usize {
+        self.sequences.len()
+    }
+
+    /// The frames of `batch` if it leaves at `now`. Call [`accepted`](Self::accepted) next.
+    #[inline]
+    pub fn stamp(&mut self, batch: &Batch, now: u64) -> &Frames {
+        self.frames.clear();
+        for (number, frame) in (self.frames_sent..).zip(batch.frames()) {
+            let payloads = frame.iter().map(|cell| {
+                let (due, sequence) = (self.link.due(cell.slot), &mut self.sequences[usize::from(cell.stream)]);
+                *sequence += 1;
+                Payload {
+                    end_of_run: false,
+                    run_id: self.run_id,
+                    sequence: *sequence - 1,
+                    slot: cell.slot,
+                    due: self.epoch + due,
+                    lateness: u32::try_from(now - due).unwrap_or(u32::MAX),
+                    stream: cell.stream,
+                }
+            });
+            self.layout.emit(number, payloads, &mut self.frames);
+        }
+        &self.frames
+    }
+
+    /// Takes back the numbers of all but the first `frames` frames of `batch`.
+    #[inline]
+    pub fn accepted(&mut self, batch: &Batch, frames: usize) {
+        self.frames_sent += frames as u64;
+        for cell in batch.frames().skip(frames).flatten() {
+            self.sequences[usize::from(cell.stream)] -= 1;
+        }
+    }
+
+    /// An end-of-run frame for each of up to [`Frames::MAX`] streams, stamped with the slot of `now`.
+    pub fn end_of_run(&mut self, streams: Range<usize>, now: u64) -> &Frames {
+        let slot = self.link.slot_at(now);
+        self.frames.clear();
+        for stream in streams {
+            let payload = Payload {
+                end_of_run: true,
+                run_id: self.run_id,
+                sequence: self.sequences[stream],
+                slot,
+                due: self.epoch + self.link.due(slot),
+                lateness: 0,
+                stream: stream as u16,
+            };
+            self.layout.emit(self.frames_sent, [payload].into_iter(), &mut self.frames);
+            self.frames_sent += 1;
+        }
+        &self.frames
+    }
+}

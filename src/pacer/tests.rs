@@ -1,0 +1,243 @@
+//! The pacer on a virtual clock.
+
+use std::sync::Arc;
+
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+use super::*;
+use crate::schedule::NANOS_PER_SECOND as SECOND;
+use crate::wire::{Cells, Framing, Header, Layout, Payload};
+
+const MILLISECOND: u64 = 1_000_000;
+
+/// A pacer, a clock that jumps to each deadline, and a record of what left.
+struct Bench {
+    pacer: Pacer,
+    stamper: Stamper,
+    tally: Arc<Tally>,
+    marks: rtrb::Consumer<Mark>,
+    feed: VecDeque<Feed>,
+    now: u64,
+    /// Each frame's time and cells.
+    sent: Vec<(u64, Vec<Payload>)>,
+}
+
+fn rules(end: u64) -> Rules {
+    Rules {
+        link: LinkRate::OC3,
+        end,
+        cdvt: 64,
+        max_lag: 100 * MILLISECOND,
+        cells_per_frame: 1,
+        frame_window: MILLISECOND,
+    }
+}
+
+/// Bursts of two streams, at a load of about 0.3.
+fn bursts(end: u64) -> Vec<Run> {
+    let mut rng = StdRng::seed_from_u64(1);
+    let mut slot = 0;
+    let next = || {
+        let start = slot + rng.random_range(0..12u64).pow(2);
+        slot = (start + rng.random_range(1..40)).min(end);
+        (start < end).then(|| Run::new(start, slot, rng.random_range(0..2)))
+    };
+    std::iter::from_fn(next).collect()
+}
+
+fn slots_of(runs: &[Run]) -> Vec<u64> {
+    runs.iter().flat_map(|run| run.start..run.end).collect()
+}
+
+impl Bench {
+    fn new(rules: Rules, runs: &[Run], known: u64) -> Self {
+        let (ledger, tally, marks) = Ledger::new(2, 1 << 16);
+        let layout = Layout::new(Vec::new(), Framing::Cell, [Header { vpi: 0, vci: 32, clp: false }; 2].into_iter());
+        let feed = runs.iter().copied().map(Feed::Run).chain([Feed::Known(known)]).collect();
+        let (pacer, stamper) = (Pacer::new(rules, ledger), Stamper::new(layout, rules.link, 9, 0));
+        Self { pacer, stamper, tally, marks, feed, now: 0, sent: Vec::new() }
+    }
+
+    /// Runs until `until`, and says whether the pacer is done. `kernel` gives (sent, failed) for a number of frames.
+    fn run_with(&mut self, until: u64, mut kernel: impl FnMut(usize) -> (usize, usize)) -> bool {
+        while self.now < until {
+            self.pacer.feed(|| self.feed.pop_front());
+            match self.pacer.step(self.now) {
+                Step::Done => return true,
+                Step::Wait(deadline) => {
+                    assert!(deadline > self.now);
+                    self.now = deadline.min(until);
+                }
+                Step::Send => {
+                    let frames = self.stamper.stamp(self.pacer.batch(), self.now);
+                    let (sent, failed) = kernel(frames.len());
+                    let payloads =
+                        |frame| Cells::parse(frame).unwrap().map(|cell| Payload::parse(cell.payload)).collect();
+                    self.sent.extend(frames.iter().take(sent).map(|frame| (self.now, payloads(frame))));
+                    self.stamper.accepted(self.pacer.batch(), sent);
+                    self.pacer.settle(self.now, sent, failed);
+                }
+            }
+        }
+        false
+    }
+
+    fn run(&mut self, until: u64) -> bool {
+        self.run_with(until, |frames| (frames, 0))
+    }
+
+    fn cells(&self) -> impl Iterator<Item = (u64, Payload)> {
+        self.sent.iter().flat_map(|(time, cells)| cells.iter().map(|cell| (*time, *cell)))
+    }
+
+    fn slots(&self) -> Vec<u64> {
+        self.cells().map(|(_, cell)| cell.slot).collect()
+    }
+
+    fn assert_sequences_have_no_gap(&self) {
+        for stream in 0..2 {
+            let numbers = self.cells().filter(|(_, cell)| cell.stream == stream).map(|(_, cell)| cell.sequence);
+            assert!(numbers.eq(0..self.tally.snapshot().streams[usize::from(stream)].sent));
+        }
+    }
+}
+
+#[test]
+fn every_cell_leaves_at_its_slots_time() {
+    let runs = bursts(300_000);
+    let mut bench = Bench::new(Rules { cdvt: 1, ..rules(300_000) }, &runs, 300_000);
+    assert!(bench.run(u64::MAX));
+    assert_eq!(bench.slots(), slots_of(&runs));
+    assert!(bench.cells().all(|(time, cell)| time == (cell.slot * 331_250).div_ceil(117) && cell.due == time));
+    bench.assert_sequences_have_no_gap();
+    let snapshot = bench.tally.snapshot();
+    assert_eq!((snapshot.slots, snapshot.underruns, snapshot.lateness_sum), (300_000, 0, 0.0));
+
+    let (mut scheduled, mut sent) = (Vec::new(), 0);
+    while let Ok(mark) = bench.marks.pop() {
+        match mark {
+            Mark::Scheduled(run) => scheduled.push(run),
+            Mark::Sent { cells, .. } => sent += cells,
+        }
+    }
+    assert_eq!((slots_of(&scheduled), sent), (slots_of(&runs), snapshot.total.sent));
+}
+
+#[test]
+fn a_stall_is_repaid_in_idle_slots_at_link_rate() {
+    let (runs, link) = (bursts(100_000), LinkRate::OC3);
+    let mut bench = Bench::new(rules(100_000), &runs, 100_000);
+    bench.run(link.due(20_000));
+    bench.now = link.due(30_000);
+    assert!(bench.run(u64::MAX));
+
+    // A queue that lets 64 cells out at the end of the stall, and then one a slot.
+    let mut overdue = 0u64;
+    let mut expected_slot = |slot: u64| {
+        overdue += u64::from(slot >= 20_000);
+        if slot < 20_000 { slot } else { slot.max(30_000 + overdue.saturating_sub(64)) }
+    };
+    assert!(bench.cells().all(|(time, cell)| time == link.due(expected_slot(cell.slot))));
+    assert_eq!(bench.slots(), slots_of(&runs));
+    assert!(bench.cells().all(|(time, cell)| u64::from(cell.lateness) == time - cell.due));
+}
+
+#[test]
+fn a_stop_of_two_seconds_skips_the_old_cells_and_does_not_flood() {
+    let (runs, link) = (bursts(1_000_000), LinkRate::OC3);
+    let mut bench = Bench::new(rules(1_000_000), &runs, 1_000_000);
+    bench.run(100 * MILLISECOND);
+    bench.now += 2 * SECOND;
+    assert!(bench.run(u64::MAX));
+    let (total, all) = (bench.tally.snapshot().total, slots_of(&runs));
+    let too_old = all.iter().filter(|&&slot| (100 * MILLISECOND..2 * SECOND).contains(&link.due(slot))).count() as u64;
+    assert_eq!((total.scheduled(), total.skipped), (all.len() as u64, too_old));
+    assert_eq!(bench.tally.snapshot().underruns, 0);
+    let times: Vec<_> = bench.cells().map(|(time, _)| link.slot_at(time)).collect();
+    assert!(times.windows(1064).all(|window| window[1063] - window[0] >= 1000));
+    bench.assert_sequences_have_no_gap();
+}
+
+#[test]
+fn failed_and_refused_frames_leave_no_gap_in_the_sequence() {
+    let runs = bursts(50_000);
+    let mut bench = Bench::new(Rules { cells_per_frame: 3, ..rules(50_000) }, &runs, 50_000);
+    let mut rng = StdRng::seed_from_u64(2);
+    bench.now = 20 * MILLISECOND;
+    assert!(bench.run_with(u64::MAX, |frames| {
+        let sent = rng.random_range(0..=frames);
+        (sent, rng.random_range(0..=frames - sent))
+    }));
+    let total = bench.tally.snapshot().total;
+    assert_eq!((total.scheduled(), total.skipped), (slots_of(&runs).len() as u64, 0));
+    assert!(total.failed > 1000 && total.sent > 1000);
+    bench.assert_sequences_have_no_gap();
+}
+
+#[test]
+fn a_frame_closes_when_full_or_past_its_window_and_leaves_with_its_last_cell() {
+    let (runs, link) = (bursts(100_000), LinkRate::OC3);
+    let rules = Rules { cells_per_frame: 28, cdvt: 1, frame_window: link.due(60), ..rules(100_000) };
+    let mut bench = Bench::new(rules, &runs, 100_000);
+    assert!(bench.run(u64::MAX));
+    let mut expected: Vec<Vec<u64>> = Vec::new();
+    for slot in slots_of(&runs) {
+        match expected.last_mut() {
+            Some(frame) if frame.len() < 28 && slot - frame[0] <= 60 => frame.push(slot),
+            _ => expected.push(vec![slot]),
+        }
+    }
+    let found: Vec<Vec<_>> = bench.sent.iter().map(|(_, cells)| cells.iter().map(|cell| cell.slot).collect()).collect();
+    assert_eq!(found, expected);
+    assert!(bench.sent.iter().all(|(time, cells)| *time == cells.last().unwrap().due));
+}
+
+#[test]
+fn a_generator_that_falls_behind_is_counted_and_the_run_still_ends() {
+    let mut bench = Bench::new(rules(100_000), &bursts(10_000), 10_000);
+    bench.run(LinkRate::OC3.due(20_000));
+    bench.feed.push_back(Feed::Known(30_000));
+    assert!(bench.run(LinkRate::OC3.due(100_000) + 101 * MILLISECOND));
+    let snapshot = bench.tally.snapshot();
+    assert_eq!((snapshot.underruns, snapshot.slots, snapshot.slots_unscheduled), (2, 100_000, 70_000));
+}
+
+#[test]
+fn a_stop_ends_with_the_slots_that_are_due() {
+    let mut bench = Bench::new(Rules { max_lag: 60 * SECOND, ..rules(u64::MAX) }, &[Run::new(0, 1 << 40, 0)], 1 << 40);
+    bench.now = SECOND;
+    bench.pacer.stop(SECOND);
+    assert!(bench.run(SECOND + 251 * MILLISECOND));
+    let snapshot = bench.tally.snapshot();
+    assert_eq!((snapshot.slots, snapshot.total.scheduled()), (353_208, 353_208));
+    assert!(snapshot.total.sent.abs_diff(353_208 / 4 + 64) < 3);
+}
+
+#[test]
+fn a_pause_sends_nothing_and_skips_nothing() {
+    let (runs, link) = (bursts(400_000), LinkRate::OC3);
+    let mut bench = Bench::new(rules(400_000), &runs, 400_000);
+    for (slot, paused) in [(1000, true), (201_000, false), (300_000, true), (300_005, false)] {
+        bench.run(link.due(slot));
+        bench.pacer.set_paused(paused, bench.now);
+    }
+    assert!(bench.run(u64::MAX));
+    let wanted = |slot: &u64| !(1001..201_001).contains(slot) && !(300_001..300_006).contains(slot);
+    assert_eq!(bench.slots(), slots_of(&runs).into_iter().filter(wanted).collect::<Vec<_>>());
+    let snapshot = bench.tally.snapshot();
+    assert_eq!((snapshot.slots_paused, snapshot.total.skipped, snapshot.lateness_sum), (200_005, 0, 0.0));
+    bench.assert_sequences_have_no_gap();
+}
+
+#[test]
+fn ten_years_of_oc48_neither_drift_nor_overflow() {
+    // 53 seconds hold exactly 299,520,000 slots. The link is full, and the host sleeps through all but the end.
+    let periods = 10 * 366 * 86_400 / 53;
+    let (slot, time) = (periods * 299_520_000, periods * 53 * SECOND);
+    let runs = [Run::new(0, slot - 1_000_000, 0), Run::new(slot, slot + 1, 1)];
+    let mut bench = Bench::new(Rules { link: LinkRate::OC48, ..rules(slot + 1) }, &runs, slot + 1);
+    bench.now = time - MILLISECOND;
+    assert!(bench.run(u64::MAX));
+    assert_eq!(bench.cells().map(|(sent, cell)| (sent, cell.due, cell.slot)).collect::<Vec<_>>(), [(time, time, slot)]);
+    assert_eq!(bench.tally.snapshot().total, Counts { sent: 1, skipped: slot - 1_000_000, failed: 0 });
+}

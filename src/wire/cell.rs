@@ -1,0 +1,56 @@
+//! The ATM cell header of ITU-T I.361, and its HEC of I.432.1.
+
+use crc::{CRC_8_I_432_1, Crc};
+
+static HEC: Crc<u8> = Crc::<u8>::new(&CRC_8_I_432_1);
+
+/// The header of a user cell, read as at the NNI. With a VPI below 256 it is also a UNI header with
+/// GFC 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Header {
+    pub vpi: u16,
+    pub vci: u16,
+    pub clp: bool,
+}
+
+impl Header {
+    /// Without the HEC.
+    pub const BYTES: usize = 4;
+    pub const MAX_VPI: u16 = 4095;
+    /// Lower VCIs are reserved for signalling and management.
+    pub const MIN_VCI: u16 = 32;
+
+    pub fn parse(bytes: [u8; Self::BYTES]) -> Self {
+        let word = u32::from_be_bytes(bytes);
+        Self { vpi: (word >> 20) as u16, vci: (word >> 4) as u16, clp: word & 1 == 1 }
+    }
+
+    /// The header, then its HEC.
+    pub fn emit(self) -> [u8; Self::BYTES + 1] {
+        let word = u32::from(self.vpi) << 20 | u32::from(self.vci) << 4 | u32::from(self.clp);
+        let [a, b, c, d] = word.to_be_bytes();
+        [a, b, c, d, hec([a, b, c, d])]
+    }
+}
+
+pub(super) fn hec(header: [u8; Header::BYTES]) -> u8 {
+    HEC.checksum(&header)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_hec_matches_known_headers() {
+        for (word, expected) in [(0, 0x55), (1, 0x52), (0x0010_0640, 0x4E), (0x0020_0C80, 0x63), (0x0020_0C83, 0x6A)] {
+            assert_eq!(hec(u32::to_be_bytes(word)), expected);
+        }
+    }
+
+    #[test]
+    fn golden_bytes() {
+        assert_eq!(Header { vpi: 2, vci: 200, clp: false }.emit(), [0x00, 0x20, 0x0C, 0x80, 0x63]);
+        assert_eq!(Header::parse([0xAB, 0xC1, 0x23, 0x41]), Header { vpi: 0xABC, vci: 0x1234, clp: true });
+    }
+}

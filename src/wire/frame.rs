@@ -1,0 +1,162 @@
+//! Frames of cells: bare, or behind a pseudowire header.
+
+use super::cell::hec;
+use super::{Header, Payload, Pseudowire};
+
+const BARE_CELL: usize = Header::BYTES + 1 + Payload::BYTES;
+/// A pseudowire leaves out the HEC.
+const PSEUDOWIRE_CELL: usize = BARE_CELL - 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Framing {
+    Cell,
+    Pseudowire(Pseudowire),
+}
+
+impl Framing {
+    /// The size of a frame of `cells` cells, without the transport's headers.
+    pub fn bytes(self, cells: usize) -> usize {
+        match self {
+            Self::Cell => cells * BARE_CELL,
+            Self::Pseudowire(wire) => wire.header_bytes() + cells * PSEUDOWIRE_CELL,
+        }
+    }
+}
+
+/// Everything about a run's frames that does not change.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    prefix: Vec<u8>,
+    framing: Framing,
+    headers: Vec<[u8; Header::BYTES + 1]>,
+}
+
+impl Layout {
+    /// Frames that begin with `prefix`, for streams with these headers.
+    pub fn new(prefix: Vec<u8>, framing: Framing, headers: impl Iterator<Item = Header>) -> Self {
+        Self { prefix, framing, headers: headers.map(Header::emit).collect() }
+    }
+
+    pub fn streams(&self) -> usize {
+        self.headers.len()
+    }
+
+    /// A buffer that takes this many frames and cells without growing.
+    pub fn buffer(&self, frames: usize, cells: usize) -> Frames {
+        let bytes = frames * (self.prefix.len() + self.framing.bytes(0)) + self.framing.bytes(cells);
+        Frames { bytes: Vec::with_capacity(bytes), ends: Vec::with_capacity(frames) }
+    }
+
+    /// Appends the run's frame with this number, from 0.
+    #[inline]
+    pub fn emit(&self, number: u64, cells: impl Iterator<Item = Payload>, frames: &mut Frames) {
+        let bytes = &mut frames.bytes;
+        bytes.extend_from_slice(&self.prefix);
+        if let Framing::Pseudowire(wire) = self.framing {
+            wire.emit(number, bytes);
+        }
+        for payload in cells {
+            let header = &self.headers[usize::from(payload.stream)];
+            bytes.extend_from_slice(if self.framing == Framing::Cell { header } else { &header[..Header::BYTES] });
+            bytes.extend_from_slice(&payload.emit());
+        }
+        frames.ends.push(bytes.len());
+    }
+}
+
+/// Frames laid end to end, as segmentation offload wants them.
+#[derive(Debug, Default)]
+pub(crate) struct Frames {
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Frames {
+    /// The most frames in one system call: older kernels segment no more.
+    pub const MAX: usize = 64;
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.ends.clear();
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The bytes of `count` frames from `first` on.
+    pub fn span(&self, first: usize, count: usize) -> &[u8] {
+        let start = first.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.bytes[start..self.ends[first + count - 1]]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
+        (0..self.len()).map(|frame| self.span(frame, 1))
+    }
+}
+
+/// The cells of a frame that has arrived.
+#[derive(Clone, Debug)]
+pub(crate) struct Cells<'a>(std::slice::ChunksExact<'a, u8>);
+
+pub(crate) struct Cell<'a> {
+    pub header: Header,
+    /// False if it has a HEC and that is wrong.
+    pub header_intact: bool,
+    pub payload: &'a [u8; Payload::BYTES],
+}
+
+impl<'a> Cells<'a> {
+    /// Tells the framing from the bytes. `None` if the length fits neither.
+    pub fn parse(frame: &'a [u8]) -> Option<Self> {
+        let bare = frame.len().is_multiple_of(BARE_CELL).then(|| Self(frame.chunks_exact(BARE_CELL)));
+        let wired = Pseudowire::parse(frame, PSEUDOWIRE_CELL).map(|cells| Self(cells.chunks_exact(PSEUDOWIRE_CELL)));
+        match (bare, wired) {
+            // Some lengths fit both: 212 bytes are four cells either way.
+            (Some(bare), Some(wired)) => Some(if wired.signed() > bare.signed() { wired } else { bare }),
+            (bare, wired) => bare.or(wired),
+        }
+    }
+
+    fn signed(&self) -> usize {
+        self.clone().filter(|cell| Payload::has_signature(cell.payload)).count()
+    }
+}
+
+impl<'a> Iterator for Cells<'a> {
+    type Item = Cell<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Cell<'a>> {
+        let (front, payload) = self.0.next()?.split_last_chunk()?;
+        let (&header, check) = front.split_first_chunk()?;
+        Some(Cell {
+            header: Header::parse(header),
+            header_intact: check.iter().all(|&byte| byte == hec(header)),
+            payload,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_framing_and_size_reads_back() {
+        // This header has the bottom-of-stack bit, so bare cells can pass for a pseudowire.
+        let header = Header { vpi: 1, vci: 48, clp: true };
+        let wire = |control_word| Framing::Pseudowire(Pseudowire { label: 100, control_word });
+        for framing in [Framing::Cell, wire(false), wire(true)] {
+            for count in 1..120 {
+                let payloads: Vec<_> = (0..count).map(|sequence| Payload { sequence, ..Payload::default() }).collect();
+                let mut frames = Frames::default();
+                Layout::new(Vec::new(), framing, [header].into_iter()).emit(0, payloads.iter().copied(), &mut frames);
+                assert_eq!(frames.span(0, 1).len(), framing.bytes(count as usize));
+                let cells = Cells::parse(frames.span(0, 1)).unwrap();
+                assert!(cells.clone().all(|cell| cell.header == header && cell.header_intact));
+                assert_eq!(cells.map(|cell| Payload::parse(cell.payload)).collect::<Vec<_>>(), payloads);
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! The test payload, version 1: the 48 bytes after a cell's header. `docs/formats.md` lists the fields.
+
+use std::ops::Range;
+
+const SIGNATURE: Range<usize> = 0..3;
+const FLAGS: usize = 3;
+const RUN_ID: Range<usize> = 4..8;
+const SEQUENCE: Range<usize> = 8..16;
+const SLOT: Range<usize> = 16..24;
+const DUE: Range<usize> = 24..32;
+const LATENESS: Range<usize> = 32..36;
+const STREAM: Range<usize> = 36..38;
+const CRC: Range<usize> = 44..48;
+
+/// "BL", then the version.
+const SIGNATURE_V1: [u8; 3] = [0x42, 0x4C, 1];
+const END_OF_RUN: u8 = 1;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Payload {
+    /// It marks the end of the run, and `sequence` is the number of cells that the stream sent.
+    pub end_of_run: bool,
+    pub run_id: u32,
+    pub sequence: u64,
+    pub slot: u64,
+    /// The slot's time, in Unix nanoseconds.
+    pub due: u64,
+    /// Nanoseconds from `due` until the cell was handed to the kernel.
+    pub lateness: u32,
+    pub stream: u16,
+}
+
+impl Payload {
+    pub const BYTES: usize = 48;
+
+    /// The fields, whether or not the bytes are intact.
+    pub fn parse(bytes: &[u8; Self::BYTES]) -> Self {
+        Self {
+            end_of_run: bytes[FLAGS] & END_OF_RUN != 0,
+            run_id: u32::from_be_bytes(field(bytes, RUN_ID)),
+            sequence: u64::from_be_bytes(field(bytes, SEQUENCE)),
+            slot: u64::from_be_bytes(field(bytes, SLOT)),
+            due: u64::from_be_bytes(field(bytes, DUE)),
+            lateness: u32::from_be_bytes(field(bytes, LATENESS)),
+            stream: u16::from_be_bytes(field(bytes, STREAM)),
+        }
+    }
+
+    pub fn has_signature(bytes: &[u8; Self::BYTES]) -> bool {
+        bytes[SIGNATURE] == SIGNATURE_V1
+    }
+
+    pub fn crc_holds(bytes: &[u8; Self::BYTES]) -> bool {
+        bytes[CRC] == crc(bytes)
+    }
+
+    /// Whether damaged bytes were an end-of-run cell, and not a test cell whose flags were hit.
+    pub fn was_end_of_run(bytes: &[u8; Self::BYTES]) -> bool {
+        let with_flags = |flags| {
+            let mut mended = *bytes;
+            mended[FLAGS] = flags;
+            Self::crc_holds(&mended)
+        };
+        with_flags(END_OF_RUN) || (bytes[FLAGS] == END_OF_RUN && !with_flags(0))
+    }
+
+    pub fn emit(&self) -> [u8; Self::BYTES] {
+        let mut bytes = [0; Self::BYTES];
+        bytes[SIGNATURE].copy_from_slice(&SIGNATURE_V1);
+        bytes[FLAGS] = if self.end_of_run { END_OF_RUN } else { 0 };
+        bytes[RUN_ID].copy_from_slice(&self.run_id.to_be_bytes());
+        bytes[SEQUENCE].copy_from_slice(&self.sequence.to_be_bytes());
+        bytes[SLOT].copy_from_slice(&self.slot.to_be_bytes());
+        bytes[DUE].copy_from_slice(&self.due.to_be_bytes());
+        bytes[LATENESS].copy_from_slice(&self.lateness.to_be_bytes());
+        bytes[STREAM].copy_from_slice(&self.stream.to_be_bytes());
+        let crc = crc(&bytes);
+        bytes[CRC].copy_from_slice(&crc);
+        bytes
+    }
+}
+
+fn field<const N: usize>(bytes: &[u8; Payload::BYTES], range: Range<usize>) -> [u8; N] {
+    std::array::from_fn(|index| bytes[range.start + index])
+}
+
+fn crc(bytes: &[u8; Payload::BYTES]) -> [u8; 4] {
+    crc32fast::hash(&bytes[..CRC.start]).to_be_bytes()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const EXAMPLE: Payload = Payload {
+        end_of_run: true,
+        run_id: 0xDEAD_BEEF,
+        sequence: 5,
+        slot: 258,
+        due: 1 << 60,
+        lateness: 1000,
+        stream: 7,
+    };
+
+    #[test]
+    fn golden_bytes() {
+        // The CRC is from Python's zlib.crc32.
+        let hex: String = EXAMPLE.emit().iter().map(|byte| format!("{byte:02x}")).collect();
+        assert_eq!(
+            hex,
+            "424c0101deadbeef000000000000000500000000000001021000000000000000000003e8000700000000000074795fa7"
+        );
+        assert_eq!(Payload::parse(&EXAMPLE.emit()), EXAMPLE);
+    }
+
+    #[test]
+    fn any_flipped_bit_shows_and_does_not_change_the_kind_of_cell() {
+        for end_of_run in [false, true] {
+            for bit in 0..Payload::BYTES * 8 {
+                let mut bytes = Payload { end_of_run, ..EXAMPLE }.emit();
+                bytes[bit / 8] ^= 1 << (bit % 8);
+                assert!(!Payload::crc_holds(&bytes));
+                assert_eq!(Payload::was_end_of_run(&bytes), end_of_run, "bit {bit}");
+            }
+        }
+    }
+}

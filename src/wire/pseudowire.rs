@@ -1,0 +1,67 @@
+//! The header of an ATM pseudowire in N-to-one cell mode (RFC 4717): a label and an optional control word.
+
+use std::ops::RangeInclusive;
+
+const ENTRY_BYTES: usize = 4;
+const BOTTOM_OF_STACK: u32 = 1 << 8;
+const TTL: u32 = 255;
+/// Routers on the way may have pushed labels of their own, but never more than this.
+const DEEPEST_STACK: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Pseudowire {
+    pub label: u32,
+    pub control_word: bool,
+}
+
+impl Pseudowire {
+    /// Lower labels are reserved.
+    pub const LABELS: RangeInclusive<u32> = 16..=0xF_FFFF;
+
+    pub fn header_bytes(self) -> usize {
+        ENTRY_BYTES * (1 + usize::from(self.control_word))
+    }
+
+    /// What follows the header, if it is whole cells of `cell_bytes` each. Only the length tells
+    /// whether there is a control word.
+    pub fn parse(packet: &[u8], cell_bytes: usize) -> Option<&[u8]> {
+        let mut entries = packet.as_chunks::<ENTRY_BYTES>().0.iter().take(DEEPEST_STACK);
+        let depth = 1 + entries.position(|&entry| u32::from_be_bytes(entry) & BOTTOM_OF_STACK != 0)?;
+        let rest = &packet[depth * ENTRY_BYTES..];
+        let control_word = rest.len() % cell_bytes;
+        matches!(control_word, 0 | ENTRY_BYTES).then(|| &rest[control_word..])
+    }
+
+    /// The header of the packet with this number, from 0. Sequence numbers start at 1 and skip 0.
+    pub fn emit(self, packet: u64, bytes: &mut Vec<u8>) {
+        bytes.extend_from_slice(&(self.label << 12 | BOTTOM_OF_STACK | TTL).to_be_bytes());
+        if self.control_word {
+            bytes.extend_from_slice(&((packet % 65_535) as u32 + 1).to_be_bytes());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn golden_bytes() {
+        let emit = |control_word, packet| {
+            let mut bytes = Vec::new();
+            Pseudowire { label: 100, control_word }.emit(packet, &mut bytes);
+            bytes
+        };
+        assert_eq!(emit(false, 0), [0x00, 0x06, 0x41, 0xFF]);
+        assert_eq!(emit(true, 0), [0x00, 0x06, 0x41, 0xFF, 0, 0, 0, 1]);
+        assert_eq!(emit(true, 65_534)[4..], [0, 0, 0xFF, 0xFF]);
+        assert_eq!(emit(true, 65_535)[4..], [0, 0, 0, 1]);
+    }
+
+    #[test]
+    fn outer_labels_and_the_control_word_are_passed_over() {
+        let packet = [&[0, 9, 0x40, 64, 0, 6, 0x41, 255, 0, 0, 0, 1][..], &[7; 104]].concat();
+        assert_eq!(Pseudowire::parse(&packet, 52), Some(&[7; 104][..]));
+        assert_eq!(Pseudowire::parse(&packet[..115], 52), None);
+    }
+}
