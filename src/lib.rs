@@ -16,14 +16,21 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod cli;
+mod config;
+mod daemon;
+mod formats;
 mod meter;
 mod model;
+mod net;
 mod pacer;
 mod pipeline;
 mod schedule;
 mod stats;
 mod wire;
 
+#[doc(hidden)]
+pub use cli::main;
 pub use model::{OffLaw, OnOff, SettingError};
 pub use pipeline::{Schedule, ScheduleError, Stream, literal};
 pub use schedule::Run;

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `burstline` program.
+
+fn main() -> std::process::ExitCode {
+    burstline::main()
+}

@@ -109,11 +109,6 @@ impl Meter {
         ours
     }
 
-    /// Counts a frame that cannot hold cells.
-    pub fn foreign_frame(&mut self) {
-        self.foreign += 1;
-    }
-
     #[inline]
     fn intact(&mut self, header: Header, payload: &Payload, arrived: u64) -> bool {
         let place = match self.places.get(&(payload.run_id, payload.stream)) {
@@ -201,6 +196,7 @@ impl Meter {
     }
 
     /// Begins the estimates anew for a stream of a meter [`for_run`](Self::for_run), and for the total.
+    #[expect(dead_code)]
     pub fn restart_estimate(&mut self, stream: usize, time: u64) {
         self.flows[stream].gauge.restart_estimate(time);
         self.total.restart_estimate(time);

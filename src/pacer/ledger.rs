@@ -197,11 +197,6 @@ impl Ledger {
 }
 
 impl Tally {
-    /// The time of the pacer's last pass.
-    pub fn now(&self) -> u64 {
-        self.now.get()
-    }
-
     /// The marks that found their ring full. The counters are exact all the same.
     pub fn marks_dropped(&self) -> u64 {
         self.marks_dropped.get()

@@ -157,6 +157,7 @@ impl Schedule {
 
     /// Begins a stream anew with `model`, at `slot` or as soon after it as is still open, and gives
     /// the slot. Its cells that are queued then are dropped, so a long burst cannot hold a change up.
+    #[cfg_attr(not(test), expect(dead_code))]
     pub(crate) fn change(&mut self, slot: u64, stream: usize, model: Model) -> u64 {
         let slot = slot.max(self.position).max(self.plan.planned());
         self.plan.restart(slot, stream, model);

@@ -1,7 +1,8 @@
 //! Counts cells in bins of time, and feeds the whole bins to the Hurst estimator.
 
-use super::Hurst;
 use super::logscale::LogScale;
+use super::{Hurst, SLOTS_PER_BIN};
+use crate::schedule::LinkRate;
 
 /// Time is in ticks of the caller's choice: slots or nanoseconds.
 #[derive(Clone, Debug)]
@@ -19,6 +20,11 @@ impl Binned {
     /// Bins of `width` ticks, which last `bin_seconds`, from `origin` on. Earlier cells are ignored.
     pub fn new(width: u64, bin_seconds: f64, origin: u64) -> Self {
         Self { width, bin_seconds, origin, end: origin + width, cells: 0, scale: LogScale::default() }
+    }
+
+    /// Ticks are the slots of `link`, from 0.
+    pub fn of_slots(link: LinkRate) -> Self {
+        Self::new(SLOTS_PER_BIN, link.seconds(SLOTS_PER_BIN), 0)
     }
 
     /// Forgets everything, and begins again at `origin`.

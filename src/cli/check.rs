@@ -1,0 +1,71 @@
+//! `burstline check`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::Failure;
+use super::show::{self, Record};
+use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags, WatchFlags};
+use crate::daemon::Route;
+
+/// Validate the settings, print them resolved, and say what this host lacks; sends nothing
+#[derive(Args)]
+pub(super) struct Check {
+    /// A TOML config; flags beat it
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    traffic: TrafficFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+    #[command(flatten)]
+    watch: WatchFlags,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(serde::Serialize)]
+struct Summary<'a> {
+    config: &'a Config,
+    link_cells_per_second: f64,
+    warnings: Vec<String>,
+}
+
+impl Check {
+    pub fn execute(self) -> Result<(), Failure> {
+        let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch };
+        let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
+        let mut warnings = match Route::open(&config) {
+            Ok(route) => route.warnings,
+            // The run that these settings are for may be holding the port now.
+            Err(error) if error.is_address_in_use() => vec![error.to_string()],
+            Err(error) => return Err(error.into()),
+        };
+        if std::thread::available_parallelism().is_ok_and(|cores| cores.get() < 2) {
+            warnings.push("there is one core, so the pacer must share it and cells will be late".into());
+        }
+        let summary =
+            Summary { config: &config, link_cells_per_second: config.traffic.link.rate.cells_per_second(), warnings };
+        let text = if self.json { show::json(Record::Summary, &summary) } else { page(&summary) };
+        Ok(std::io::stdout().write_all(text.as_bytes())?)
+    }
+}
+
+/// The findings are comments, so the whole is a config.
+fn page(summary: &Summary<'_>) -> String {
+    let (rate, load) = (summary.link_cells_per_second, summary.config.traffic.load());
+    let mut page = config::to_toml(summary.config);
+    page += &format!(
+        "\n# The link has {} slots a second, and the load fills {}.\n",
+        show::count(rate.round() as u64),
+        show::count((rate * load).round() as u64)
+    );
+    page.extend(summary.warnings.iter().map(|warning| format!("# Warning: {warning}.\n")));
+    page + if summary.warnings.is_empty() {
+        "# The settings are valid, and this host lacks nothing for them.\n"
+    } else {
+        "# The settings are valid.\n"
+    }
+}

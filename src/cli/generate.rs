@@ -1,0 +1,238 @@
+//! `burstline generate`.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use clap::{Args, ValueEnum};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+
+use super::Failure;
+use super::output_file::OutputFile;
+use super::show::{self, Record};
+use crate::config::units::{Span, span, whole};
+use crate::config::{self, Config, Flags, TrafficFlags};
+use crate::formats::{self, Counts, Rle, Times, TraceWriter};
+use crate::schedule::{LinkRate, Run};
+use crate::stats::{Binned, Hurst, SLOTS_PER_BIN, ratio};
+
+/// Each thread holds a few megabytes, and one thread writes, so more seldom help.
+const DEFAULT_THREADS: usize = 8;
+/// Slots between looks at the clock and the signals.
+const STRIDE: u64 = 1 << 24;
+
+/// Write the schedule as fast as it can be made
+#[derive(Args)]
+pub(super) struct Generate {
+    /// A TOML config; flags beat it
+    config: Option<PathBuf>,
+    /// What to write
+    #[arg(long, value_enum, default_value = "rle", ignore_case = true)]
+    format: Format,
+    /// The file to write [default: standard output]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// The bin of counts: a number of slots, or a time such as 10ms [default: 256]
+    #[arg(long)]
+    bin: Option<String>,
+    /// Also estimate H of the schedule
+    #[arg(long)]
+    estimate: bool,
+    /// Report as JSON; on standard error if the data takes standard output
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    traffic: TrafficFlags,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Format {
+    /// STATE DURATION a line, in slots; state 0 is idle, and state n is the nth stream
+    Rle,
+    /// Cells in each bin
+    Counts,
+    /// Each cell's time in seconds
+    Times,
+    /// Nothing but the summary
+    Null,
+}
+
+#[derive(Clone, Copy)]
+enum Bin {
+    Slots(u64),
+    Time(Span),
+}
+
+#[derive(Serialize)]
+struct Summary {
+    seed: u64,
+    slots: u64,
+    cells: u64,
+    load_configured: f64,
+    load_scheduled: f64,
+    elapsed_seconds: f64,
+    speed_ratio: f64,
+    #[serde(flatten)]
+    hurst: Option<Hurst>,
+}
+
+impl Generate {
+    pub fn execute(self) -> Result<(), Failure> {
+        let flags = Flags { traffic: self.traffic.clone(), ..Flags::default() };
+        let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
+        let bin = self.bin(config.traffic.link.rate)?;
+        let path = self.output.as_deref().filter(|path| path.as_os_str() != "-");
+        if self.format == Format::Null && path.is_some() {
+            return Err(Failure::Usage("--format null writes nothing, so it takes no --output".into()));
+        }
+        let file = OutputFile::create(path)?;
+        if file.is_staged() && config.traffic.end().is_none() {
+            return Err(Failure::Usage(
+                "the schedule is endless and would fill the disk: give --duration or --slots".into(),
+            ));
+        }
+
+        // A signal ends a pipe at once. Elsewhere there is a file to clear away, or a summary to print.
+        let interrupted = Arc::new(AtomicBool::new(false));
+        for signal in
+            [libc::SIGINT, libc::SIGTERM].into_iter().filter(|_| file.is_staged() || self.format == Format::Null)
+        {
+            signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
+        }
+        let data_on_stdout = path.is_none() && self.format != Format::Null;
+        let mut report: Box<dyn Write> = if data_on_stdout { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
+        let terminal_is_taken = self.json || (data_on_stdout && io::stdout().is_terminal());
+        let bar = if terminal_is_taken { ProgressBar::hidden() } else { progress_bar(config.traffic.end()) };
+
+        let mut next_line = 1.0;
+        let summary = self.generate(&config, self.writer(file.writer(), &config, bin)?, |summary| {
+            bar.set_position(summary.slots);
+            if self.json && summary.elapsed_seconds >= next_line {
+                next_line = summary.elapsed_seconds + 1.0;
+                report.write_all(show::json(Record::Interval, summary).as_bytes())?;
+            }
+            Ok(!interrupted.load(Relaxed))
+        });
+        bar.finish_and_clear();
+        let summary = summary?;
+        if file.is_staged() && Some(summary.slots) != config.traffic.end() {
+            return Err(Failure::Running("interrupted, so the output file was not written".into()));
+        }
+        file.commit()?;
+        let text = if self.json { show::json(Record::Summary, &summary) } else { summary.line() };
+        Ok(report.write_all(text.as_bytes())?)
+    }
+
+    fn bin(&self, link: LinkRate) -> Result<Bin, Failure> {
+        if self.bin.is_some() && self.format != Format::Counts {
+            return Err(Failure::Usage("--bin applies only to --format counts".into()));
+        }
+        let slot = Span(link.due(1));
+        let read = |text: &str| {
+            let bin =
+                whole(1..=u64::MAX)(text).map(Bin::Slots).or_else(|_| span(slot..=Span::CENTURY)(text).map(Bin::Time));
+            bin.map_err(|_| {
+                format!("a whole number of slots from 1, or a time such as 10ms of at least one slot ({slot})")
+            })
+        };
+        Ok(config::read_flag("bin", self.bin.as_deref(), read)?.unwrap_or(Bin::Slots(SLOTS_PER_BIN)))
+    }
+
+    fn writer<'a>(
+        &self,
+        mut out: impl Write + 'a,
+        config: &Config,
+        bin: Bin,
+    ) -> io::Result<Option<Box<dyn TraceWriter + 'a>>> {
+        let (link, settings) = (config.traffic.link.rate, config::to_toml(&config.traffic));
+        Ok(Some(match self.format {
+            Format::Null => return Ok(None),
+            Format::Rle => {
+                formats::write_header(&mut out, "rle", "", &settings)?;
+                Box::new(Rle::new(out))
+            }
+            Format::Times => {
+                formats::write_header(&mut out, "times", "", &settings)?;
+                Box::new(Times::new(out, link))
+            }
+            Format::Counts => {
+                let details = match bin {
+                    Bin::Slots(slots) => format!(", bin {slots} slots"),
+                    Bin::Time(time) => format!(", bin {} ns", time.0),
+                };
+                formats::write_header(&mut out, "counts", &details, &settings)?;
+                Box::new(Counts::new(out, move |index: u64| match bin {
+                    Bin::Slots(slots) => index.saturating_mul(slots),
+                    Bin::Time(time) => link.slots_before(index.saturating_mul(time.0)),
+                }))
+            }
+        }))
+    }
+
+    /// `progress` is called now and then, and says whether to go on.
+    fn generate(
+        &self,
+        config: &Config,
+        mut writer: Option<Box<dyn TraceWriter + '_>>,
+        mut progress: impl FnMut(&Summary) -> io::Result<bool>,
+    ) -> Result<Summary, Failure> {
+        let (traffic, started) = (&config.traffic, Instant::now());
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let mut schedule = traffic.schedule(config.generator.tuning(cores.min(DEFAULT_THREADS)))?;
+        let mut binned = self.estimate.then(|| Binned::of_slots(traffic.link.rate));
+        let summary = |slots: u64, cells: u64, hurst| {
+            let elapsed_seconds = started.elapsed().as_secs_f64();
+            Summary {
+                seed: traffic.seed,
+                slots,
+                cells,
+                load_configured: traffic.load(),
+                load_scheduled: ratio(cells as f64, slots as f64),
+                elapsed_seconds,
+                speed_ratio: ratio(traffic.link.rate.seconds(slots), elapsed_seconds),
+                hurst,
+            }
+        };
+        let (end, mut cells) = (traffic.end().unwrap_or(u64::MAX), 0);
+        while progress(&summary(schedule.position(), cells, None))? {
+            let Some(runs) = schedule.next_runs(end.min(schedule.position().saturating_add(STRIDE)))? else { break };
+            cells += runs.iter().map(Run::cells).sum::<u64>();
+            binned.iter_mut().for_each(|binned| runs.iter().for_each(|run| binned.add_run(run.start, run.end)));
+            writer.iter_mut().try_for_each(|writer| writer.write(runs))?;
+        }
+        writer.iter_mut().try_for_each(|writer| writer.finish(schedule.position()))?;
+        Ok(summary(schedule.position(), cells, binned.as_ref().map(Binned::hurst)))
+    }
+}
+
+impl Summary {
+    fn line(&self) -> String {
+        let line = format!(
+            "seed {}: {} cells in {} slots, load {:.4} ({} configured), in {}, which is {} times link speed\n",
+            self.seed,
+            show::count(self.cells),
+            show::count(self.slots),
+            self.load_scheduled,
+            self.load_configured as f32,
+            show::time(self.elapsed_seconds),
+            show::count(self.speed_ratio.round() as u64),
+        );
+        line + &self.hurst.as_ref().map(|hurst| format!("H {}\n", show::hurst(hurst))).unwrap_or_default()
+    }
+}
+
+/// It draws on standard error, and only if that is a terminal.
+fn progress_bar(slots: Option<u64>) -> ProgressBar {
+    let (bar, template) = match slots {
+        Some(slots) => (ProgressBar::new(slots), "{wide_bar} {percent:>3}%, {eta} left"),
+        None => (ProgressBar::no_length(), "{spinner} {human_pos} slots"),
+    };
+    let bar = bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(100));
+    }
+    bar
+}

@@ -1,0 +1,63 @@
+//! Where a command's data goes. A file appears under its name only once it is whole.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use super::Failure;
+
+pub(super) enum OutputFile {
+    /// Standard output, a pipe or a device.
+    Stream(File),
+    /// A file beside the named one, which it replaces at the end.
+    Staged(NamedTempFile, PathBuf),
+}
+
+impl OutputFile {
+    /// `None` is standard output.
+    pub fn create(path: Option<&Path>) -> Result<Self, Failure> {
+        let Some(path) = path else { return Ok(Self::Stream(io::stdout().as_fd().try_clone_to_owned()?.into())) };
+        Self::at(path).map_err(|error| {
+            let cause = error.kind();
+            Failure::Usage(format!("cannot write {}: {cause}", path.display()))
+        })
+    }
+
+    fn at(path: &Path) -> io::Result<Self> {
+        let existing = fs::metadata(path).ok();
+        if existing.as_ref().is_some_and(|existing| !existing.is_file()) || path.starts_with("/dev") {
+            return File::create(path).map(Self::Stream);
+        }
+        let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let permissions = existing.map_or(Permissions::from_mode(0o666), |existing| existing.permissions());
+        let folder = path.parent().unwrap_or(&path);
+        Ok(Self::Staged(
+            tempfile::Builder::new().prefix(".burstline-").permissions(permissions).tempfile_in(folder)?,
+            path,
+        ))
+    }
+
+    pub fn is_staged(&self) -> bool {
+        matches!(self, Self::Staged(..))
+    }
+
+    pub fn writer(&self) -> impl Write {
+        let file = match self {
+            Self::Stream(file) => file,
+            Self::Staged(file, _) => file.as_file(),
+        };
+        io::BufWriter::with_capacity(1 << 16, file)
+    }
+
+    /// Without this, a staged file is deleted, and any old one is left as it was.
+    pub fn commit(self) -> io::Result<()> {
+        match self {
+            Self::Stream(_) => Ok(()),
+            Self::Staged(file, path) => Ok(file.persist(path).map(drop)?),
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! `burstline run`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::show::{self, count, row};
+use super::status_lines::{StatusFlags, StatusLines};
+use super::{Failure, receive};
+use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags, WatchFlags};
+use crate::daemon::{Route, RunSummary, Sender, Supervisor};
+
+/// Send cells in real time, until the duration ends or a signal comes
+#[derive(Args)]
+pub(super) struct Run {
+    /// A TOML config; flags beat it
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    traffic: TrafficFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+    #[command(flatten)]
+    watch: WatchFlags,
+    #[command(flatten)]
+    status: StatusFlags,
+    /// Exit with status 3 if the run was not faithful
+    #[arg(long)]
+    strict: bool,
+}
+
+impl Run {
+    pub fn execute(self) -> Result<(), Failure> {
+        let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch };
+        let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
+        let lines = StatusLines::new(&self.status, config.traffic.end().is_some())?;
+        let route = Route::open(&config)?;
+        let mut supervisor = Supervisor::new(&config.control)?;
+        tracing::info!(
+            "sending {} to {} with seed {}",
+            config.traffic.link.name,
+            route.destination,
+            config.traffic.seed
+        );
+        route.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+
+        let sender = Sender::start(config, route, &mut supervisor)?;
+        let summary = lines.follow(supervisor, &sender, None, line, page)?;
+        if self.strict && !summary.faithful { Err(Failure::Unfaithful) } else { Ok(()) }
+    }
+}
+
+/// Rate, load and lateness are those of the last second. The rest is since the start.
+fn line(run: &RunSummary) -> String {
+    let Some(second) = run.last_second else { return String::new() };
+    let (p50, p99) = second.lateness_seconds.map_or((0.0, 0.0), |lateness| (lateness.p50, lateness.p99));
+    let losses = [
+        ("skipped", run.traffic.cells_skipped),
+        ("failed", run.traffic.cells_failed),
+        ("lost", run.received.as_ref().map_or(0, |received| received.figures.cells_lost)),
+    ];
+    let losses: String = losses
+        .iter()
+        .filter(|(_, cells)| *cells > 0)
+        .map(|(name, cells)| format!("  {name} {}", count(*cells)))
+        .collect();
+    format!(
+        "{:>5.0} s  rate {:>9}  load {:.3}  lateness p50 {:>7}, p99 {:>7}  H {}{losses}{}\n",
+        run.elapsed_seconds,
+        show::bit_rate(second.bits_per_second),
+        second.load_achieved,
+        show::time(p50),
+        show::time(p99),
+        show::brief_hurst(&run.traffic.hurst.hurst),
+        match (run.paused, second.faithful) {
+            (true, _) => "  paused",
+            (false, true) => "",
+            (false, false) => "  NOT FAITHFUL",
+        },
+    )
+}
+
+fn page(run: &RunSummary) -> String {
+    let link = &run.traffic;
+    let [scheduled, sent, skipped, failed] =
+        [link.cells_scheduled, link.cells_sent, link.cells_skipped, link.cells_failed].map(count);
+    let rate = count(run.link_cells_per_second.round() as u64);
+    let mut page = "\n".to_owned();
+    page += &row(
+        "run",
+        format!("{:.3} s, {} slots at {rate} a second, seed {}", run.elapsed_seconds, count(run.slots), run.seed),
+    );
+    page += &row(
+        "cells",
+        format!("{scheduled} scheduled: {sent} sent, {skipped} skipped, {failed} failed; {} underruns", run.underruns),
+    );
+    page += &row(
+        "load",
+        format!(
+            "{:.4} configured, {:.4} scheduled, {:.4} achieved ({})",
+            link.load_configured,
+            link.load_scheduled,
+            link.load_achieved,
+            show::bit_rate(link.bits_per_second)
+        ),
+    );
+    if (link.load_scheduled / link.load_configured - 1.0).abs() > 0.03 {
+        page += &row("", "heavy tails make the load of one run wander from its setting; max_burst steadies it");
+    }
+    page += &row("lateness", show::percentiles(run.lateness_seconds));
+    page.extend(link.hurst_scheduled.as_ref().map(|hurst| row("H scheduled", show::estimate(hurst))));
+    page += &row("H sent", show::hurst(&link.hurst));
+    for stream in run.streams.iter().filter(|_| run.streams.len() > 1) {
+        let (sent, hurst) = (&stream.traffic, show::brief_hurst(&stream.traffic.hurst.hurst));
+        page += &row(
+            "stream",
+            format!("{}: {} sent, load {:.4}, H {hurst}", stream.name, count(sent.cells_sent), sent.load_achieved),
+        );
+    }
+    page.extend(run.received.as_ref().map(receive::rows));
+    page.extend(run.warnings.iter().map(|warning| row("warning", warning)));
+    page + &row("faithful", run.advice.as_ref().map_or_else(|| "yes".into(), |advice| format!("NO: {advice}")))
+}

@@ -1,0 +1,79 @@
+//! What `run` and `receive` print while they work, and at their end.
+
+use std::io::ErrorKind;
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::Args;
+
+use super::Failure;
+use super::outlet::{Outlet, PATIENCE};
+use super::show::{self, Record};
+use crate::config::units::{Span, span_or_seconds};
+use crate::config::{self, ConfigError};
+use crate::daemon::{Ending, Service, Supervisor};
+
+/// How long a run that ended by itself waits for a reader that is not reading.
+const SUMMARY_PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Args)]
+#[command(next_help_heading = "Watching", about = None, long_about = None)]
+pub(super) struct StatusFlags {
+    /// Print JSON: an object a line, and the summary last
+    #[arg(long)]
+    json: bool,
+    /// The time between status lines, in whole seconds, or "off" [default: 1s]
+    #[arg(long, value_name = "TIME")]
+    interval: Option<String>,
+}
+
+pub(super) struct StatusLines {
+    json: bool,
+    /// Seconds between lines.
+    every: u64,
+    /// Whether the command has an end, or a service manager to end it, if its reader goes away.
+    outlives_reader: bool,
+}
+
+impl StatusLines {
+    pub fn new(flags: &StatusFlags, bounded: bool) -> Result<Self, ConfigError> {
+        let seconds = |text: &str| match span_or_seconds(Span::seconds(1)..=Span::CENTURY)(text) {
+            Ok(span) if span.duration().subsec_nanos() == 0 => Ok(span.duration().as_secs()),
+            _ if text.eq_ignore_ascii_case("off") => Ok(u64::MAX),
+            _ => Err("a whole number of seconds, such as 1s or 5m, or off".into()),
+        };
+        let every = config::read_flag("interval", flags.interval.as_deref(), seconds)?.unwrap_or(1);
+        Ok(Self { json: flags.json, every, outlives_reader: bounded || std::env::var_os("NOTIFY_SOCKET").is_some() })
+    }
+
+    /// Runs the service to its end, and gives its summary. `line` and `page` put a summary into words.
+    pub fn follow<S: Service>(
+        &self,
+        supervisor: Supervisor,
+        service: &Arc<S>,
+        limit: Option<Duration>,
+        mut line: impl FnMut(&S::Summary) -> String,
+        page: impl Fn(&S::Summary) -> String,
+    ) -> Result<S::Summary, Failure> {
+        let (out, mut seconds) = (Outlet::new(std::io::stdout()), 0u64);
+        let ending = supervisor.run(service, limit, |summary| {
+            seconds += 1;
+            let text = if self.json { show::json(Record::Interval, summary) } else { line(summary) };
+            if seconds.is_multiple_of(self.every) {
+                out.offer(text);
+            }
+            if out.error() == Some(ErrorKind::BrokenPipe) && !self.outlives_reader {
+                service.stop();
+            }
+        })?;
+        let summary = service.summary();
+        out.print(if self.json { show::json(Record::Summary, &summary) } else { page(&summary) });
+        if !out.drain(if ending == Ending::Signalled { PATIENCE } else { SUMMARY_PATIENCE }) {
+            tracing::warn!("nothing is reading standard output, so the summary is not in it");
+        }
+        match out.error() {
+            None | Some(ErrorKind::BrokenPipe) => Ok(summary),
+            Some(kind) => Err(std::io::Error::from(kind).into()),
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! The `[pacing]`, `[generator]` and `[control]` tables. None of them changes the schedule.
+
+use std::net::{Ipv4Addr, SocketAddr};
+
+use serde::{Serialize, Serializer};
+
+use super::keys;
+use super::table::{ConfigError, Origin, Table};
+use super::units::{Span, endpoint, span, whole, word};
+use crate::model::Lanes;
+use crate::net::Endpoint;
+use crate::pipeline::{MAX_THREADS, Tuning};
+
+const SIMD_VARIABLE: &str = "BURSTLINE_SIMD";
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) struct Pacing {
+    pub cdvt: u64,
+    pub max_lag: Span,
+    pub max_lateness: Span,
+    pub spin: Span,
+}
+
+impl Pacing {
+    pub(super) fn read(table: &Table) -> Result<Self, ConfigError> {
+        keys::PACING.check(table)?;
+        let time = |key, least| table.read(key, span(least..=Span::seconds(60)));
+        Ok(Self {
+            cdvt: table.read("cdvt", whole(1..=1_000_000))?.unwrap_or(64),
+            max_lag: time("max_lag", Span(1000))?.unwrap_or(Span::millis(100)),
+            max_lateness: time("max_lateness", Span::NANOSECOND)?.unwrap_or(Span::millis(1)),
+            // A sleeping thread commonly wakes 50 to 100 µs late.
+            spin: time("spin", Span(0))?.unwrap_or(Span(200_000)),
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Generator {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    threads: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    slice: Option<u64>,
+    #[serde(skip)]
+    lanes: Lanes,
+}
+
+impl Generator {
+    pub(super) fn read(table: &Table) -> Result<Self, ConfigError> {
+        keys::GENERATOR.check(table)?;
+        let mut environment = Table::default();
+        if let Some(value) = std::env::var_os(SIMD_VARIABLE).filter(|value| !value.is_empty()) {
+            environment.set("on this processor it", &value.to_string_lossy(), Origin::NamedFlag(SIMD_VARIABLE));
+        }
+        let choices: Vec<_> = [("auto", Lanes::widest())].into_iter().chain(Lanes::available()).collect();
+        Ok(Self {
+            threads: table.read("threads", whole(1..=MAX_THREADS))?,
+            slice: table.read("slice", whole(1..=super::MAX_SLOTS))?,
+            lanes: environment.read("on this processor it", word(&choices))?.unwrap_or_else(Lanes::widest),
+        })
+    }
+
+    /// The tuning, with `threads` threads unless the user chose.
+    pub fn tuning(&self, threads: usize) -> Tuning {
+        Tuning { threads: self.threads.unwrap_or(threads), slice: self.slice.unwrap_or(u64::MAX), lanes: self.lanes }
+    }
+
+    pub(super) fn is_automatic(&self) -> bool {
+        self.threads.is_none() && self.slice.is_none()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Control {
+    pub listen: Listen,
+}
+
+/// Where HTTP is served.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Listen {
+    Off,
+    /// The user did not choose, so the run goes on without it if it is taken.
+    Default(Endpoint),
+    Named(Endpoint),
+}
+
+impl Control {
+    pub const SENDER_PORT: u16 = 9653;
+    /// A sender and a receiver can share a host with no setting.
+    pub const RECEIVER_PORT: u16 = 9654;
+
+    pub(super) fn read(table: &Table, default_port: u16) -> Result<Self, ConfigError> {
+        keys::CONTROL.check(table)?;
+        let listen = |text: &str| match endpoint(text) {
+            Ok(endpoint) => Ok(Listen::Named(endpoint)),
+            Err(_) if text.eq_ignore_ascii_case("off") => Ok(Listen::Off),
+            Err(_) => Err(format!("HOST:PORT, such as 127.0.0.1:{default_port}, or off")),
+        };
+        let default = || Listen::Default(SocketAddr::from((Ipv4Addr::LOCALHOST, default_port)).into());
+        Ok(Self { listen: table.read("listen", listen)?.unwrap_or_else(default) })
+    }
+
+    /// The control plane of a receiver, which has flags and no file.
+    pub fn of_receiver(listen: Option<&str>) -> Result<Self, ConfigError> {
+        let mut table = Table::default();
+        listen.inspect(|text| table.set("listen", text, Origin::NamedFlag("--control")));
+        Self::read(&table, Self::RECEIVER_PORT)
+    }
+}
+
+impl Serialize for Listen {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Off => serializer.serialize_str("off"),
+            Self::Default(endpoint) | Self::Named(endpoint) => endpoint.serialize(serializer),
+        }
+    }
+}

@@ -1,0 +1,82 @@
+use clap::Parser;
+
+use super::*;
+
+#[derive(Parser)]
+struct Line {
+    #[command(flatten)]
+    traffic: TrafficFlags,
+}
+
+fn read(text: &str, flags: &str) -> Result<Config, ConfigError> {
+    let traffic = Line::parse_from(["burstline"].into_iter().chain(flags.split_whitespace())).traffic;
+    Config::read(Table::parse_toml("a.toml", text)?, &Flags { traffic, ..Flags::default() }, 7)
+}
+
+fn written(text: &str, flags: &str) -> String {
+    to_toml(&read(text, flags).unwrap())
+}
+
+#[test]
+fn the_sample_config_is_the_defaults() {
+    assert_eq!(written(include_str!("../../config/oc3.toml"), ""), written("", ""));
+}
+
+#[test]
+fn a_written_config_reads_back_the_same() {
+    let flags = "--seed 18446744073709551615 --duration 90.5s --threads 3 --link 1.5Mbps";
+    let text = written(include_str!("../../config/oc12.toml"), flags);
+    assert!(text.contains("max_burst = 100000") && text.contains("threads = 3"), "{text}");
+    assert_eq!(written(&text, ""), text);
+}
+
+#[test]
+fn every_key_is_in_the_manual() {
+    let manual = include_str!("../../docs/config.md");
+    for key in keys::ALL.iter().flat_map(|keys| keys.1) {
+        assert!([format!("`{key}`"), format!("[{key}]")].iter().any(|form| manual.contains(form)), "{key}");
+    }
+}
+
+#[test]
+fn a_flag_beats_the_file() {
+    let traffic = read("slots = 5\n[[stream]]\nload = 0.3\nhurst = 0.6", "--load 0.4 --duration 1s").unwrap().traffic;
+    assert_eq!((traffic.load(), traffic.streams[0].model.hurst(), traffic.end()), (0.4, Some(0.6), Some(353_208)));
+}
+
+#[test]
+fn an_error_names_the_place_the_key_the_value_and_the_way_out() {
+    let cases = [
+        ("[[stream]]\n\nhurst = 1.0", "", "a.toml, line 3: hurst = 1.0: hurst must be a number above 0.5 and below 1"),
+        ("[[stream]]\nload = nan", "", "line 2: load = nan: load must be a number above 0 and below 1"),
+        ("[[stream]]\nhurts = 0.7", "", "line 2: hurts = 0.7: unknown key; did you mean hurst?"),
+        ("[[streams]]", "", "line 1: streams = […]: unknown key; did you mean stream?"),
+        ("load = 0.7", "", "unknown key; it belongs under [[stream]]"),
+        ("[link]\nseed = 1", "", "it belongs at the top"),
+        ("[pacing]\nzzz = 1", "", "the keys here are cdvt, max_lag"),
+        ("link = 'oc3'", "", "link must be a table, which begins with the line [link]"),
+        ("[[stream]]\nload = [1]", "", "load must be a single value"),
+        ("[[stream]]\nload = 0,2", "", "line 2: load = 0,2: this is not TOML"),
+        ("[[stream]]\nvci = 5", "", "from 32 to 65535"),
+        ("[[stream]]\nname = \"a\\u001b[2J\"", "", "name = a\\u{1b}[2J: name must be"),
+        (
+            "[[stream]]\nmax_burst = 50",
+            "--burst 60",
+            "line 2: max_burst = 50: max_burst must be a whole number above burst (60)",
+        ),
+        ("[output]\nframing = 'psuedowire'", "", "one of cell, pseudowire; did you mean pseudowire?"),
+        ("[output]\ntarget = '11.0.0.1:5300'", "", "set allow_public_target = true"),
+        ("[pacing]\nmax_lag = 100", "", "a time with its unit"),
+        ("duration = '1s'\nslots = 5", "", "line 2: slots = 5: give duration or slots, not both"),
+        ("[[stream]]\n[[stream]]\nname = 'main'", "", "line 3: name = main: two streams are called main"),
+        ("", "--sources 1000001", "--sources 1000001: sources must be a whole number from 1 to 1000000"),
+        ("", "--link oc5", "--link oc5: rate must be oc3, oc12"),
+        (&"[[stream]]\nload = 0.1\n".repeat(10), "", "line 20: load = 0.1: the streams' loads sum to 1.000"),
+        (&"[[stream]]\n".repeat(257), "", "line 257: 257 streams: a link takes at most 256"),
+        (&"[[stream]]\n".repeat(2), "--sources 600000", "1200000 sources"),
+    ];
+    for (text, flags, expected) in cases {
+        let error = read(text, flags).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+}

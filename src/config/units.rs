@@ -1,0 +1,182 @@
+//! Readers of single values. Each gives the value, or says what it must be.
+
+use std::fmt::{self, Display};
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use serde::{Serialize, Serializer};
+
+use super::table::{Reader, nearest};
+use crate::model::Limit;
+use crate::net::{Endpoint, Place};
+use crate::schedule::{CELL_BITS, LinkRate, NANOS_PER_SECOND};
+
+/// A length of time, in nanoseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Span(pub u64);
+
+impl Span {
+    pub const NANOSECOND: Self = Self(1);
+    /// Unix nanoseconds still fit 64 bits after a run this long.
+    pub const CENTURY: Self = Self::seconds(100 * 31_557_600);
+
+    pub const fn seconds(seconds: u64) -> Self {
+        Self(seconds * NANOS_PER_SECOND)
+    }
+
+    pub const fn millis(millis: u64) -> Self {
+        Self(millis * 1_000_000)
+    }
+
+    pub fn duration(self) -> Duration {
+        Duration::from_nanos(self.0)
+    }
+}
+
+impl Display for Span {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        humantime::format_duration(self.duration()).fmt(out)
+    }
+}
+
+impl Serialize for Span {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+/// A link rate, and the way that the user wrote it.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Link {
+    #[serde(skip)]
+    pub rate: LinkRate,
+    #[serde(rename = "rate")]
+    pub name: String,
+}
+
+impl PartialEq for Link {
+    fn eq(&self, other: &Self) -> bool {
+        self.rate == other.rate
+    }
+}
+
+pub(crate) fn span(range: RangeInclusive<Span>) -> impl Reader<Span> {
+    move |text: &str| {
+        // Lower case makes "M" minutes, and keeps units the same in any letter case.
+        let nanos = humantime::parse_duration(&text.to_lowercase().replace('μ', "µ")).map(|time| time.as_nanos());
+        let found =
+            nanos.ok().and_then(|nanos| u64::try_from(nanos).ok()).map(Span).filter(|span| range.contains(span));
+        found.ok_or_else(|| {
+            format!("a time with its unit, such as 10ms or 1.5s, from {} to {}", range.start(), range.end())
+        })
+    }
+}
+
+/// As [`span`], but a bare number is seconds.
+pub(crate) fn span_or_seconds(range: RangeInclusive<Span>) -> impl Reader<Span> {
+    move |text: &str| if text.parse::<f64>().is_ok() { span(range)(&format!("{text}s")) } else { span(range)(text) }
+}
+
+/// A whole number, which may be written as 1_000_000 or 1e6.
+pub(crate) fn whole<T: TryFrom<u64> + PartialOrd + Display>(range: RangeInclusive<T>) -> impl Reader<T> {
+    move |text: &str| {
+        let digits = text.replace('_', "");
+        let exact = |number: &f64| number.fract() == 0.0 && (0.0..=1e18).contains(number);
+        let number =
+            digits.parse::<u64>().ok().or_else(|| digits.parse().ok().filter(exact).map(|number| number as u64));
+        let found = number.and_then(|number| T::try_from(number).ok()).filter(|number| range.contains(number));
+        found.ok_or_else(|| format!("a whole number from {} to {}", range.start(), range.end()))
+    }
+}
+
+pub(crate) fn real(limit: Limit) -> impl Reader<f64> {
+    move |text: &str| limit.check(text.parse().unwrap_or(f64::NAN)).map_err(|error| error.allowed)
+}
+
+pub(crate) fn truth(text: &str) -> Result<bool, String> {
+    match text.to_lowercase().as_str() {
+        "true" | "1" => Ok(true),
+        "false" | "0" => Ok(false),
+        _ => Err("true or false".into()),
+    }
+}
+
+/// One of a few words, in any letter case.
+pub(crate) fn word<'a, T: Clone>(choices: &'a [(&'a str, T)]) -> impl Reader<T> + 'a {
+    move |text: &str| {
+        let found = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(text));
+        found.map(|(_, value)| value.clone()).ok_or_else(|| {
+            let words: Vec<_> = choices.iter().map(|(word, _)| *word).collect();
+            let hint = nearest(text, words.iter().copied()).map(|word| format!("; did you mean {word}?"));
+            format!("one of {}{}", words.join(", "), hint.unwrap_or_default())
+        })
+    }
+}
+
+pub(crate) fn endpoint(text: &str) -> Result<Endpoint, String> {
+    Endpoint::parse(text).ok_or_else(|| "HOST:PORT, such as 127.0.0.1:5300 or [::1]:5300".into())
+}
+
+pub(crate) fn place(text: &str) -> Result<Place, String> {
+    endpoint(text).map(Place::Udp)
+}
+
+pub(crate) fn link(text: &str) -> Result<Link, String> {
+    let name = text.to_lowercase().replace([' ', '_'], "");
+    let rate = match name.replace('-', "").trim_end_matches('c') {
+        "oc3" | "stm1" => Some(LinkRate::OC3),
+        "oc12" | "stm4" => Some(LinkRate::OC12),
+        "oc48" | "stm16" => Some(LinkRate::OC48),
+        _ => custom_rate(&name),
+    };
+    let allowed = "oc3, oc12, oc48, stm1, stm4, stm16, or a rate such as 155Mbps or 50000cps, from 1cps to 1Gcps";
+    rate.map(|rate| Link { rate, name: text.to_owned() }).ok_or_else(|| allowed.into())
+}
+
+fn custom_rate(name: &str) -> Option<LinkRate> {
+    /// Rates are kept to a thousandth of a bit or cell a second.
+    const GRAIN: u64 = 1000;
+    let units = [("cps", 1), ("bps", CELL_BITS), ("bit/s", CELL_BITS), ("b/s", CELL_BITS)];
+    let (amount, per_cell) = units.iter().find_map(|&(unit, per_cell)| Some((name.strip_suffix(unit)?, per_cell)))?;
+    let prefixes = [("k", 1e3), ("m", 1e6), ("g", 1e9), ("", 1.0)];
+    let (number, factor) =
+        prefixes.iter().find_map(|&(prefix, factor)| Some((amount.strip_suffix(prefix)?, factor)))?;
+    LinkRate::new((number.parse::<f64>().ok()? * factor * GRAIN as f64).round() as u64, GRAIN * per_cell)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn link_rates_are_exact_in_any_spelling() {
+        let rate = |text| link(text).ok().map(|link| link.rate);
+        assert!(
+            ["OC-3c", "stm1", "149.76Mbps", "149760 kb/s", "0.14976GBPS"]
+                .iter()
+                .all(|text| rate(text) == Some(LinkRate::OC3))
+        );
+        assert_eq!(rate("155Mbps"), LinkRate::new(155_000_000, 424));
+        assert_eq!(rate("50kcps"), LinkRate::new(50_000, 1));
+        assert!(
+            ["", "155", "0cps", "-5cps", "nancps", "infbps", "2Gcps", "oc4", "cps"]
+                .iter()
+                .all(|text| rate(text).is_none())
+        );
+    }
+
+    #[test]
+    fn times_take_any_letter_case_and_keep_their_range() {
+        let nanos = |text| span_or_seconds(Span::NANOSECOND..=Span::CENTURY)(text).ok().map(|span| span.0);
+        assert_eq!(["1.5S", "1.5", "1500 MS", "1s 500000µs"].map(nanos), [Some(1_500_000_000); 4]);
+        assert_eq!(nanos("2M"), Some(120 * NANOS_PER_SECOND));
+        assert_eq!(["0s", "-1s", "101years", "nan", "1e400", "ten", ""].map(nanos), [None; 7]);
+    }
+
+    #[test]
+    fn whole_numbers_may_have_an_exponent_but_no_fraction() {
+        let read = |text| whole(1..=u64::MAX)(text).ok();
+        assert_eq!(["1e8", "100_000_000", "+100000000.0"].map(read), [Some(100_000_000); 3]);
+        assert_eq!(["0", "-1", "1.5", "nan", "1e30", "18446744073709551616"].map(read), [None; 6]);
+    }
+}

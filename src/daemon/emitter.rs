@@ -1,0 +1,88 @@
+//! The pacer's thread. While it paces, it never allocates, locks, logs or waits on another thread.
+
+use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::thread::sleep;
+use std::time::Duration;
+
+use rtrb::Consumer;
+
+use super::sender::Sender;
+use crate::net::{self, Outcome, Transport};
+use crate::pacer::{Feed, Pacer, Stamper, Step};
+
+/// The longest sleep, which is how soon a stop or a pause is seen.
+const NAP_NANOS: u64 = 20_000_000;
+/// The wait after the kernel had no room for a frame.
+const BACK_OFF: Duration = Duration::from_micros(20);
+/// The waits before each sending of the end-of-run cells. They grow, so that a queue that is full at
+/// the end has time to drain.
+const END_OF_RUN_WAITS: [Duration; 4] = [ms(1), ms(9), ms(30), ms(80)];
+/// End-of-run cells that leave together.
+const END_OF_RUN_BATCH: usize = 16;
+
+const fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+pub(super) struct Emitter {
+    pub pacer: Pacer,
+    pub stamper: Stamper,
+    pub feed: Consumer<Feed>,
+    pub transport: Box<dyn Transport>,
+    /// How long before a deadline the thread stops sleeping.
+    pub spin: Duration,
+}
+
+impl Emitter {
+    pub fn run(&mut self, sender: &Sender) {
+        net::drop_timer_slack();
+        sender.clock.await_start(self.spin);
+        self.pace(sender);
+        sender.paced.store(true, Release);
+        self.end_run(sender);
+    }
+
+    fn pace(&mut self, sender: &Sender) {
+        let (clock, spin) = (sender.clock, self.spin.as_nanos() as u64);
+        loop {
+            self.pacer.feed(|| self.feed.pop().ok());
+            let now = clock.now();
+            sender.pacer_beat.beat(now);
+            if sender.stopping.load(Relaxed) {
+                self.pacer.stop(now);
+            }
+            self.pacer.set_paused(sender.paused.load(Relaxed), now);
+            match self.pacer.step(now) {
+                Step::Done => return,
+                Step::Send => {
+                    let frames = self.stamper.stamp(self.pacer.batch(), now);
+                    let outcome = self.transport.send(frames, &sender.notices);
+                    self.stamper.accepted(self.pacer.batch(), outcome.sent);
+                    self.pacer.settle(now, outcome.sent, outcome.failed);
+                    if outcome == Outcome::default() {
+                        sleep(BACK_OFF);
+                    }
+                }
+                Step::Wait(deadline) if deadline - now > spin => {
+                    sleep(Duration::from_nanos((deadline - now - spin).min(NAP_NANOS)))
+                }
+                Step::Wait(deadline) => {
+                    let until = deadline.min(now + NAP_NANOS);
+                    while clock.now() < until {}
+                }
+            }
+        }
+    }
+
+    /// Tells receivers how many cells each stream sent, so that they can count loss at the very end.
+    fn end_run(&mut self, sender: &Sender) {
+        let streams = self.stamper.streams();
+        for wait in END_OF_RUN_WAITS {
+            for first in (0..streams).step_by(END_OF_RUN_BATCH) {
+                sleep(wait / streams.div_ceil(END_OF_RUN_BATCH) as u32);
+                let frames = self.stamper.end_of_run(first..streams.min(first + END_OF_RUN_BATCH), sender.clock.now());
+                self.transport.send(frames, &sender.notices);
+            }
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! The generator thread: it keeps the schedule ahead of the pacer, and reads the pacer's marks.
+
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::time::{Duration, Instant};
+
+use rtrb::{Consumer, Producer, RingBuffer};
+
+use super::sender::Sender;
+use super::{DaemonError, lock};
+use crate::config::Config;
+use crate::pacer::{Feed, Mark};
+use crate::pipeline::Schedule;
+use crate::schedule::LinkRate;
+
+/// How far the schedule is kept ahead, which is how long the thread may be held up unnoticed.
+const LOOKAHEAD_NANOS: u64 = 300_000_000;
+/// How much further the workers may draw. With the look-ahead, it bounds the delay of a change.
+const DRAW_AHEAD_NANOS: u64 = 100_000_000;
+/// Runs that the look-ahead queue holds: 4 MB.
+const QUEUE: usize = 1 << 17;
+/// The time between passes, and the most that one pass spends on generating.
+const PASS: Duration = Duration::from_millis(10);
+
+pub(super) struct Feeder {
+    schedule: Schedule,
+    link: LinkRate,
+    end: u64,
+    queue: Producer<Feed>,
+    /// What the queue has had no room for.
+    pending: VecDeque<Feed>,
+    /// The slot up to which the pacer can see.
+    queued: u64,
+    busy: Duration,
+}
+
+/// How the generator is doing.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Progress {
+    pub slots_generated: u64,
+    pub slots_queued: u64,
+    pub busy_seconds: f64,
+}
+
+impl Feeder {
+    /// A feeder whose queue is already full, and the other end of that.
+    pub fn primed(config: &Config) -> Result<(Self, Consumer<Feed>), DaemonError> {
+        let (rules, (queue, reader)) = (config.rules(), RingBuffer::new(QUEUE));
+        let tuning = config.generator.tuning(1).drawing_ahead_at_most(rules.link.slots_before(DRAW_AHEAD_NANOS));
+        let schedule = config.traffic.schedule(tuning)?;
+        let mut feeder = Self {
+            schedule,
+            link: rules.link,
+            end: rules.end,
+            queue,
+            pending: VecDeque::new(),
+            queued: 0,
+            busy: Duration::ZERO,
+        };
+        feeder.fill(0, Duration::from_millis(500))?;
+        Ok((feeder, reader))
+    }
+
+    pub fn run(mut self, sender: &Sender, mut marks: Consumer<Mark>) -> Result<(), DaemonError> {
+        let mut marks_dropped = 0;
+        loop {
+            let finished = sender.paced.load(Acquire);
+            let now = sender.clock.now();
+            let mut estimates = lock(&sender.estimates);
+            (0..marks.slots()).map_while(|_| marks.pop().ok()).for_each(|mark| estimates.add(mark));
+            let dropped = sender.tally.marks_dropped();
+            if std::mem::replace(&mut marks_dropped, dropped) < dropped || sender.paused.load(Relaxed) {
+                // A hole in the series would read as a very long burst.
+                estimates.restart_all(self.link.slot_at(now));
+            }
+            drop(estimates);
+            if finished {
+                return Ok(());
+            }
+
+            let caught_up = self.fill(now, PASS)?;
+            sender.generator_beat.beat(now);
+            *lock(&sender.progress) = self.progress();
+            if caught_up {
+                // A queue that is more than half full may hold only milliseconds.
+                std::thread::sleep(if self.queue.slots() < QUEUE / 2 { PASS / 10 } else { PASS });
+            }
+        }
+    }
+
+    pub fn progress(&self) -> Progress {
+        Progress {
+            slots_generated: self.schedule.position(),
+            slots_queued: self.queued,
+            busy_seconds: self.busy.as_secs_f64(),
+        }
+    }
+
+    /// Works for up to `budget`, and says whether there is nothing more to do for now.
+    fn fill(&mut self, now: u64, budget: Duration) -> Result<bool, DaemonError> {
+        let until = self.end.min(self.link.slots_before(now + LOOKAHEAD_NANOS) + 1);
+        let started = Instant::now();
+        let caught_up = loop {
+            while let Some(feed) = self.pending.pop_front_if(|feed| self.queue.push(*feed).is_ok()) {
+                self.queued = match feed {
+                    Feed::Run(run) => run.end,
+                    Feed::Known(slot) => slot,
+                };
+            }
+            if !self.pending.is_empty() || started.elapsed() > budget {
+                break !self.pending.is_empty();
+            }
+            let Some(runs) = self.schedule.next_runs(until)? else { break true };
+            for run in runs {
+                match self.pending.back_mut() {
+                    Some(Feed::Run(last)) if (last.end, last.stream) == (run.start, run.stream) => last.end = run.end,
+                    _ => self.pending.push_back(Feed::Run(*run)),
+                }
+            }
+            self.pending.push_back(Feed::Known(self.schedule.position()));
+        };
+        self.busy += started.elapsed();
+        Ok(caught_up)
+    }
+}

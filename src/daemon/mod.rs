@@ -1,0 +1,63 @@
+//! Wires a run together: threads, HTTP, metrics and signals.
+//!
+//! Sending and receiving are each a [`Service`], which [`Supervisor`] runs.
+
+mod clock;
+mod emitter;
+mod estimates;
+mod feeder;
+mod http;
+mod listener;
+mod metrics;
+mod receiver;
+mod route;
+mod sender;
+mod summary;
+mod supervisor;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub(crate) use receiver::Receiver;
+pub(crate) use route::Route;
+pub(crate) use sender::Sender;
+pub(crate) use summary::RunSummary;
+pub(crate) use supervisor::{Ending, Supervisor};
+
+use crate::net::NetError;
+use crate::pipeline::ScheduleError;
+
+/// What the supervisor and the HTTP routes need of a sender or a receiver.
+pub(crate) trait Service: Send + Sync + 'static {
+    type Summary: serde::Serialize;
+
+    fn summary(&self) -> Self::Summary;
+
+    /// The Prometheus text.
+    fn metrics(&self) -> String;
+
+    /// The name of a thread that has stopped making progress, if there is one.
+    fn stalled(&self) -> Option<&'static str>;
+
+    /// Called once a second. It gives the summary, and the warnings that hold now.
+    fn tick(&self) -> (Self::Summary, Vec<String>);
+
+    /// Asks the threads to finish.
+    fn stop(&self);
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum DaemonError {
+    #[error(transparent)]
+    Net(#[from] NetError),
+    #[error(transparent)]
+    Schedule(#[from] ScheduleError),
+    #[error("the {0} thread died")]
+    Died(&'static str),
+    #[error("cannot {0}: {1}")]
+    System(String, std::io::Error),
+}
+
+/// A thread that panics ends the process, so what it leaves behind is only read for a moment.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

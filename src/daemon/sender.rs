@@ -1,0 +1,150 @@
+//! The service behind `run`: what its threads share, and how they start and end.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::clock::{Clock, Heartbeat};
+use super::emitter::Emitter;
+use super::estimates::Estimates;
+use super::feeder::{Feeder, Progress};
+use super::listener::Listener;
+use super::metrics::Metrics;
+use super::summary::{Interval, RunSummary};
+use super::{DaemonError, Route, Service, Supervisor, lock};
+use crate::config::Config;
+use crate::meter::Meter;
+use crate::net::Notices;
+use crate::pacer::{Ledger, Pacer, Snapshot, Stamper, Tally};
+
+/// Marks that may wait for the generator thread, which reads them every few milliseconds.
+const MARKS: usize = 1 << 16;
+/// Slot 0 is this far off when the threads are started, so that they are all there for it.
+const RUN_UP: Duration = Duration::from_millis(10);
+/// After the last cell, a run listens until this long passes with no cell...
+const QUIET: Duration = Duration::from_millis(200);
+/// ...up to this many times, or once if it was told to stop.
+const QUIET_TRIES: usize = 25;
+
+pub(crate) struct Sender {
+    pub(super) config: Mutex<Config>,
+    pub(super) run_id: u32,
+    pub(super) clock: Clock,
+    pub(super) tally: Arc<Tally>,
+    pub(super) notices: Notices,
+    pub(super) estimates: Mutex<Estimates>,
+    pub(super) progress: Mutex<Progress>,
+    pub(super) listener: Option<Listener>,
+    pub(super) pacer_beat: Heartbeat,
+    pub(super) generator_beat: Heartbeat,
+    pub(super) paused: AtomicBool,
+    pub(super) stopping: AtomicBool,
+    /// Set once the last cell is booked.
+    pub(super) paced: AtomicBool,
+    /// The counters at the last tick, and the second that led up to it.
+    pub(super) recent: Mutex<(Snapshot, Option<Interval>)>,
+}
+
+impl Sender {
+    pub fn start(config: Config, route: Route, supervisor: &mut Supervisor) -> Result<Arc<Self>, DaemonError> {
+        let (rules, streams, run_id) = (config.rules(), config.traffic.streams.len(), rand::random());
+        let (feeder, feed) = Feeder::primed(&config)?;
+        let (ledger, tally, marks) = Ledger::new(streams, MARKS);
+        let clock = Clock::starting_in(RUN_UP);
+        let mut emitter = Emitter {
+            pacer: Pacer::new(rules, ledger),
+            stamper: Stamper::new(route.layout, rules.link, run_id, clock.epoch),
+            feed,
+            transport: route.transport,
+            spin: config.pacing.spin.duration(),
+        };
+        let sender = Arc::new(Self {
+            config: Mutex::new(config),
+            run_id,
+            clock,
+            tally,
+            notices: Notices::default(),
+            estimates: Mutex::new(Estimates::new(rules.link, streams)),
+            progress: Mutex::new(feeder.progress()),
+            listener: route.inlet.is_some().then(|| Listener::new(Meter::for_run(run_id, streams as u16))),
+            pacer_beat: Heartbeat::default(),
+            generator_beat: Heartbeat::default(),
+            paused: AtomicBool::new(false),
+            stopping: AtomicBool::new(false),
+            paced: AtomicBool::new(false),
+            recent: Mutex::default(),
+        });
+        if let Some(inlet) = route.inlet {
+            supervisor.spawn("receiver", &sender, move |sender| {
+                let Some(listener) = &sender.listener else { return Ok(()) };
+                listener.run(inlet, clock)?;
+                lock(&listener.meter).expect(sender.tally.snapshot().streams.iter().map(|counts| counts.sent));
+                Ok(())
+            })?;
+        }
+        supervisor.spawn("generator", &sender, move |sender| feeder.run(sender, marks))?;
+        supervisor.spawn("pacer", &sender, move |sender| {
+            emitter.run(sender);
+            sender.await_last_cells();
+            Ok(())
+        })?;
+        Ok(sender)
+    }
+
+    /// Gives cells that are still in the device under test time to come back.
+    fn await_last_cells(&self) {
+        let Some(listener) = &self.listener else { return };
+        let (sent, received) = (self.tally.snapshot().total.sent, || lock(&listener.meter).cells_received());
+        for _ in 0..QUIET_TRIES {
+            let before = received();
+            if before >= sent {
+                break;
+            }
+            std::thread::sleep(QUIET);
+            if received() == before || self.stopping.load(Relaxed) {
+                break;
+            }
+        }
+        listener.stop();
+    }
+}
+
+impl Service for Sender {
+    type Summary = RunSummary;
+
+    fn summary(&self) -> RunSummary {
+        RunSummary::of(self)
+    }
+
+    fn metrics(&self) -> String {
+        let (mut metrics, summary) = (Metrics::new(), self.summary());
+        metrics.sent(&summary);
+        if let Some(received) = &summary.received {
+            metrics.received(received, |index| summary.streams[usize::from(index)].name.clone());
+        }
+        metrics.render()
+    }
+
+    fn stalled(&self) -> Option<&'static str> {
+        let threads = [("pacer", &self.pacer_beat), ("generator", &self.generator_beat)];
+        let mut threads =
+            threads.into_iter().chain(self.listener.as_ref().map(|listener| ("receiver", &listener.beat)));
+        threads.find(|(_, beat)| !self.paced.load(Relaxed) && beat.stalled(&self.clock)).map(|(name, _)| name)
+    }
+
+    fn tick(&self) -> (RunSummary, Vec<String>) {
+        let (snapshot, max_lateness) = (self.tally.snapshot(), lock(&self.config).pacing.max_lateness);
+        let mut recent = lock(&self.recent);
+        let interval = Interval::between(&recent.0, &snapshot, max_lateness);
+        *recent = (snapshot, Some(interval));
+        drop(recent);
+        let summary = self.summary();
+        let received = summary.received.iter().flat_map(|received| &received.warnings);
+        let warnings = summary.advice.iter().chain(&summary.warnings).chain(received).cloned().collect();
+        (summary, warnings)
+    }
+
+    fn stop(&self) {
+        self.stopping.store(true, Relaxed);
+    }
+}

@@ -1,0 +1,102 @@
+//! The transports that frames leave by, and the sockets that they arrive on.
+
+mod endpoint;
+mod guard;
+mod inlet;
+mod sys;
+mod udp;
+
+use std::io;
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::Relaxed};
+
+pub(crate) use endpoint::{Endpoint, target_objection};
+pub(crate) use inlet::{Arrival, Inlet, Place};
+pub(crate) use sys::drop_timer_slack;
+pub(crate) use udp::{UdpOptions, UdpTransport};
+
+use crate::wire::Frames;
+
+/// A way out of the host. It never blocks, allocates or logs.
+pub(crate) trait Transport: Send {
+    fn send(&mut self, frames: &Frames, notices: &Notices) -> Outcome;
+}
+
+/// The kernel took the first `sent` frames and refused the next `failed`. It had no room for any
+/// others, or was not offered them, so they may be tried again.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Outcome {
+    pub sent: usize,
+    pub failed: usize,
+}
+
+/// What a transport has met, for another thread to tell the user.
+#[derive(Debug, Default)]
+pub(crate) struct Notices {
+    /// The `errno` of the last send that failed, and of the last error that came back later.
+    failure: AtomicI32,
+    bounce: AtomicI32,
+    unsegmented: AtomicBool,
+}
+
+impl Notices {
+    fn fail(&self, error: &io::Error) {
+        self.failure.store(error.raw_os_error().unwrap_or(libc::EIO), Relaxed);
+    }
+
+    /// Why the last frame that failed did, with the way to mend it where one is known.
+    pub fn failure(&self) -> Option<String> {
+        let code = self.failure.load(Relaxed);
+        let hint = match code {
+            0 => return None,
+            libc::ENOBUFS => {
+                ": the interface has no carrier, or its queue is full because the bursts are too fast for it"
+            }
+            libc::ENETDOWN | libc::ENETUNREACH | libc::ENXIO | libc::ENODEV => ": is the interface up?",
+            libc::EMSGSIZE => ": lower cells_per_frame, or raise the MTU",
+            libc::EPERM | libc::EACCES => ": does a firewall rule forbid it?",
+            _ => "",
+        };
+        Some(format!("{}{hint}", io::Error::from_raw_os_error(code)))
+    }
+
+    /// What the user should know, though no cell failed for it.
+    pub fn warnings(&self) -> Vec<String> {
+        let bounce = match self.bounce.load(Relaxed) {
+            0 => None,
+            libc::ECONNREFUSED => {
+                Some("nobody listens at the target: cells leave, and it answers \"port unreachable\"".into())
+            }
+            code => {
+                Some(format!("cells counted as sent did not reach the target: {}", io::Error::from_raw_os_error(code)))
+            }
+        };
+        let unsegmented =
+            "UDP segmentation offload does not work on this path, so each frame is sent alone, which is slower";
+        bounce.into_iter().chain(self.unsegmented.load(Relaxed).then(|| unsegmented.into())).collect()
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum NetError {
+    /// The settings do not fit this host, and trying again will not help.
+    #[error("{0}")]
+    Setup(String),
+    #[error("cannot {action}: {cause}")]
+    System { action: String, cause: io::Error },
+}
+
+impl NetError {
+    pub fn is_address_in_use(&self) -> bool {
+        matches!(self, Self::System { cause, .. } if cause.kind() == io::ErrorKind::AddrInUse)
+    }
+}
+
+/// Names what was being done when a system call failed.
+fn during(action: impl Into<String>) -> impl FnOnce(io::Error) -> NetError {
+    |cause| match cause.raw_os_error() {
+        Some(libc::EADDRNOTAVAIL) => {
+            NetError::Setup(format!("cannot {}: this host has no such address", action.into()))
+        }
+        _ => NetError::System { action: action.into(), cause },
+    }
+}

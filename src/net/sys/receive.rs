@@ -1,0 +1,91 @@
+//! `recvmmsg`, with the kernel's timestamp, segment size and drop count for each datagram.
+
+use std::io;
+use std::os::fd::{AsFd, AsRawFd};
+
+const MESSAGES: usize = 64;
+/// The largest datagram, or batch of datagrams that the kernel has joined.
+const BYTES: usize = 1 << 16;
+
+/// Room for three control messages, aligned as their headers need.
+type Control = [u64; 16];
+
+pub(in crate::net) struct ReceiveBatch {
+    headers: [libc::mmsghdr; MESSAGES],
+    buffers: [libc::iovec; MESSAGES],
+    controls: [Control; MESSAGES],
+    bytes: Vec<u8>,
+    count: usize,
+}
+
+// SAFETY: the pointers in it lead only into itself.
+unsafe impl Send for ReceiveBatch {}
+
+pub(in crate::net) struct Datagram<'a> {
+    pub bytes: &'a [u8],
+    /// The size of each frame but the last, if the kernel joined several.
+    pub segment: Option<usize>,
+    /// When it came, in nanoseconds on the wall clock.
+    pub timestamp: Option<u64>,
+    /// The socket's drops before it, modulo 2^32. The kernel leaves a zero out.
+    pub drops: u32,
+}
+
+impl ReceiveBatch {
+    pub fn new() -> Box<Self> {
+        // SAFETY: these C structures are valid when all zero.
+        let (headers, buffers) = unsafe { std::mem::zeroed() };
+        Box::new(Self { headers, buffers, controls: [[0; _]; _], bytes: vec![0; MESSAGES * BYTES], count: 0 })
+    }
+
+    /// Reads what is waiting, and says whether there may be more.
+    pub fn receive(&mut self, socket: &impl AsFd) -> io::Result<bool> {
+        let places = self.headers.iter_mut().zip(&mut self.buffers).zip(&mut self.controls);
+        for (((header, buffer), control), bytes) in places.zip(self.bytes.chunks_exact_mut(BYTES)) {
+            *buffer = libc::iovec { iov_base: bytes.as_mut_ptr().cast(), iov_len: BYTES };
+            let header = &mut header.msg_hdr;
+            (header.msg_iov, header.msg_iovlen) = (buffer, 1);
+            (header.msg_control, header.msg_controllen) = (control.as_mut_ptr().cast(), size_of::<Control>() as _);
+        }
+        self.count = 0;
+        let (fd, headers) = (socket.as_fd().as_raw_fd(), self.headers.as_mut_ptr());
+        // SAFETY: each header points to buffers in `self`, of the lengths that it states.
+        let result =
+            unsafe { libc::recvmmsg(fd, headers, MESSAGES as _, libc::MSG_DONTWAIT as _, std::ptr::null_mut()) };
+        self.count = super::checked(result)?;
+        Ok(self.count == MESSAGES)
+    }
+
+    /// What the last call read.
+    pub fn datagrams(&self) -> impl ExactSizeIterator<Item = Datagram<'_>> {
+        (0..self.count).map(|index| {
+            let header = &self.headers[index];
+            let bytes = &self.bytes[index * BYTES..][..BYTES.min(header.msg_len as usize)];
+            let mut datagram = Datagram { bytes, segment: None, timestamp: None, drops: 0 };
+            let mut header = header.msg_hdr;
+            header.msg_control = self.controls[index].as_ptr().cast_mut().cast();
+            // SAFETY: the kernel filled `msg_controllen` bytes of this buffer with whole control
+            // messages, and the level and type of each say what it holds.
+            unsafe {
+                let mut message = libc::CMSG_FIRSTHDR(&header);
+                while !message.is_null() {
+                    let data = libc::CMSG_DATA(message);
+                    match ((*message).cmsg_level, (*message).cmsg_type) {
+                        (libc::SOL_UDP, libc::UDP_GRO) => {
+                            datagram.segment =
+                                Some(data.cast::<u32>().read_unaligned() as usize).filter(|&size| size > 0);
+                        }
+                        (libc::SOL_SOCKET, libc::SO_RXQ_OVFL) => datagram.drops = data.cast::<u32>().read_unaligned(),
+                        (libc::SOL_SOCKET, libc::SCM_TIMESTAMPNS) => {
+                            let time = data.cast::<libc::timespec>().read_unaligned();
+                            datagram.timestamp = Some(time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64);
+                        }
+                        _ => {}
+                    }
+                    message = libc::CMSG_NXTHDR(&header, message);
+                }
+            }
+            datagram
+        })
+    }
+}

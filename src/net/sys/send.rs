@@ -1,0 +1,63 @@
+//! `sendmmsg`, with a segment size for each message.
+
+use std::io;
+use std::os::fd::{AsFd, AsRawFd};
+
+use socket2::SockAddr;
+
+use crate::wire::Frames;
+
+/// A control message that holds a `UDP_SEGMENT` size, laid out as the `CMSG` macros would.
+#[repr(C)]
+#[derive(Clone, Copy)]
+struct Segment {
+    header: libc::cmsghdr,
+    size: u16,
+}
+
+/// The kernel's view of up to [`Frames::MAX`] messages. Its pointers are set anew for each call.
+pub(in crate::net) struct SendBatch {
+    headers: [libc::mmsghdr; Frames::MAX],
+    buffers: [libc::iovec; Frames::MAX],
+    segments: [Segment; Frames::MAX],
+}
+
+// SAFETY: the pointers in it are followed only during the call that sets them.
+unsafe impl Send for SendBatch {}
+
+impl SendBatch {
+    pub fn new() -> Box<Self> {
+        // SAFETY: these C structures are valid when all zero.
+        Box::new(unsafe { std::mem::zeroed() })
+    }
+
+    /// Sends messages without waiting, and gives how many the kernel took. Each is its bytes and the
+    /// size to cut them into, if any. An error after the first message is lost.
+    #[inline]
+    pub fn send<'a>(
+        &mut self,
+        socket: &impl AsFd,
+        target: Option<&SockAddr>,
+        messages: impl Iterator<Item = (&'a [u8], Option<u16>)>,
+    ) -> io::Result<usize> {
+        let mut count = 0;
+        let places = self.headers.iter_mut().zip(&mut self.buffers).zip(&mut self.segments);
+        for (((header, buffer), segment), (bytes, size)) in places.zip(messages) {
+            *buffer = libc::iovec { iov_base: bytes.as_ptr().cast_mut().cast(), iov_len: bytes.len() };
+            segment.header.cmsg_len = (std::mem::offset_of!(Segment, size) + size_of::<u16>()) as _;
+            (segment.header.cmsg_level, segment.header.cmsg_type) = (libc::SOL_UDP, libc::UDP_SEGMENT);
+            segment.size = size.unwrap_or(0);
+            let header = &mut header.msg_hdr;
+            header.msg_name = target.map_or(std::ptr::null_mut(), |target| target.as_ptr().cast_mut().cast());
+            header.msg_namelen = target.map_or(0, SockAddr::len);
+            (header.msg_iov, header.msg_iovlen) = (buffer, 1);
+            header.msg_control = std::ptr::from_mut(segment).cast();
+            header.msg_controllen = if size.is_some() { size_of::<Segment>() as _ } else { 0 };
+            count += 1;
+        }
+        let fd = socket.as_fd().as_raw_fd();
+        // SAFETY: the first `count` headers point into `self`, `target` and the messages, which all
+        // outlive the call. The kernel writes only to the headers.
+        super::checked(unsafe { libc::sendmmsg(fd, self.headers.as_mut_ptr(), count, libc::MSG_DONTWAIT as _) })
+    }
+}

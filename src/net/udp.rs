@@ -1,0 +1,220 @@
+//! Frames as UDP datagrams, with segmentation offload where the path has it.
+//!
+//! The socket is not connected. `IP_RECVERR` is on, because without it a frame that a local queue
+//! drops looks sent. That also brings back ICMP errors, each of which fails one later call that has
+//! sent nothing, so a call that fails is tried again before its frames count as failed.
+
+use std::io::{self, ErrorKind};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::atomic::Ordering::Relaxed;
+
+use socket2::{Domain, SockAddr, Socket, Type};
+
+use super::sys::{self, SendBatch};
+use super::{NetError, Notices, Outcome, Transport, during};
+use crate::wire::Frames;
+
+/// The most bytes in a datagram over IPv4, and so in a segmented send.
+const MAX_DATAGRAM: usize = 65_507;
+/// Frames wait unseen in this buffer when the interface is slow, so it holds only a few hundred.
+/// Once it is full they wait in the pacer, where their lateness is measured.
+const SEND_BUFFER: usize = 256 << 10;
+/// ICMP errors can come between a call and its retry, but hardly this often in a row.
+const ATTEMPTS: usize = 4;
+
+#[derive(Clone, Debug)]
+pub(crate) struct UdpOptions {
+    pub target: SocketAddr,
+    pub bind: Option<SocketAddr>,
+    pub segmentation: bool,
+}
+
+pub(crate) struct UdpTransport {
+    socket: Socket,
+    target: SockAddr,
+    segmentation: bool,
+    batch: Box<SendBatch>,
+    /// The first frame and the number of frames of each message.
+    messages: Vec<(usize, usize)>,
+}
+
+impl UdpTransport {
+    pub fn open(options: &UdpOptions) -> Result<Self, NetError> {
+        let socket = options.socket()?;
+        let source = options.bind.unwrap_or_else(|| any_address(options.target));
+        socket.bind(&source.into()).map_err(during(format!("send from {source}")))?;
+        Ok(Self {
+            socket,
+            target: options.target.into(),
+            segmentation: options.segmentation,
+            batch: SendBatch::new(),
+            messages: Vec::with_capacity(Frames::MAX),
+        })
+    }
+
+    /// Groups the frames from `first` on. A message holds frames of one size, and perhaps a shorter last.
+    fn group(&mut self, frames: &Frames, mut first: usize) {
+        self.messages.clear();
+        while first < frames.len() {
+            let size = frames.span(first, 1).len();
+            let joins = |count: usize| {
+                let (joined, longer) = (frames.span(first, count).len(), frames.span(first, count + 1).len());
+                joined == count * size && longer <= MAX_DATAGRAM.min(joined + size)
+            };
+            let count = (1..frames.len() - first).take_while(|&count| self.segmentation && joins(count)).count() + 1;
+            self.messages.push((first, count));
+            first += count;
+        }
+    }
+
+    /// Sends the messages from `next` on, and gives how many the kernel took.
+    fn attempt(&mut self, frames: &Frames, next: usize, notices: &Notices) -> io::Result<usize> {
+        let mut bounced = None;
+        let mut attempts = 0;
+        loop {
+            let messages = self.messages[next..].iter().map(|&(first, count)| {
+                (frames.span(first, count), (count > 1).then(|| frames.span(first, 1).len() as u16))
+            });
+            attempts += 1;
+            match self.batch.send(&self.socket, Some(&self.target), messages) {
+                Err(error) if attempts < ATTEMPTS && may_be_icmp(&error) => bounced = error.raw_os_error(),
+                Err(error) => return Err(error),
+                Ok(taken) => {
+                    bounced.inspect(|&code| notices.bounce.store(code, Relaxed));
+                    return Ok(taken);
+                }
+            }
+        }
+    }
+}
+
+impl Transport for UdpTransport {
+    fn send(&mut self, frames: &Frames, notices: &Notices) -> Outcome {
+        self.group(frames, 0);
+        let (mut next, mut refused_segments) = (0, false);
+        while let Some(&(sent, count)) = self.messages.get(next) {
+            match self.attempt(frames, next, notices) {
+                Ok(taken) => {
+                    next += taken;
+                    if std::mem::take(&mut refused_segments) {
+                        notices.unsegmented.store(true, Relaxed);
+                    }
+                }
+                Err(error) if count > 1 && matches!(error.raw_os_error(), Some(libc::EIO | libc::EINVAL)) => {
+                    (self.segmentation, refused_segments, next) = (false, true, 0);
+                    self.group(frames, sent);
+                }
+                Err(error) => {
+                    // If single frames fail too, segmentation was not the cause.
+                    self.segmentation |= refused_segments;
+                    if error.kind() == ErrorKind::WouldBlock {
+                        return Outcome { sent, failed: 0 };
+                    }
+                    notices.fail(&error);
+                    return Outcome { sent, failed: count };
+                }
+            }
+        }
+        Outcome { sent: frames.len(), failed: 0 }
+    }
+}
+
+impl UdpOptions {
+    /// A socket with every option set, not yet bound.
+    fn socket(&self) -> Result<Socket, NetError> {
+        if let Some(bind) = self.bind.filter(|bind| bind.is_ipv4() != self.target.is_ipv4()) {
+            return Err(NetError::Setup(format!(
+                "bind {bind} and target {} must both be IPv4 or both IPv6",
+                self.target
+            )));
+        }
+        let socket =
+            Socket::new(Domain::for_address(self.target), Type::DGRAM, None).map_err(during("open a UDP socket"))?;
+        let configure = || {
+            let (level, errors, fragments) = match self.target {
+                SocketAddr::V4(_) => (libc::SOL_IP, libc::IP_RECVERR, libc::IP_MTU_DISCOVER),
+                SocketAddr::V6(_) => (libc::SOL_IPV6, libc::IPV6_RECVERR, libc::IPV6_MTU_DISCOVER),
+            };
+            sys::set_option(&socket, level, errors, 1)?;
+            // Fragments would be other frames than the user asked for.
+            sys::set_option(&socket, level, fragments, libc::IP_PMTUDISC_DO)?;
+            // Nothing reads the queue of errors, so keep it small.
+            socket.set_recv_buffer_size(0)?;
+            socket.set_send_buffer_size(SEND_BUFFER)
+        };
+        configure().map_err(during("set up the UDP socket"))?;
+        Ok(socket)
+    }
+}
+
+fn may_be_icmp(error: &io::Error) -> bool {
+    !matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::ENOBUFS | libc::EIO | libc::EINVAL))
+}
+
+fn any_address(like: SocketAddr) -> SocketAddr {
+    if like.is_ipv4() { (Ipv4Addr::UNSPECIFIED, 0).into() } else { (Ipv6Addr::UNSPECIFIED, 0).into() }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::UdpSocket;
+    use std::time::Duration;
+
+    use super::*;
+    use crate::wire::{Framing, Header, Layout, Payload};
+
+    fn frames(sizes: &[u64]) -> Frames {
+        let layout = Layout::new(Vec::new(), Framing::Cell, [Header { vpi: 0, vci: 32, clp: false }].into_iter());
+        let mut frames = Frames::default();
+        for (slot, &size) in (0..).zip(sizes) {
+            layout.emit(0, (0..size).map(|sequence| Payload { sequence, slot, ..Payload::default() }), &mut frames);
+        }
+        frames
+    }
+
+    fn open(target: SocketAddr, segmentation: bool) -> UdpTransport {
+        UdpTransport::open(&UdpOptions { target, bind: None, segmentation }).unwrap()
+    }
+
+    /// Frames of mixed sizes arrive as they were, and the warnings are returned.
+    fn deliver(segmentation: bool, prepare: impl Fn(&Socket)) -> Vec<String> {
+        let receiver = UdpSocket::bind("127.0.0.1:0").unwrap();
+        receiver.set_read_timeout(Some(Duration::from_secs(10))).unwrap();
+        let (frames, notices) = (frames(&[1, 1, 1, 2, 2, 1, 1, 3, 500, 500, 500, 1]), Notices::default());
+        let mut transport = open(receiver.local_addr().unwrap(), segmentation);
+        prepare(&transport.socket);
+        assert_eq!(transport.send(&frames, &notices), Outcome { sent: 12, failed: 0 });
+        for frame in frames.iter() {
+            let mut buffer = [0; 65_536];
+            let length = receiver.recv(&mut buffer).unwrap();
+            assert_eq!(&buffer[..length], frame);
+        }
+        notices.warnings()
+    }
+
+    #[test]
+    fn frames_arrive_whole_with_and_without_segmentation() {
+        assert!(deliver(true, |_| ()).is_empty() && deliver(false, |_| ()).is_empty());
+    }
+
+    #[test]
+    fn it_falls_back_when_the_kernel_will_not_segment_and_says_so() {
+        // The kernel refuses to segment datagrams that have no checksum.
+        let warnings = deliver(true, |socket| sys::set_option(socket, libc::SOL_SOCKET, libc::SO_NO_CHECK, 1).unwrap());
+        assert!(warnings[0].contains("segmentation"));
+    }
+
+    #[test]
+    fn a_closed_port_fails_no_frame_and_is_reported() {
+        // While it is connected to itself, the port is taken and refuses everyone else.
+        let closed = UdpSocket::bind("127.0.0.1:0").unwrap();
+        closed.connect(closed.local_addr().unwrap()).unwrap();
+        for segmentation in [true, false] {
+            let (mut transport, notices) = (open(closed.local_addr().unwrap(), segmentation), Notices::default());
+            for _ in 0..5 {
+                assert_eq!(transport.send(&frames(&[1; 16]), &notices), Outcome { sent: 16, failed: 0 });
+            }
+            assert!(notices.warnings()[0].contains("nobody listens") && notices.failure().is_none());
+        }
+    }
+}
