@@ -101,6 +101,9 @@ fn overload<'a>(models: impl Iterator<Item = &'a Model> + Clone) -> Option<(&'st
 }
 
 fn name(text: &str) -> Result<String, String> {
+    if text.contains(char::REPLACEMENT_CHARACTER) {
+        return Err("in UTF-8 or UTF-16, and this file is in another encoding: save it as UTF-8".into());
+    }
     let fits = (1..=MAX_NAME).contains(&text.chars().count()) && !text.chars().any(char::is_control);
     fits.then(|| text.to_owned()).ok_or_else(|| format!("1 to {MAX_NAME} characters, with no control character"))
 }

@@ -66,6 +66,7 @@ fn an_error_names_the_place_the_key_the_value_and_the_way_out() {
         ),
         ("[output]\nframing = 'psuedowire'", "", "one of cell, pseudowire; did you mean pseudowire?"),
         ("[output]\ntarget = '11.0.0.1:5300'", "", "set allow_public_target = true"),
+        ("[[stream]]\nname = 'G\u{FFFD}r'", "", "save it as UTF-8"),
         ("[pacing]\nmax_lag = 100", "", "a time with its unit"),
         ("duration = '1s'\nslots = 5", "", "line 2: slots = 5: give duration or slots, not both"),
         ("[[stream]]\n[[stream]]\nname = 'main'", "", "line 3: name = main: two streams are called main"),

@@ -12,6 +12,9 @@ use crate::pacer::{Feed, Pacer, Stamper, Step};
 
 /// The longest sleep, which is how soon a stop or a pause is seen.
 const NAP_NANOS: u64 = 20_000_000;
+/// A gap is slept through only if it is this many times the last stretch that is spun. A shorter
+/// sleep saves little, and each gives the core away, which a busy host is slow to give back.
+const LONG_GAP: u64 = 10;
 /// The wait after the kernel had no room for a frame.
 const BACK_OFF: Duration = Duration::from_micros(20);
 /// The waits before each sending of the end-of-run cells. They grow, so that a queue that is full at
@@ -63,7 +66,7 @@ impl Emitter {
                         sleep(BACK_OFF);
                     }
                 }
-                Step::Wait(deadline) if deadline - now > spin => {
+                Step::Wait(deadline) if deadline - now > LONG_GAP * spin => {
                     sleep(Duration::from_nanos((deadline - now - spin).min(NAP_NANOS)))
                 }
                 Step::Wait(deadline) => {

@@ -6,6 +6,7 @@ mod clock;
 mod emitter;
 mod estimates;
 mod feeder;
+mod host;
 mod http;
 mod listener;
 mod metrics;

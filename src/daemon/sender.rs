@@ -11,7 +11,7 @@ use super::feeder::{Feeder, Progress};
 use super::listener::Listener;
 use super::metrics::Metrics;
 use super::summary::{Interval, RunSummary};
-use super::{DaemonError, Route, Service, Supervisor, lock};
+use super::{DaemonError, Route, Service, Supervisor, host, lock};
 use crate::config::Config;
 use crate::meter::Meter;
 use crate::net::Notices;
@@ -30,6 +30,8 @@ pub(crate) struct Sender {
     pub(super) config: Mutex<Config>,
     pub(super) run_id: u32,
     pub(super) clock: Clock,
+    /// The machine's stolen time when the run began.
+    pub(super) stolen_before: f64,
     pub(super) tally: Arc<Tally>,
     pub(super) notices: Notices,
     pub(super) estimates: Mutex<Estimates>,
@@ -62,6 +64,7 @@ impl Sender {
             config: Mutex::new(config),
             run_id,
             clock,
+            stolen_before: host::stolen_seconds(),
             tally,
             notices: Notices::default(),
             estimates: Mutex::new(Estimates::new(rules.link, streams)),

@@ -4,8 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde::Serialize;
 
-use super::lock;
 use super::sender::Sender;
+use super::{host, lock};
 use crate::config::units::Span;
 use crate::meter::Report;
 use crate::pacer::{Counts, Snapshot};
@@ -28,6 +28,8 @@ pub(crate) struct RunSummary {
     pub traffic: Sent,
     pub frames_sent: u64,
     pub underruns: u64,
+    /// Processor time that a hypervisor withheld from the whole machine during the run.
+    pub stolen_seconds: f64,
     pub lateness_seconds: Option<Percentiles>,
     pub faithful: bool,
     /// Why it is not faithful, and what to try.
@@ -112,6 +114,7 @@ impl RunSummary {
         });
         let traffic = sent(now.total, config.traffic.load(), lock(&sender.estimates).link().hurst());
         let last_second = lock(&sender.recent).1;
+        let stolen_seconds = ((host::stolen_seconds() - sender.stolen_before) * 100.0).round() / 100.0;
         let lateness_seconds = now.lateness.percentiles(SECOND);
         let shortfall = Shortfall::between(&Snapshot::default(), &now, lateness_seconds, config.pacing.max_lateness);
         Self {
@@ -126,9 +129,12 @@ impl RunSummary {
             traffic,
             frames_sent: now.frames_sent,
             underruns: now.underruns,
+            stolen_seconds,
             lateness_seconds,
             faithful: shortfall.is_none(),
-            advice: shortfall.map(|shortfall| shortfall.advice(now.underruns, sender.notices.failure())),
+            advice: shortfall.map(|shortfall| {
+                shortfall.advice(now.underruns, ratio(stolen_seconds, seconds), sender.notices.failure())
+            }),
             warnings: sender.notices.warnings(),
             generator: GeneratorSummary {
                 slots_generated: progress.slots_generated,
@@ -178,11 +184,21 @@ impl Shortfall {
         checks.into_iter().find_map(|(holds, shortfall)| holds.then_some(shortfall))
     }
 
-    fn advice(self, underruns: u64, failure: Option<String>) -> String {
+    fn advice(self, underruns: u64, stolen_share: f64, failure: Option<String>) -> String {
         let sender = "the pacer was held up or cannot send this fast: give it a core of its own, put more cells in a frame, \
                       or lower the link rate or load";
         let generator = "the generator fell behind the link: raise threads or burst, or lower the link rate";
-        let cause = if underruns > 0 { generator } else { sender };
+        let hypervisor = format!(
+            "the pacer was held up or cannot send this fast. The hypervisor withheld a processor for {:.0}% of the time: \
+             use bare metal, or a virtual machine with cores of its own",
+            stolen_share * 100.0
+        );
+        let cause = match underruns {
+            1.. => generator,
+            // That alone puts the 99th percentile out of reach.
+            0 if stolen_share >= 0.01 => &hypervisor,
+            0 => sender,
+        };
         match self {
             Self::Failed => format!("the kernel refused cells: {}", failure.unwrap_or_default()),
             Self::Unscheduled => format!("slots went by with no schedule, because {generator}"),

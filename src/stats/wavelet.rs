@@ -8,7 +8,7 @@
 //! octaves show short-range structure and the coarsest have seen too few long bursts, so the first
 //! octave of the fit decides the answer: see [`Diagram::choose`].
 
-use std::f64::consts::LN_2;
+use std::f64::consts::{LN_2, SQRT_2};
 
 use serde::Serialize;
 
@@ -23,6 +23,8 @@ const MIN_SAMPLES: u64 = (MIN_COEFFICIENTS as u64) << (MIN_OCTAVES + 1);
 /// The interval is kept at least this wide times samples^(−1/5), the rate at which a bandwidth
 /// shrinks. The factor gave the best coverage on ON/OFF traffic of known H.
 const LEAST_HALF_WIDTH: f64 = 0.5;
+/// See [`Diagram::choose`]. It was tuned with the factor above.
+const FLOOR_COEFFICIENTS: f64 = 4.0 * SQRT_2;
 /// The share of a bend that is left an octave later. Multiplexed ON/OFF traffic shows 0.7 to 0.8.
 const BEND_DECAY: f64 = 0.75;
 /// Standard errors that a bend must pass to count.
@@ -120,8 +122,12 @@ impl Diagram {
     /// A bend that is too slight to detect still biases a fit that is very precise. So the fit starts
     /// at the first octave where its error is no smaller than a floor, and where what is left of
     /// any bend in the octaves so far is within that error. That rest widens the interval.
+    ///
+    /// Neither rule may reach the coarsest octaves, which read low: the floor stops at the octave that
+    /// still has [`FLOOR_COEFFICIENTS`] × √samples coefficients, and a bend one octave later.
     fn choose(&self) -> (usize, f64, f64) {
-        let last = self.points.len() - MIN_OCTAVES;
+        let reach = (self.samples.sqrt() / (2.0 * FLOOR_COEFFICIENTS)).log2() as usize;
+        let last = (self.points.len() - MIN_OCTAVES).min(reach + 1);
         let mut line = self.line(0);
         let freedom = line.left_out.len() as f64 - 1.0;
         // Student's 97.5% point, to 0.001 for the 23 or more degrees of freedom that there are.
@@ -136,8 +142,8 @@ impl Diagram {
             let bend = (line.hurst - next.hurst).abs() - BEND_SIGMAS * bend_error;
             bias = f64::max(bias * BEND_DECAY, bend / (1.0 - BEND_DECAY));
             // Half the coefficients cannot give a smaller error, whatever the jackknife says.
-            error = f64::max(error * 2f64.sqrt(), jackknife(line.left_out.iter().copied()));
-            if first == last || ((first as f64 / 2.0).exp2() >= floor && bias <= error) {
+            error = f64::max(error * SQRT_2, jackknife(line.left_out.iter().copied()));
+            if first == last || (bias <= error && (first >= reach || (first as f64 / 2.0).exp2() >= floor)) {
                 return (first, line.hurst, t * error + bias);
             }
             (first, line) = (first + 1, next);

@@ -1,0 +1,247 @@
+//! Starting the program, and reading what it prints, serves and sends.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpStream, UdpSocket};
+use std::process::{Child, ChildStderr, Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_burstline");
+/// No wait in a test comes near this, however busy the machine.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+pub fn burstline(line: &str) -> Command {
+    let mut command = Command::new(PROGRAM);
+    command.args(line.split_whitespace()).env_remove("RUST_LOG").env_remove("BURSTLINE_SIMD").stdin(Stdio::null());
+    command
+}
+
+pub fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).into_owned()
+}
+
+/// The standard output of a command that must succeed.
+pub fn stdout(command: &mut Command) -> String {
+    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    assert!(output.status.success(), "{command:?}: {}{}", text(&output.stdout), text(&output.stderr));
+    text(&output.stdout)
+}
+
+/// The last of some JSON lines, which must be the summary.
+pub fn last_record(lines: &str) -> Value {
+    let record: Value = serde_json::from_str(lines.lines().last().unwrap()).unwrap();
+    assert_eq!(record["type"], "summary");
+    record
+}
+
+pub fn summary(line: &str) -> Value {
+    last_record(&stdout(burstline(line).arg("--json")))
+}
+
+pub fn number(record: &Value, pointer: &str) -> u64 {
+    record.pointer(pointer).and_then(Value::as_u64).unwrap_or_else(|| panic!("no {pointer} in {record}"))
+}
+
+pub fn real(record: &Value, pointer: &str) -> f64 {
+    record.pointer(pointer).and_then(Value::as_f64).unwrap_or_else(|| panic!("no {pointer} in {record}"))
+}
+
+pub fn data_lines(trace: &str) -> impl Iterator<Item = &str> {
+    trace.lines().filter(|line| !line.starts_with('#'))
+}
+
+/// The (slot, stream) of each cell that `generate` gives for these arguments.
+pub fn scheduled(arguments: &str) -> Vec<(u64, u16)> {
+    let (mut cells, mut slot) = (Vec::new(), 0);
+    for line in data_lines(&stdout(&mut burstline(&format!("generate {arguments}")))) {
+        let (state, duration) = line.split_once(' ').unwrap();
+        let (state, duration): (u16, u64) = (state.parse().unwrap(), duration.parse().unwrap());
+        cells.extend((slot..slot + duration).filter(|_| state > 0).map(|slot| (slot, state - 1)));
+        slot += duration;
+    }
+    cells
+}
+
+/// A config file that lasts as long as this value. It shows as its path.
+pub struct ConfigFile(tempfile::NamedTempFile);
+
+impl ConfigFile {
+    pub fn new(content: impl AsRef<[u8]>) -> Self {
+        let file = Self(tempfile::NamedTempFile::with_suffix(".toml").unwrap());
+        file.write(content);
+        file
+    }
+
+    /// With pacing so lenient that a busy machine skips no cell.
+    pub fn patient(content: &str) -> Self {
+        Self::new(format!("{content}\n[pacing]\nmax_lag = '60s'\nmax_lateness = '60s'\n"))
+    }
+
+    pub fn write(&self, content: impl AsRef<[u8]>) {
+        std::fs::write(self.0.path(), content).unwrap();
+    }
+}
+
+impl std::fmt::Display for ConfigFile {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.path().display().fmt(out)
+    }
+}
+
+/// The program in the background. It is killed when this is dropped.
+pub struct Daemon {
+    pub child: Child,
+    log: BufReader<ChildStderr>,
+    logged: String,
+}
+
+impl Daemon {
+    pub fn start(line: &str) -> Self {
+        Self::spawn(burstline(line).args(["--json", "--interval", "off"]))
+    }
+
+    pub fn spawn(command: &mut Command) -> Self {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        Self { log: BufReader::new(child.stderr.take().unwrap()), child, logged: String::new() }
+    }
+
+    /// What follows `marker` in the next log line that has it.
+    pub fn logs(&mut self, marker: &str) -> String {
+        loop {
+            let start = self.logged.len();
+            assert!(self.log.read_line(&mut self.logged).unwrap() > 0, "no {marker:?} in: {}", self.logged);
+            if let Some((_, rest)) = self.logged[start..].split_once(marker) {
+                return rest.trim().to_owned();
+            }
+        }
+    }
+
+    pub fn http(&mut self) -> Http {
+        Http(self.logs("serving http://").trim_end_matches('/').to_owned())
+    }
+
+    pub fn signal(&self, name: &str) {
+        stdout(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]));
+    }
+
+    /// Waits for it to end.
+    pub fn output(mut self) -> Output {
+        let mut stdout = Vec::new();
+        self.child.stdout.iter_mut().for_each(|out| _ = out.read_to_end(&mut stdout).unwrap());
+        self.log.read_to_string(&mut self.logged).unwrap();
+        Output { status: self.child.wait().unwrap(), stdout, stderr: self.logged.clone().into() }
+    }
+
+    pub fn summary(self) -> Value {
+        let output = self.output();
+        assert!(output.status.success(), "{}", text(&output.stderr));
+        last_record(&text(&output.stdout))
+    }
+
+    pub fn stop(self) -> Value {
+        self.signal("TERM");
+        self.summary()
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        let _ = (self.child.kill(), self.child.wait());
+    }
+}
+
+/// A client of the server at this address.
+pub struct Http(pub String);
+
+impl Http {
+    /// `head` is the method and path, then any header lines. It gives the status and the body.
+    pub fn request(&self, head: &str, body: &str) -> (u16, String) {
+        let (first, headers) = head.split_once('\n').unwrap_or((head, ""));
+        let host = if headers.contains("Host:") { String::new() } else { format!("Host: {}\r\n", self.0) };
+        let headers: String = headers.lines().map(|line| format!("{line}\r\n")).collect();
+        let mut stream = TcpStream::connect(&self.0).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream
+            .write_all(
+                format!("{first} HTTP/1.1\r\n{host}{headers}Content-Length: {}\r\n\r\n{body}", body.len()).as_bytes(),
+            )
+            .unwrap();
+        let mut response = Vec::new();
+        // A server that refuses a body may reset the connection after its answer.
+        let _ = stream.read_to_end(&mut response);
+        let response = text(&response);
+        (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.to_owned())
+    }
+
+    pub fn get(&self, path: &str) -> String {
+        let (status, body) = self.request(&format!("GET {path}"), "");
+        assert_eq!(status, 200, "{path}: {body}");
+        body
+    }
+
+    /// The first status that `wanted` accepts.
+    pub fn status_when(&self, wanted: impl Fn(&Value) -> bool) -> Value {
+        eventually(|| Some(serde_json::from_str(&self.get("/v1/status")).unwrap()).filter(&wanted))
+    }
+}
+
+pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(value) = attempt() {
+            return value;
+        }
+        assert!(started.elapsed() < PATIENCE, "it never happened");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+/// A UDP socket on a free port of `host`, with as large a buffer as the machine gives.
+pub fn udp_socket(host: &str) -> UdpSocket {
+    let socket = UdpSocket::bind((host, 0)).unwrap();
+    socket2::SockRef::from(&socket).set_recv_buffer_size(1 << 26).unwrap();
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket
+}
+
+/// A bare cell, read by the manual's table and not by the program's code.
+#[derive(Clone, Debug)]
+pub struct Cell(pub Vec<u8>);
+
+impl Cell {
+    /// Those that come before the first end-of-run cell, and that cell.
+    pub fn receive_run(socket: &UdpSocket) -> (Vec<Self>, Self) {
+        let mut cells = Vec::new();
+        loop {
+            let cell = Self::receive(socket);
+            if cell.ends_run() {
+                return (cells, cell);
+            }
+            cells.push(cell);
+        }
+    }
+
+    pub fn receive(socket: &UdpSocket) -> Self {
+        let mut buffer = [0; 100];
+        let length = socket.recv(&mut buffer).unwrap();
+        Self(buffer[..length].to_vec())
+    }
+
+    /// A field, by its bytes within the payload.
+    pub fn field(&self, bytes: std::ops::Range<usize>) -> u64 {
+        self.0[5..][bytes].iter().fold(0, |value, &byte| value << 8 | u64::from(byte))
+    }
+
+    pub fn ends_run(&self) -> bool {
+        self.field(3..4) == 1
+    }
+
+    pub fn sequence(&self) -> u64 {
+        self.field(8..16)
+    }
+
+    pub fn slot_and_stream(&self) -> (u64, u16) {
+        (self.field(16..24), self.field(36..38) as u16)
+    }
+}

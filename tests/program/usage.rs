@@ -1,0 +1,46 @@
+use crate::support::*;
+
+#[test]
+fn bad_usage_exits_with_2_and_names_the_cause() {
+    let (misspelt, huge) = (ConfigFile::new("[[stream]]\r\nlaod = 0.3\r\n"), ConfigFile::new("#".repeat(1_000_001)));
+    for (line, expected) in [
+        (format!("check {misspelt}").as_str(), "line 2: laod = 0.3: unknown key; did you mean load?"),
+        (&format!("check {huge}"), "at most 1000000 bytes"),
+        ("check /no/such/file.toml", "cannot read /no/such/file.toml"),
+        ("run --hurst 0.5 --slots 1", "--hurst 0.5: hurst must be a number above 0.5 and below 1"),
+        ("generate --load -0.1 --slots 1", "--load -0.1: load must be a number above 0 and below 1"),
+        ("generate --burst NaN --slots 1", "above 1 and at most 1000000"),
+        ("generate --threads 65 --slots 1", "from 1 to 64"),
+        ("generate --slots 1 --format counts --bin 1us", "at least one slot"),
+        ("generate --slots 1 --bin 5", "only to --format counts"),
+        ("generate --slots 1 --output /no/such/folder/file", "cannot write /no/such/folder/file"),
+        ("generate --duration 1s --slots 5", "cannot be used with"),
+        ("check --target 127.0.0.1", "HOST:PORT"),
+        ("check --target 127.0.0.1:9 --bind [::1]:0", "both be IPv4 or both IPv6"),
+        ("receive 127.0.0.1:0 --duration 0s", "--duration 0s"),
+    ] {
+        let output = burstline(line).output().unwrap();
+        assert!(output.status.code() == Some(2) && output.stdout.is_empty(), "{line}");
+        assert!(text(&output.stderr).contains(expected), "{line}: {}", text(&output.stderr));
+    }
+}
+
+#[test]
+fn a_config_saved_on_windows_reads_like_a_clean_one() {
+    let clean = include_str!("../../config/oc12.toml");
+    let utf16: Vec<_> =
+        format!("\u{FEFF}{}", clean.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let check = |config: ConfigFile| stdout(&mut burstline(&format!("check {config} --seed 1")));
+    assert_eq!(check(ConfigFile::new(utf16)), check(ConfigFile::new(clean)));
+}
+
+#[test]
+fn check_prints_a_config_and_sends_nothing() {
+    let socket = udp_socket("127.0.0.1");
+    let page = stdout(&mut burstline(&format!("check --load 0.3 --target {}", socket.local_addr().unwrap())));
+    assert!(page.contains("load = 0.3\n"));
+    let config = ConfigFile::new(&page);
+    assert_eq!(stdout(&mut burstline(&format!("check {config}"))), page);
+    socket.set_nonblocking(true).unwrap();
+    assert!(socket.recv(&mut [0; 100]).is_err());
+}
