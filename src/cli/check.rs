@@ -8,7 +8,7 @@ use clap::Args;
 use super::Failure;
 use super::show::{self, Record};
 use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags, WatchFlags};
-use crate::daemon::Route;
+use crate::daemon::{Needs, Route, Survey};
 
 /// Validate the settings, print them resolved, and say what this host lacks; sends nothing
 #[derive(Args)]
@@ -30,6 +30,7 @@ pub(super) struct Check {
 struct Summary<'a> {
     config: &'a Config,
     link_cells_per_second: f64,
+    burst_needs: Needs,
     warnings: Vec<String>,
 }
 
@@ -37,17 +38,16 @@ impl Check {
     pub fn execute(self) -> Result<(), Failure> {
         let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch };
         let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
-        let mut warnings = match Route::open(&config) {
-            Ok(route) => route.warnings,
-            // The run that these settings are for may be holding the port now.
-            Err(error) if error.is_address_in_use() => vec![error.to_string()],
-            Err(error) => return Err(error.into()),
-        };
+        let Survey { needs, mut warnings, .. } = Route::survey(&config)?;
         if std::thread::available_parallelism().is_ok_and(|cores| cores.get() < 2) {
             warnings.push("there is one core, so the pacer must share it and cells will be late".into());
         }
-        let summary =
-            Summary { config: &config, link_cells_per_second: config.traffic.link.rate.cells_per_second(), warnings };
+        let summary = Summary {
+            config: &config,
+            link_cells_per_second: config.traffic.link.rate.cells_per_second(),
+            burst_needs: needs,
+            warnings,
+        };
         let text = if self.json { show::json(Record::Summary, &summary) } else { page(&summary) };
         Ok(std::io::stdout().write_all(text.as_bytes())?)
     }
@@ -62,6 +62,7 @@ fn page(summary: &Summary<'_>) -> String {
         show::count(rate.round() as u64),
         show::count((rate * load).round() as u64)
     );
+    page += &format!("# At link rate, {}.\n", show::needs(&summary.burst_needs));
     page.extend(summary.warnings.iter().map(|warning| format!("# Warning: {warning}.\n")));
     page + if summary.warnings.is_empty() {
         "# The settings are valid, and this host lacks nothing for them.\n"

@@ -14,8 +14,8 @@ use super::Failure;
 use super::output_file::OutputFile;
 use super::show::{self, Record};
 use crate::config::units::{Span, span, whole};
-use crate::config::{self, Config, Flags, TrafficFlags};
-use crate::formats::{self, Counts, Rle, Times, TraceWriter};
+use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags};
+use crate::formats::{self, Capture, Counts, Rle, Times, TraceWriter};
 use crate::schedule::{LinkRate, Run};
 use crate::stats::{Binned, Hurst, SLOTS_PER_BIN, ratio};
 
@@ -46,6 +46,8 @@ pub(super) struct Generate {
     json: bool,
     #[command(flatten)]
     traffic: TrafficFlags,
+    #[command(flatten)]
+    frames: OutputFlags,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -56,6 +58,10 @@ enum Format {
     Counts,
     /// Each cell's time in seconds
     Times,
+    /// The Ethernet frames that `run` would send
+    Pcap,
+    /// The cells, as ERF records that Wireshark opens
+    Erf,
     /// Nothing but the summary
     Null,
 }
@@ -81,12 +87,15 @@ struct Summary {
 
 impl Generate {
     pub fn execute(self) -> Result<(), Failure> {
-        let flags = Flags { traffic: self.traffic.clone(), ..Flags::default() };
+        let flags = Flags { traffic: self.traffic.clone(), output: self.frames.clone(), ..Flags::default() };
         let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
         let bin = self.bin(config.traffic.link.rate)?;
         let path = self.output.as_deref().filter(|path| path.as_os_str() != "-");
         if self.format == Format::Null && path.is_some() {
             return Err(Failure::Usage("--format null writes nothing, so it takes no --output".into()));
+        }
+        if matches!(self.format, Format::Pcap | Format::Erf) && path.is_none() && io::stdout().is_terminal() {
+            return Err(Failure::Usage("a capture is not text: give --output FILE, or pipe it to a program".into()));
         }
         let file = OutputFile::create(path)?;
         if file.is_staged() && config.traffic.end().is_none() {
@@ -148,8 +157,15 @@ impl Generate {
         bin: Bin,
     ) -> io::Result<Option<Box<dyn TraceWriter + 'a>>> {
         let (link, settings) = (config.traffic.link.rate, config::to_toml(&config.traffic));
+        // A run draws its id at random, but a file is the same every time.
+        let run_id = config.traffic.seed as u32;
         Ok(Some(match self.format {
             Format::Null => return Ok(None),
+            Format::Pcap => {
+                let (prefix, envelope) = config.output.capture_headers();
+                Box::new(Capture::pcap(out, config.rules(), config.layout(prefix), envelope, run_id)?)
+            }
+            Format::Erf => Box::new(Capture::erf(out, config.rules(), config.traffic.headers(), run_id)),
             Format::Rle => {
                 formats::write_header(&mut out, "rle", "", &settings)?;
                 Box::new(Rle::new(out))

@@ -5,7 +5,7 @@ use clap::Args;
 use super::Failure;
 use super::show::{self, count, row};
 use super::status_lines::{StatusFlags, StatusLines};
-use crate::config::units::{Span, place, span_or_seconds};
+use crate::config::units::{Span, interface, place, span_or_seconds};
 use crate::config::{self, Control};
 use crate::daemon::{Receiver, Supervisor};
 use crate::meter::{Report, StreamReport};
@@ -15,8 +15,11 @@ use crate::stats::ratio;
 /// Measure the cells that arrive
 #[derive(Args)]
 pub(super) struct Receive {
-    /// HOST:PORT to listen on
+    /// HOST:PORT to listen on for UDP, or an interface to listen on for Ethernet frames
     address: String,
+    /// For UDP: the only interface to listen on, and where to join a multicast group
+    #[arg(long, value_name = "NAME")]
+    interface: Option<String>,
     /// Stop after this time [default: until a signal]
     #[arg(long, value_name = "TIME")]
     duration: Option<String>,
@@ -33,9 +36,10 @@ impl Receive {
             .map_err(|allowed| Failure::Usage(format!("{:?}: the address must be {allowed}", self.address)))?;
         let limit =
             config::read_flag("duration", self.duration.as_deref(), span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?;
+        let interface = config::read_flag("interface", self.interface.as_deref(), interface)?;
         let lines = StatusLines::new(&self.status, limit.is_some())?;
         let mut supervisor = Supervisor::new(&Control::of_receiver(self.control.as_deref())?)?;
-        let receiver = Receiver::start(&place, &mut supervisor)?;
+        let receiver = Receiver::start(&place, interface.as_deref(), &mut supervisor)?;
 
         let mut before = (0.0, 0);
         let line = |report: &Report| {

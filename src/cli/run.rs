@@ -38,10 +38,11 @@ impl Run {
         tracing::info!(
             "sending {} to {} with seed {}",
             config.traffic.link.name,
-            route.destination,
+            route.survey.destination,
             config.traffic.seed
         );
-        route.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        tracing::info!("{}", show::needs(&route.survey.needs));
+        route.survey.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
 
         let sender = Sender::start(config, route, &mut supervisor)?;
         let summary = lines.follow(supervisor, &sender, None, line, page)?;

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::daemon::Needs;
 use crate::stats::{Estimate, Hurst, Percentiles};
 
 #[derive(Clone, Copy, Serialize)]
@@ -47,6 +48,16 @@ fn scaled(value: f64, units: &[(f64, &str); 4]) -> String {
     let value = value / size;
     let decimals = [100.0, 10.0].iter().filter(|&&limit| value.abs() < limit && value != 0.0).count();
     format!("{value:.decimals$} {unit}")
+}
+
+pub(super) fn needs(needs: &Needs) -> String {
+    let (frames, megabits) = (needs.frames_per_second.round(), needs.ethernet_bits_per_second / 1e6);
+    let rate = if megabits < 100.0 {
+        bit_rate(needs.ethernet_bits_per_second)
+    } else {
+        count(megabits.round() as u64) + " Mb/s"
+    };
+    format!("a burst needs {} frames a second and {rate} of Ethernet", count(frames as u64))
 }
 
 pub(super) fn percentiles(times: Option<Percentiles>) -> String {

@@ -50,13 +50,16 @@ pub(crate) struct TrafficFlags {
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Output", about = None, long_about = None)]
 pub(crate) struct OutputFlags {
-    /// Where to send, as HOST:PORT [default: a receiver of its own on loopback]
+    /// Where to send, as HOST:PORT, or a MAC address for raw and xdp [default: a receiver of its own on loopback]
     #[arg(long, value_name = "ADDRESS")]
     target: Option<String>,
     /// The address and port to send from
     #[arg(long, value_name = "ADDRESS")]
     bind: Option<String>,
-    /// udp [default: udp]
+    /// The network interface to send on
+    #[arg(long, value_name = "NAME")]
+    interface: Option<String>,
+    /// udp, raw or xdp [default: udp]
     #[arg(long)]
     transport: Option<String>,
     /// cell or pseudowire [default: cell]
@@ -70,7 +73,7 @@ pub(crate) struct OutputFlags {
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Watching", about = None, long_about = None)]
 pub(crate) struct WatchFlags {
-    /// Listen here for this run's cells coming back
+    /// Listen on this HOST:PORT or interface for this run's cells coming back
     #[arg(long, value_name = "ADDRESS")]
     receive: Option<String>,
     /// Serve HTTP here, or "off" [default: 127.0.0.1:9653]
@@ -101,7 +104,7 @@ impl Flags {
         }
         set(&mut tables.output, [("target", &output.target), ("bind", &output.bind), ("transport", &output.transport)]);
         set(&mut tables.output, [("framing", &output.framing), ("cells_per_frame", &output.cells_per_frame)]);
-        set(&mut tables.output, [("receive", &watch.receive)]);
+        set(&mut tables.output, [("interface", &output.interface), ("receive", &watch.receive)]);
         traffic.link.iter().for_each(|text| tables.link.set("rate", text, Origin::NamedFlag("--link")));
         watch.control.iter().for_each(|text| tables.control.set("listen", text, Origin::NamedFlag("--control")));
     }

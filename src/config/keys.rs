@@ -20,6 +20,13 @@ pub(super) const OUTPUT: Keys = Keys(
         "target",
         "allow_public_target",
         "bind",
+        "interface",
+        "dscp",
+        "ttl",
+        "source_mac",
+        "vlan",
+        "vlan_priority",
+        "queue",
         "segmentation",
         "framing",
         "label",
@@ -27,6 +34,7 @@ pub(super) const OUTPUT: Keys = Keys(
         "cells_per_frame",
         "frame_window",
         "receive",
+        "receive_interface",
     ],
 );
 pub(super) const PACING: Keys = Keys("[pacing]", &["cdvt", "max_lag", "max_lateness", "spin"]);

@@ -15,7 +15,7 @@ use std::io::Read;
 use std::path::Path;
 
 pub(crate) use flags::{Flags, OutputFlags, TrafficFlags, WatchFlags};
-pub(crate) use output::Output;
+pub(crate) use output::{Carrier, LinkSettings, Output, UdpSettings};
 use rand::RngExt;
 pub(crate) use runtime::{Control, Generator, Listen, Pacing};
 use serde::Serialize;
@@ -28,6 +28,7 @@ use crate::formats;
 use crate::pacer::Rules;
 use crate::pipeline::{Schedule, ScheduleError, Tuning};
 use crate::schedule::LinkRate;
+use crate::wire::{Header, Layout};
 
 /// The largest config file. One with 256 streams needs a twentieth of this.
 const MAX_FILE_BYTES: u64 = 1_000_000;
@@ -92,6 +93,11 @@ impl Config {
         })
     }
 
+    /// The layout of frames that begin with `prefix`.
+    pub fn layout(&self, prefix: Vec<u8>) -> Layout {
+        Layout::new(prefix, self.output.framing(), self.traffic.headers())
+    }
+
     pub fn rules(&self) -> Rules {
         Rules {
             link: self.traffic.link.rate,
@@ -130,6 +136,10 @@ impl Traffic {
     /// The sum of the streams' loads.
     pub fn load(&self) -> f64 {
         self.streams.iter().map(|stream| stream.model.load()).sum()
+    }
+
+    pub fn headers(&self) -> impl Iterator<Item = Header> {
+        self.streams.iter().map(StreamConfig::header)
     }
 
     pub fn schedule(&self, tuning: Tuning) -> Result<Schedule, ScheduleError> {

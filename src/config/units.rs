@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 
 use super::table::{Reader, nearest};
 use crate::model::Limit;
-use crate::net::{Endpoint, Place};
+use crate::net::{Endpoint, Interface, Place};
 use crate::schedule::{CELL_BITS, LinkRate, NANOS_PER_SECOND};
 
 /// A length of time, in nanoseconds.
@@ -118,7 +118,19 @@ pub(crate) fn endpoint(text: &str) -> Result<Endpoint, String> {
 }
 
 pub(crate) fn place(text: &str) -> Result<Place, String> {
-    endpoint(text).map(Place::Udp)
+    // A bare number or address is a slip for HOST:PORT, though an interface could have that name.
+    let named =
+        || interface(text).ok().filter(|name| name.contains(|c: char| c.is_ascii_alphabetic())).map(Place::Interface);
+    Endpoint::parse(text)
+        .map(Place::Udp)
+        .or_else(named)
+        .ok_or_else(|| "HOST:PORT, such as 127.0.0.1:5300, or an interface, such as eth1".into())
+}
+
+pub(crate) fn interface(text: &str) -> Result<String, String> {
+    Interface::is_name(text)
+        .then(|| text.to_owned())
+        .ok_or_else(|| "the name of a network interface, such as eth1".into())
 }
 
 pub(crate) fn link(text: &str) -> Result<Link, String> {

@@ -15,7 +15,7 @@ const NAP_NANOS: u64 = 20_000_000;
 /// A gap is slept through only if it is this many times the last stretch that is spun. A shorter
 /// sleep saves little, and each gives the core away, which a busy host is slow to give back.
 const LONG_GAP: u64 = 10;
-/// The wait after the kernel had no room for a frame.
+/// The wait when the kernel has no room for a frame, or the generator has no schedule.
 const BACK_OFF: Duration = Duration::from_micros(20);
 /// The waits before each sending of the end-of-run cells. They grow, so that a queue that is full at
 /// the end has time to drain.
@@ -57,6 +57,7 @@ impl Emitter {
             self.pacer.set_paused(sender.paused.load(Relaxed), now);
             match self.pacer.step(now) {
                 Step::Done => return,
+                Step::Starved => sleep(BACK_OFF),
                 Step::Send => {
                     let frames = self.stamper.stamp(self.pacer.batch(), now);
                     let outcome = self.transport.send(frames, &sender.notices);

@@ -10,6 +10,7 @@ mod host;
 mod http;
 mod listener;
 mod metrics;
+mod needs;
 mod receiver;
 mod route;
 mod sender;
@@ -18,8 +19,9 @@ mod supervisor;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+pub(crate) use needs::Needs;
 pub(crate) use receiver::Receiver;
-pub(crate) use route::Route;
+pub(crate) use route::{Route, Survey};
 pub(crate) use sender::Sender;
 pub(crate) use summary::RunSummary;
 pub(crate) use supervisor::{Ending, Supervisor};

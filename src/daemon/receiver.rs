@@ -16,8 +16,12 @@ pub(crate) struct Receiver {
 }
 
 impl Receiver {
-    pub fn start(place: &Place, supervisor: &mut Supervisor) -> Result<Arc<Self>, DaemonError> {
-        let inlet = Inlet::open(place)?;
+    pub fn start(
+        place: &Place,
+        interface: Option<&str>,
+        supervisor: &mut Supervisor,
+    ) -> Result<Arc<Self>, DaemonError> {
+        let inlet = Inlet::open(place, interface)?;
         let clock = Clock::starting_in(Duration::ZERO);
         tracing::info!("listening on {}", inlet.name());
         inlet.small_buffer().inspect(|warning| tracing::warn!("{warning}"));

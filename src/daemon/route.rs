@@ -1,74 +1,165 @@
-//! From the `[output]` settings to sockets.
+//! From the `[output]` settings to sockets. Nothing here sends.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
-use crate::config::{Config, Output};
-use crate::net::{Inlet, NetError, Place, Transport, UdpOptions, UdpTransport, target_objection};
-use crate::wire::Layout;
+use super::needs::{Needs, check_size};
+use crate::config::{Carrier, Config, LinkSettings, UdpSettings};
+use crate::net::{
+    Inlet, Interface, NetError, Place, RawTransport, Transport, UdpOptions, UdpTransport, XdpTransport,
+    target_objection,
+};
+use crate::wire::{Envelope, Ethernet, Layout};
 
-/// The sockets of a run. Opening them sends nothing.
+/// The sockets of a run.
 pub(crate) struct Route {
     pub(super) transport: Box<dyn Transport>,
     pub(super) inlet: Option<Inlet>,
     pub(super) layout: Layout,
-    /// Where the frames go, in words.
+    pub survey: Survey,
+}
+
+/// Where frames go, what they need, and what this host lacks for them.
+pub(crate) struct Survey {
     pub destination: String,
-    /// What this host lacks for these settings.
+    pub needs: Needs,
     pub warnings: Vec<String>,
+}
+
+/// The way out, checked but not yet opened.
+enum Exit {
+    Udp(UdpOptions),
+    Raw(Interface),
+    Xdp(Interface, u32),
 }
 
 impl Route {
     pub fn open(config: &Config) -> Result<Self, NetError> {
-        let output = &config.output;
-        let bind = output
-            .bind
-            .as_ref()
-            .map(|bind| bind.resolve(output.target.as_ref().and_then(|t| t.literal())))
-            .transpose()?;
-        let named = named_target(output, bind)?;
-        let inlet = match (&output.receive, named) {
-            (Some(place), _) => Some(Inlet::open(place)?),
-            (None, Some(_)) => None,
-            (None, None) => Some(Inlet::open(&Place::Udp(loopback(bind).into()))?),
-        };
-        let (target, destination) = match (named, inlet.as_ref().and_then(Inlet::address)) {
-            (Some(target), _) => (target, target.to_string()),
-            (None, Some(own)) if own.ip().is_loopback() => (own, format!("its own receiver on {own}")),
-            _ => {
-                return Err(NetError::Setup(
-                    "with no target, cells stay on loopback: name a target, or receive on a loopback address".into(),
-                ));
+        let mut inlet = open_inlet(config)?;
+        let (exit, prefix, mut survey) = plan(config, &mut inlet)?;
+        let transport: Box<dyn Transport> = match exit {
+            Exit::Udp(options) => Box::new(UdpTransport::open(&options)?),
+            Exit::Raw(interface) => Box::new(RawTransport::open(&interface)?),
+            Exit::Xdp(interface, queue) => {
+                let transport = XdpTransport::open(&interface, queue)?;
+                survey.destination += if transport.zero_copy { " (AF_XDP, zero-copy)" } else { " (AF_XDP, copy mode)" };
+                Box::new(transport)
             }
         };
-        let transport = UdpTransport::open(&UdpOptions { target, bind, segmentation: output.segmentation })?;
-        Ok(Self {
-            transport: Box::new(transport),
-            warnings: inlet.iter().filter_map(Inlet::small_buffer).collect(),
-            inlet,
-            layout: Layout::new(
-                Vec::new(),
-                output.framing(),
-                config.traffic.streams.iter().map(|stream| stream.header()),
-            ),
-            destination,
-        })
+        Ok(Self { transport, inlet, layout: config.layout(prefix), survey })
+    }
+
+    /// Tries all that [`open`](Self::open) would. A port in use is only a warning, since the run that
+    /// these settings are for may be holding it.
+    pub fn survey(config: &Config) -> Result<Survey, NetError> {
+        let mut in_use = Vec::new();
+        let mut tolerate = |error: NetError| {
+            in_use.push(error.to_string());
+            if error.is_address_in_use() { Ok(()) } else { Err(error) }
+        };
+        let mut inlet = open_inlet(config).or_else(|error| tolerate(error).map(|()| None))?;
+        let (exit, _, mut survey) = plan(config, &mut inlet)?;
+        match exit {
+            Exit::Udp(options) => UdpTransport::open(&options).map(drop).or_else(tolerate),
+            Exit::Raw(interface) => RawTransport::open(&interface).map(drop),
+            Exit::Xdp(interface, _) => XdpTransport::probe(&interface),
+        }?;
+        survey.warnings.append(&mut in_use);
+        Ok(survey)
     }
 }
 
-/// The target's address. A host name is guarded here, once it is known where it leads.
-fn named_target(output: &Output, bind: Option<SocketAddr>) -> Result<Option<SocketAddr>, NetError> {
-    let Some(target) = &output.target else { return Ok(None) };
-    let address = target.resolve(bind)?;
-    match target_objection(address, output.allow_public_target) {
-        Some(allowed) => Err(NetError::Setup(format!("{target} is {address}: target must be {allowed}"))),
-        None => Ok(Some(address)),
-    }
+fn open_inlet(config: &Config) -> Result<Option<Inlet>, NetError> {
+    let output = &config.output;
+    output.receive.as_ref().map(|place| Inlet::open(place, output.receive_interface.as_deref())).transpose()
 }
 
-/// Any free port on loopback, in the family of `bind`.
-fn loopback(bind: Option<SocketAddr>) -> SocketAddr {
-    match bind {
-        Some(SocketAddr::V6(_)) => (std::net::Ipv6Addr::LOCALHOST, 0).into(),
-        _ => (Ipv4Addr::LOCALHOST, 0).into(),
+/// The exit, the bytes before each frame, and the survey. With no target it opens an inlet to send to.
+fn plan(config: &Config, inlet: &mut Option<Inlet>) -> Result<(Exit, Vec<u8>, Survey), NetError> {
+    let interface = config.output.interface.as_deref().map(Interface::named).transpose()?;
+    let (exit, prefix, mut survey) = match &config.output.transport {
+        Carrier::Udp(udp) => plan_udp(config, udp, interface, inlet)?,
+        Carrier::Raw(link) => plan_link(config, link, interface, Exit::Raw)?,
+        Carrier::Xdp { link, queue } => plan_link(config, link, interface, |interface| Exit::Xdp(interface, *queue))?,
+    };
+    if let Exit::Xdp(..) = exit {
+        check_size(config, prefix.len(), XdpTransport::MAX_FRAME, "the limit of AF_XDP")?;
     }
+    survey.warnings.extend(inlet.as_ref().and_then(Inlet::small_buffer));
+    Ok((exit, prefix, survey))
+}
+
+fn plan_udp(
+    config: &Config,
+    udp: &UdpSettings,
+    interface: Option<Interface>,
+    inlet: &mut Option<Inlet>,
+) -> Result<(Exit, Vec<u8>, Survey), NetError> {
+    let bind = udp
+        .bind
+        .as_ref()
+        .map(|bind| bind.resolve(udp.target.as_ref().and_then(|target| target.literal())))
+        .transpose()?;
+    let (target, destination) = match &udp.target {
+        Some(named) => {
+            // A host name can be guarded only here, once it is known where it leads.
+            let address = named.resolve(bind)?;
+            if let Some(allowed) = target_objection(address, udp.allow_public_target) {
+                return Err(NetError::Setup(format!("{named} is {address}: target must be {allowed}")));
+            }
+            (address, address.to_string())
+        }
+        None => own_receiver(bind, interface.as_ref(), inlet).map(|own| (own, format!("its own receiver on {own}")))?,
+    };
+    let options = UdpOptions { target, bind, interface, dscp: udp.dscp, ttl: udp.ttl, segmentation: udp.segmentation };
+    let (headers, path) = (Envelope::bytes(target), options.path()?);
+    let needs = Needs::of(config, headers);
+    let warnings = match path {
+        Ok((mtu, interface)) => {
+            check_size(config, headers, mtu, &format!("the MTU towards {target}"))?;
+            interface.map(|interface| needs.warnings(&interface)).unwrap_or_default()
+        }
+        Err(error) => vec![format!("cells will fail until there is a route to {target}: {error}")],
+    };
+    Ok((Exit::Udp(options), Vec::new(), Survey { destination, needs, warnings }))
+}
+
+/// The loopback address of the inlet, which is opened on a free port if there is none.
+fn own_receiver(
+    bind: Option<SocketAddr>,
+    interface: Option<&Interface>,
+    inlet: &mut Option<Inlet>,
+) -> Result<SocketAddr, NetError> {
+    if inlet.is_none() {
+        let host = if bind.is_some_and(|bind| bind.is_ipv6()) {
+            Ipv6Addr::LOCALHOST.into()
+        } else {
+            Ipv4Addr::LOCALHOST.into()
+        };
+        *inlet = Some(Inlet::open(&Place::Udp(SocketAddr::new(host, 0).into()), None)?);
+    }
+    let own = inlet.as_ref().and_then(Inlet::address).filter(|own| own.ip().is_loopback());
+    own.filter(|_| interface.is_none_or(|interface| interface.name == "lo")).ok_or_else(|| {
+        NetError::Setup(
+            "with no target, cells stay on loopback: name a target, or leave out interface and receive".into(),
+        )
+    })
+}
+
+fn plan_link(
+    config: &Config,
+    link: &LinkSettings,
+    interface: Option<Interface>,
+    exit: impl FnOnce(Interface) -> Exit,
+) -> Result<(Exit, Vec<u8>, Survey), NetError> {
+    let Some((interface, target)) = interface.zip(link.target) else {
+        let missing = "raw and xdp need an interface, and as target the MAC address to send to, as in --interface eth1 \
+                       --target 02:00:00:00:00:02";
+        return Err(NetError::Setup(missing.into()));
+    };
+    check_size(config, 0, interface.mtu, &format!("the MTU of {}", interface.name))?;
+    let prefix = link.ethernet(target, interface.mac()?).emit(config.output.framing());
+    let needs = Needs::of(config, prefix.len() - Ethernet::BYTES);
+    let survey =
+        Survey { destination: format!("{target} on {}", interface.name), needs, warnings: needs.warnings(&interface) };
+    Ok((exit(interface), prefix, survey))
 }

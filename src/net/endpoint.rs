@@ -26,6 +26,10 @@ impl Endpoint {
         self.0.parse().ok()
     }
 
+    pub fn port(&self) -> u16 {
+        self.0.rsplit(':').next().and_then(|port| port.parse().ok()).unwrap_or(0)
+    }
+
     /// The first address, preferring the family of `like`, or else IPv4.
     pub fn resolve(&self, like: Option<SocketAddr>) -> Result<SocketAddr, NetError> {
         let unknown = |cause: &dyn fmt::Display| NetError::Setup(format!("cannot find the host of {self}: {cause}"));

@@ -1,13 +1,15 @@
 //! The socket that frames arrive on, with the kernel's timestamps and its count of drops.
 
 use std::io::{self, ErrorKind};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, InterfaceIndexOrAddress, Socket, Type};
 
+use super::interface::needs_capability;
 use super::sys::{self, Datagram, ReceiveBatch};
-use super::{Endpoint, NetError, during};
+use super::{Endpoint, Interface, NetError, during};
+use crate::wire::Ethernet;
 
 /// The default buffer holds 181 µs of OC-12c. This one holds about 100 ms, if the host allows it.
 const BUFFER: usize = 64 << 20;
@@ -21,10 +23,13 @@ const MEMINFO_DROPS: usize = 8;
 #[serde(untagged)]
 pub(crate) enum Place {
     Udp(Endpoint),
+    Interface(String),
 }
 
 pub(crate) struct Inlet {
     socket: Socket,
+    /// The interface of a packet socket, whose frames have Ethernet headers.
+    interface: Option<String>,
     batch: Box<ReceiveBatch>,
     /// The kernel's count of drops when last seen.
     drops: u32,
@@ -33,38 +38,72 @@ pub(crate) struct Inlet {
 }
 
 pub(crate) enum Arrival<'a> {
-    /// A frame, and when the kernel got it, in nanoseconds on the wall clock.
+    /// A frame without its transport's headers, and when the kernel got it, in nanoseconds on the wall clock.
     Frame(&'a [u8], Option<u64>),
     /// The buffer was full for this many reads, each of at most this many frames.
     Dropped { reads: u64, frames_each: u64 },
 }
 
 impl Inlet {
-    pub fn open(place: &Place) -> Result<Self, NetError> {
+    /// `interface` keeps a UDP socket to one interface, which is also where it joins a multicast group.
+    pub fn open(place: &Place, interface: Option<&str>) -> Result<Self, NetError> {
+        let interface = interface.map(Interface::named).transpose()?;
         match place {
-            Place::Udp(endpoint) => Self::udp(endpoint.resolve(None)?),
+            Place::Udp(endpoint) => {
+                let address = endpoint.resolve(None)?;
+                Self::udp(address, interface).map_err(during(format!("listen on {address}")))
+            }
+            Place::Interface(name) => {
+                let interface = Interface::named(name)?;
+                interface.mac()?;
+                Self::ethernet(&interface).map_err(needs_capability(format!("listen on {name}")))
+            }
         }
     }
 
-    fn udp(address: SocketAddr) -> Result<Self, NetError> {
-        let open = || {
-            let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
-            // A kernel without it hands frames over one by one, which is only slower.
-            let _ = sys::set_option(&socket, libc::SOL_UDP, libc::UDP_GRO, 1);
-            let inlet = Self::new(socket)?;
-            inlet.socket.bind(&address.into())?;
-            Ok(inlet)
-        };
-        open().map_err(during(format!("listen on {address}")))
+    fn udp(address: SocketAddr, interface: Option<Interface>) -> io::Result<Self> {
+        let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
+        // A kernel without it hands frames over one by one, which is only slower.
+        let _ = sys::set_option(&socket, libc::SOL_UDP, libc::UDP_GRO, 1);
+        if let Some(interface) = &interface {
+            socket.bind_device(Some(interface.name.as_bytes()))?;
+        }
+        if address.ip().is_multicast() {
+            let index = interface.map_or(0, |interface| interface.index);
+            socket.set_reuse_address(true)?;
+            match address.ip() {
+                IpAddr::V4(group) => socket.join_multicast_v4_n(&group, &InterfaceIndexOrAddress::Index(index))?,
+                IpAddr::V6(group) => socket.join_multicast_v6(&group, index)?,
+            }
+        }
+        let inlet = Self::new(socket, None)?;
+        inlet.socket.bind(&address.into())?;
+        Ok(inlet)
     }
 
-    fn new(socket: Socket) -> io::Result<Self> {
+    /// It takes every frame that comes in, whatever its destination.
+    fn ethernet(interface: &Interface) -> io::Result<Self> {
+        let socket = Socket::new(Domain::PACKET, Type::RAW, None)?;
+        sys::set_option(&socket, libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, 1)?;
+        let promiscuous = libc::packet_mreq {
+            mr_ifindex: interface.index as _,
+            mr_type: libc::PACKET_MR_PROMISC as _,
+            mr_alen: 0,
+            mr_address: [0; 8],
+        };
+        sys::set_option(&socket, libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, promiscuous)?;
+        let inlet = Self::new(socket, Some(interface.name.clone()))?;
+        inlet.socket.bind(&sys::link_address(interface.index, libc::ETH_P_ALL as u16))?;
+        Ok(inlet)
+    }
+
+    fn new(socket: Socket, interface: Option<String>) -> io::Result<Self> {
         // Only a privileged process may go past net.core.rmem_max.
         sys::set_option(&socket, libc::SOL_SOCKET, libc::SO_RCVBUFFORCE, BUFFER as libc::c_int)
             .or_else(|_| socket.set_recv_buffer_size(BUFFER))?;
         sys::set_option(&socket, libc::SOL_SOCKET, libc::SO_TIMESTAMPNS, 1)?;
         sys::set_option(&socket, libc::SOL_SOCKET, libc::SO_RXQ_OVFL, 1)?;
-        Ok(Self { socket, batch: ReceiveBatch::new(), drops: 0, joined: false })
+        Ok(Self { socket, interface, batch: ReceiveBatch::new(), drops: 0, joined: false })
     }
 
     pub fn address(&self) -> Option<SocketAddr> {
@@ -72,7 +111,7 @@ impl Inlet {
     }
 
     pub fn name(&self) -> String {
-        self.address().map(|address| address.to_string()).unwrap_or_default()
+        self.interface.clone().or_else(|| Some(self.address()?.to_string())).unwrap_or_default()
     }
 
     /// A warning if the host gave a buffer that a moment's delay would overflow.
@@ -90,7 +129,12 @@ impl Inlet {
     /// Reads what is waiting, and says whether there may be more. Then call [`arrivals`](Self::arrivals).
     pub fn read(&mut self) -> io::Result<bool> {
         match self.batch.receive(&self.socket) {
-            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(false),
+            // A packet socket reports once that its interface went down, and works again when it is up.
+            Err(error)
+                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted | ErrorKind::NetworkDown) =>
+            {
+                Ok(false)
+            }
             result => result,
         }
     }
@@ -106,6 +150,9 @@ impl Inlet {
             dropped(&mut self.drops, drops, self.joined).into_iter().for_each(&mut take);
             match segment {
                 Some(size) => bytes.chunks(size).for_each(|frame| take(Arrival::Frame(frame, timestamp))),
+                None if self.interface.is_some() => {
+                    take(Arrival::Frame(Ethernet::parse(bytes).unwrap_or_default(), timestamp))
+                }
                 None => take(Arrival::Frame(bytes, timestamp)),
             }
         }

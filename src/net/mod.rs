@@ -3,18 +3,28 @@
 mod endpoint;
 mod guard;
 mod inlet;
+mod interface;
+mod raw;
 mod sys;
 mod udp;
+mod xdp;
 
 use std::io;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::Relaxed};
 
 pub(crate) use endpoint::{Endpoint, target_objection};
 pub(crate) use inlet::{Arrival, Inlet, Place};
+pub(crate) use interface::Interface;
+pub(crate) use raw::RawTransport;
 pub(crate) use sys::drop_timer_slack;
 pub(crate) use udp::{UdpOptions, UdpTransport};
+pub(crate) use xdp::XdpTransport;
 
 use crate::wire::Frames;
+
+/// Frames wait unseen in a socket's buffer when the interface is slow, so it holds only a few hundred.
+/// Once it is full they wait in the pacer, where their lateness is measured.
+const SEND_BUFFER: usize = 256 << 10;
 
 /// A way out of the host. It never blocks, allocates or logs.
 pub(crate) trait Transport: Send {

@@ -11,14 +11,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use socket2::{Domain, SockAddr, Socket, Type};
 
 use super::sys::{self, SendBatch};
-use super::{NetError, Notices, Outcome, Transport, during};
+use super::{Interface, NetError, Notices, Outcome, SEND_BUFFER, Transport, during};
 use crate::wire::Frames;
 
 /// The most bytes in a datagram over IPv4, and so in a segmented send.
 const MAX_DATAGRAM: usize = 65_507;
-/// Frames wait unseen in this buffer when the interface is slow, so it holds only a few hundred.
-/// Once it is full they wait in the pacer, where their lateness is measured.
-const SEND_BUFFER: usize = 256 << 10;
 /// ICMP errors can come between a call and its retry, but hardly this often in a row.
 const ATTEMPTS: usize = 4;
 
@@ -26,6 +23,10 @@ const ATTEMPTS: usize = 4;
 pub(crate) struct UdpOptions {
     pub target: SocketAddr,
     pub bind: Option<SocketAddr>,
+    pub interface: Option<Interface>,
+    pub dscp: u8,
+    /// `None` leaves the host's default, which for multicast is 1.
+    pub ttl: Option<u8>,
     pub segmentation: bool,
 }
 
@@ -120,6 +121,20 @@ impl Transport for UdpTransport {
 }
 
 impl UdpOptions {
+    /// The MTU towards the target and the interface that leads there, or why there is no route now.
+    pub fn path(&self) -> Result<io::Result<(usize, Option<Interface>)>, NetError> {
+        let socket = self.socket()?;
+        let (level, mtu) =
+            if self.target.is_ipv4() { (libc::SOL_IP, libc::IP_MTU) } else { (libc::SOL_IPV6, libc::IPV6_MTU) };
+        // Connecting a UDP socket only looks up the route.
+        Ok(socket.connect(&self.target.into()).and_then(|()| {
+            let ([mtu], source) = (sys::option_words(&socket, level, mtu)?, socket.local_addr()?.as_socket());
+            // Traffic to the host's own address does not use that address's interface.
+            let source = source.filter(|source| source.ip() != self.target.ip());
+            Ok((mtu as usize, self.interface.clone().or_else(|| Interface::with_address(source?.ip()))))
+        }))
+    }
+
     /// A socket with every option set, not yet bound.
     fn socket(&self) -> Result<Socket, NetError> {
         if let Some(bind) = self.bind.filter(|bind| bind.is_ipv4() != self.target.is_ipv4()) {
@@ -138,6 +153,22 @@ impl UdpOptions {
             sys::set_option(&socket, level, errors, 1)?;
             // Fragments would be other frames than the user asked for.
             sys::set_option(&socket, level, fragments, libc::IP_PMTUDISC_DO)?;
+            let (class, hops, multicast_hops) = match self.target {
+                SocketAddr::V4(_) => (libc::IP_TOS, libc::IP_TTL, libc::IP_MULTICAST_TTL),
+                SocketAddr::V6(_) => (libc::IPV6_TCLASS, libc::IPV6_UNICAST_HOPS, libc::IPV6_MULTICAST_HOPS),
+            };
+            sys::set_option(&socket, level, class, i32::from(self.dscp) << 2)?;
+            if let Some(ttl) = self.ttl {
+                sys::set_option(
+                    &socket,
+                    level,
+                    if self.target.ip().is_multicast() { multicast_hops } else { hops },
+                    i32::from(ttl),
+                )?;
+            }
+            if let Some(interface) = &self.interface {
+                socket.bind_device(Some(interface.name.as_bytes()))?;
+            }
             // Nothing reads the queue of errors, so keep it small.
             socket.set_recv_buffer_size(0)?;
             socket.set_send_buffer_size(SEND_BUFFER)
@@ -173,7 +204,8 @@ mod tests {
     }
 
     fn open(target: SocketAddr, segmentation: bool) -> UdpTransport {
-        UdpTransport::open(&UdpOptions { target, bind: None, segmentation }).unwrap()
+        UdpTransport::open(&UdpOptions { target, bind: None, interface: None, dscp: 0, ttl: None, segmentation })
+            .unwrap()
     }
 
     /// Frames of mixed sizes arrive as they were, and the warnings are returned.

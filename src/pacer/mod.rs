@@ -26,8 +26,6 @@ use crate::wire::Frames;
 pub(crate) const MAX_CELLS_PER_FRAME: usize = 1200;
 /// Runs held at once. A frame must be able to close within them.
 const QUEUE: usize = 2 * MAX_CELLS_PER_FRAME;
-/// How soon to look again when the schedule has run out.
-const STARVED_NANOS: u64 = 50_000;
 /// How long overdue cells may still leave after a stop.
 const STOP_NANOS: u64 = 250_000_000;
 
@@ -58,6 +56,8 @@ pub(crate) enum Step {
     Send,
     /// Nothing is due before this time.
     Wait(u64),
+    /// It cannot go on until more of the schedule is fed.
+    Starved,
     Done,
 }
 
@@ -157,7 +157,7 @@ impl Pacer {
             _ if !self.batch.is_empty() => Step::Send,
             Some(slot) => Step::Wait(link.due(slot).min(self.give_up.saturating_add(1))),
             None if more_to_feed => Step::Wait(now + 1),
-            None => Step::Wait(now + STARVED_NANOS),
+            None => Step::Starved,
         }
     }
 

@@ -64,6 +64,7 @@ impl Bench {
             self.pacer.feed(|| self.feed.pop_front());
             match self.pacer.step(self.now) {
                 Step::Done => return true,
+                Step::Starved => self.now += 50_000,
                 Step::Wait(deadline) => {
                     assert!(deadline > self.now);
                     self.now = deadline.min(until);

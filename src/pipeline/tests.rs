@@ -182,6 +182,21 @@ fn extreme_settings_give_a_schedule() {
 }
 
 #[test]
+fn a_stream_offers_the_same_bursts_whatever_is_added_before_it() {
+    // With one source and a bounded burst, no cell waits longer than the other stream's burst.
+    let model = OnOff::new(0.8, 0.1, 10.0, 1).unwrap().with_max_burst(50).unwrap();
+    let cells = |names: &[&str]| {
+        let (streams, mut slots) =
+            (names.iter().map(|name| Stream::on_off(name, model)).collect::<Vec<_>>(), Vec::new());
+        read(&mut Schedule::new(1, &streams, 1).unwrap(), &mut slots, 100_000, 100_000);
+        (0..).zip(slots).filter(|&(_, state)| state as usize == names.len()).map(|(slot, _)| slot).collect::<Vec<u64>>()
+    };
+    let (alone, second) = (cells(&["voice"]), cells(&["video", "voice"]));
+    assert!(alone != second && alone.len() - second.len() <= 50);
+    assert!(alone.iter().zip(&second).all(|(alone, second)| (*alone..alone + 100).contains(second)));
+}
+
+#[test]
 fn streams_need_names_of_their_own() {
     let twins = vec![Stream::on_off("a", OnOff::default()); 2];
     assert!(matches!(Schedule::new(1, &twins, 1), Err(ScheduleError::Streams)));

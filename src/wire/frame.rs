@@ -90,7 +90,6 @@ impl Frames {
         &self.bytes[start..self.ends[first + count - 1]]
     }
 
-    #[cfg(test)]
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
         (0..self.len()).map(|frame| self.span(frame, 1))
     }

@@ -90,10 +90,12 @@ fn rle_lines_alternate_and_the_header_is_a_config_that_repeats_them() {
 
 #[test]
 fn a_closed_pipe_ends_it_quietly() {
-    let mut daemon = Daemon::spawn(&mut burstline("generate --duration 1000h"));
-    daemon.child.stdout.take().unwrap().read_exact(&mut [0; 100]).unwrap();
-    let output = daemon.output();
-    assert_eq!((output.status.code(), text(&output.stderr).as_str()), (Some(0), ""));
+    for format in ["rle", "pcap", "erf"] {
+        let mut daemon = Daemon::spawn(&mut burstline(&format!("generate --duration 1000h --format {format}")));
+        daemon.child.stdout.take().unwrap().read_exact(&mut [0; 100]).unwrap();
+        let output = daemon.output();
+        assert_eq!((output.status.code(), text(&output.stderr).as_str()), (Some(0), ""), "{format}");
+    }
 }
 
 #[test]

@@ -3,8 +3,12 @@
 #![allow(clippy::unwrap_used)]
 
 mod accuracy;
+mod capture;
 mod generate;
 mod http;
+mod lab;
+mod receiver;
 mod run;
 mod support;
+mod test_bed;
 mod usage;

@@ -245,3 +245,20 @@ impl Cell {
         (self.field(16..24), self.field(36..38) as u16)
     }
 }
+
+/// The named fields of each packet in a capture, as tshark decodes it with these further arguments.
+/// A field that a packet has several times is a list.
+pub fn tshark(file: &std::path::Path, arguments: &str, fields: &[&str]) -> Vec<Vec<Vec<String>>> {
+    let mut command = Command::new("tshark");
+    command
+        .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .arg("-r")
+        .arg(file)
+        .args(arguments.split_whitespace())
+        .args(["-n", "-T", "fields"]);
+    command.args(fields.iter().flat_map(|field| ["-e", field]));
+    let values = |field: &str| field.split(',').filter(|value| !value.is_empty()).map(String::from).collect();
+    stdout(&mut command).lines().map(|line| line.split('\t').map(values).collect()).collect()
+}
+
+pub const DISSECTOR: &str = "-X lua_script:config/burstline.lua";

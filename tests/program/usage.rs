@@ -16,7 +16,18 @@ fn bad_usage_exits_with_2_and_names_the_cause() {
         ("generate --slots 1 --output /no/such/folder/file", "cannot write /no/such/folder/file"),
         ("generate --duration 1s --slots 5", "cannot be used with"),
         ("check --target 127.0.0.1", "HOST:PORT"),
-        ("check --target 127.0.0.1:9 --bind [::1]:0", "both be IPv4 or both IPv6"),
+        ("check --target 127.0.0.1:9 --bind [::1]:0", "both IPv4 or both IPv6"),
+        ("check --cells-per-frame 1201", "from 1 to 1200"),
+        ("check --interface nosuch0", "there is no interface called nosuch0; this host has "),
+        ("check --transport raw --interface lo", "the MAC address to send to"),
+        ("check --transport raw --interface lo --target 127.0.0.1:9", "target must be a MAC address"),
+        ("check --transport xdp --bind 127.0.0.1:9", "it is a setting of udp, and the transport is xdp"),
+        (
+            "check --transport xdp --interface lo --target 02:00:00:00:00:02 --cells-per-frame 100",
+            "set cells_per_frame to 77 or less",
+        ),
+        ("receive 5300", "HOST:PORT"),
+        ("receive nosuch0 --control off", "there is no interface called nosuch0"),
         ("receive 127.0.0.1:0 --duration 0s", "--duration 0s"),
     ] {
         let output = burstline(line).output().unwrap();
@@ -43,4 +54,19 @@ fn check_prints_a_config_and_sends_nothing() {
     assert_eq!(stdout(&mut burstline(&format!("check {config}"))), page);
     socket.set_nonblocking(true).unwrap();
     assert!(socket.recv(&mut [0; 100]).is_err());
+}
+
+#[test]
+fn check_says_what_a_burst_needs() {
+    let needs = |flags: &str| {
+        let needs = summary(&format!("check --link oc12 {flags}"));
+        ["frames_per_second", "ethernet_bits_per_second"]
+            .map(|field| real(&needs["burst_needs"], &format!("/{field}")).round())
+    };
+    // 53 bytes, 28 of IPv4 and UDP, and 38 of Ethernet; then 8 + 28 × 52 bytes in place of the 53.
+    assert_eq!(needs(""), [1_412_830.0, (74_880_000.0f64 / 53.0 * 119.0 * 8.0).round()]);
+    assert_eq!(
+        needs("--framing pseudowire --cells-per-frame 28"),
+        [50_458.0, (74_880_000.0f64 / 53.0 / 28.0 * 1530.0 * 8.0).round()]
+    );
 }

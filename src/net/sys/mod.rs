@@ -2,16 +2,20 @@
 
 #![allow(unsafe_code)]
 
+mod device;
 mod receive;
 mod send;
+mod xdp;
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
+pub(super) use device::{device, link_address};
 use libc::c_int;
 pub(super) use receive::{Datagram, ReceiveBatch};
 pub(super) use send::SendBatch;
+pub(super) use xdp::XdpSocket;
 
 /// The result of a call that returns −1 and sets `errno` on failure.
 fn checked<T: TryInto<usize>>(result: T) -> io::Result<usize> {

@@ -1,0 +1,72 @@
+//! The network interface that frames leave by or arrive on.
+
+use std::io;
+use std::net::IpAddr;
+
+use socket2::{Domain, Socket, Type};
+
+use super::{NetError, during, sys};
+use crate::wire::Mac;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Interface {
+    pub name: String,
+    pub index: u32,
+    pub mtu: usize,
+    mac: Option<Mac>,
+    /// Up, and with a carrier.
+    pub running: bool,
+    /// Its line rate, if it says.
+    pub bits_per_second: Option<f64>,
+}
+
+impl Interface {
+    /// Whether the kernel could have an interface of this name.
+    pub fn is_name(text: &str) -> bool {
+        (1..libc::IFNAMSIZ).contains(&text.len()) && text.chars().all(|c| c.is_ascii_graphic() && !"/:".contains(c))
+    }
+
+    pub fn named(name: &str) -> Result<Self, NetError> {
+        let device = Socket::new(Domain::IPV4, Type::DGRAM, None).and_then(|socket| sys::device(&socket, name));
+        let device = device.map_err(|error| match error.raw_os_error() {
+            Some(libc::ENODEV) => {
+                NetError::Setup(format!("there is no interface called {name}; this host has {}", names()))
+            }
+            _ => during(format!("look at interface {name}"))(error),
+        })?;
+        Ok(Self {
+            name: name.to_owned(),
+            index: device.index,
+            mtu: device.mtu,
+            mac: device.mac.map(Mac),
+            running: device.running,
+            bits_per_second: device.megabits.map(|megabits| f64::from(megabits) * 1e6),
+        })
+    }
+
+    /// The one that has this address.
+    pub fn with_address(address: IpAddr) -> Option<Self> {
+        Self::named(&if_addrs::get_if_addrs().ok()?.iter().find(|found| found.ip() == address)?.name).ok()
+    }
+
+    /// Its address, or an error if it does not carry Ethernet.
+    pub fn mac(&self) -> Result<Mac, NetError> {
+        self.mac.ok_or_else(|| NetError::Setup(format!("{} is not an Ethernet interface: use UDP over it", self.name)))
+    }
+}
+
+/// Says how to get the right to a raw socket, if that is what was lacking.
+pub(super) fn needs_capability(action: String) -> impl FnOnce(io::Error) -> NetError {
+    |cause| match cause.raw_os_error() {
+        Some(libc::EPERM | libc::EAFNOSUPPORT) => NetError::Setup(format!(
+            "cannot {action}: {cause}. It needs the capability CAP_NET_RAW: run as root, or grant it with \
+             `sudo setcap cap_net_raw+ep $(which burstline)`, or under systemd install the drop-in raw.conf"
+        )),
+        _ => NetError::System { action, cause },
+    }
+}
+
+fn names() -> String {
+    let table = std::fs::read_to_string("/proc/self/net/dev").unwrap_or_default();
+    table.lines().filter_map(|line| Some(line.split_once(':')?.0.trim())).collect::<Vec<_>>().join(", ")
+}

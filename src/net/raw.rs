@@ -1,0 +1,46 @@
+//! Ethernet frames through a packet socket, in batches.
+//!
+//! They pass through the interface's queueing discipline, so `tc` and local captures see them.
+
+use std::io::ErrorKind;
+
+use socket2::{Domain, Socket, Type};
+
+use super::interface::needs_capability;
+use super::sys::{self, SendBatch};
+use super::{Interface, NetError, Notices, Outcome, SEND_BUFFER, Transport};
+use crate::wire::Frames;
+
+pub(crate) struct RawTransport {
+    socket: Socket,
+    batch: Box<SendBatch>,
+}
+
+impl RawTransport {
+    pub fn open(interface: &Interface) -> Result<Self, NetError> {
+        let open = || {
+            let socket = Socket::new(Domain::PACKET, Type::RAW, None)?;
+            socket.set_send_buffer_size(SEND_BUFFER)?;
+            socket.bind(&sys::link_address(interface.index, 0))?;
+            Ok(Self { socket, batch: SendBatch::new() })
+        };
+        open().map_err(needs_capability(format!("send raw frames on {}", interface.name)))
+    }
+}
+
+impl Transport for RawTransport {
+    fn send(&mut self, frames: &Frames, notices: &Notices) -> Outcome {
+        let mut sent = 0;
+        while sent < frames.len() {
+            match self.batch.send(&self.socket, None, frames.iter().skip(sent).map(|frame| (frame, None))) {
+                Ok(taken) => sent += taken,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                Err(error) => {
+                    notices.fail(&error);
+                    return Outcome { sent, failed: 1 };
+                }
+            }
+        }
+        Outcome { sent, failed: 0 }
+    }
+}

@@ -1,0 +1,140 @@
+//! Ethernet headers, and the IP and UDP headers that a capture needs around a datagram.
+
+use std::fmt;
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+
+use etherparse::{IpDscp, IpHeaders, IpNumber, Ipv4Header, Ipv6Header, PacketBuilder};
+
+use super::Framing;
+
+/// IEEE's first type for local experiments, which carries bare cells.
+const CELLS: u16 = 0x88B5;
+const MPLS: u16 = 0x8847;
+const VLAN_TAG: u16 = 0x8100;
+const SERVICE_TAG: u16 = 0x88A8;
+/// The two addresses that come before the type.
+const ADDRESSES: usize = 12;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Mac(pub [u8; 6]);
+
+impl Mac {
+    /// Six pairs of hexadecimal digits, between colons or hyphens.
+    pub fn parse(text: &str) -> Option<Self> {
+        let byte = |pair: &str| u8::from_str_radix(pair, 16).ok().filter(|_| pair.len() == 2 && !pair.starts_with('+'));
+        Some(Self(text.split([':', '-']).map(byte).collect::<Option<Vec<_>>>()?.try_into().ok()?))
+    }
+}
+
+impl fmt::Display for Mac {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.0.map(|byte| format!("{byte:02x}")).join(":"))
+    }
+}
+
+impl serde::Serialize for Mac {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ethernet {
+    pub destination: Mac,
+    pub source: Mac,
+    /// The VLAN id and the priority.
+    pub tag: Option<(u16, u8)>,
+}
+
+impl Ethernet {
+    /// The header with no tag.
+    pub const BYTES: usize = ADDRESSES + 2;
+    /// The check sequence, the preamble and the gap between frames.
+    pub const LINE_BYTES: usize = 4 + 8 + 12;
+
+    /// The payload of a frame whose type may hold cells, under any number of tags.
+    pub fn parse(frame: &[u8]) -> Option<&[u8]> {
+        let mut rest = frame.get(ADDRESSES..)?;
+        loop {
+            let (&kind, after) = rest.split_first_chunk()?;
+            match u16::from_be_bytes(kind) {
+                CELLS | MPLS => return Some(after),
+                VLAN_TAG | SERVICE_TAG => rest = after.get(2..)?,
+                _ => return None,
+            }
+        }
+    }
+
+    pub fn emit(&self, framing: Framing) -> Vec<u8> {
+        let tag = self.tag.into_iter().flat_map(|(id, priority)| [VLAN_TAG, u16::from(priority) << 13 | id]);
+        let words = tag.chain([if framing == Framing::Cell { CELLS } else { MPLS }]);
+        [self.destination.0, self.source.0].into_iter().flatten().chain(words.flat_map(u16::to_be_bytes)).collect()
+    }
+}
+
+/// What the kernel would put around a datagram. Both addresses are of one family.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Envelope {
+    pub ethernet: Ethernet,
+    pub source: SocketAddr,
+    pub target: SocketAddr,
+    pub dscp: u8,
+    pub ttl: u8,
+}
+
+impl Envelope {
+    /// The IP and UDP headers of a datagram to `target`.
+    pub fn bytes(target: SocketAddr) -> usize {
+        8 + if target.is_ipv4() { Ipv4Header::MIN_LEN } else { Ipv6Header::LEN }
+    }
+
+    /// Appends the whole Ethernet frame, with its checksums.
+    pub fn emit(&self, datagram: &[u8], frame: &mut Vec<u8>) -> io::Result<()> {
+        let ip = match (self.source.ip(), self.target.ip()) {
+            (IpAddr::V4(source), IpAddr::V4(target)) => {
+                let mut header = Ipv4Header::new(0, self.ttl, IpNumber::UDP, source.octets(), target.octets())
+                    .map_err(io::Error::other)?;
+                header.dscp = IpDscp::try_new(self.dscp).map_err(io::Error::other)?;
+                IpHeaders::Ipv4(header, Default::default())
+            }
+            (IpAddr::V6(source), IpAddr::V6(target)) => {
+                let (source, destination) = (source.octets(), target.octets());
+                let header = Ipv6Header {
+                    traffic_class: self.dscp << 2,
+                    hop_limit: self.ttl,
+                    source,
+                    destination,
+                    ..Default::default()
+                };
+                IpHeaders::Ipv6(header, Default::default())
+            }
+            _ => return Err(io::Error::other("the source and target are of different families")),
+        };
+        let builder = PacketBuilder::ethernet2(self.ethernet.source.0, self.ethernet.destination.0).ip(ip);
+        builder.udp(self.source.port(), self.target.port()).write(frame, datagram).map_err(io::Error::other)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn golden_bytes() {
+        let (destination, source) = (Mac::parse("02-00-00-00-00-Ab").unwrap(), Mac([6; 6]));
+        let header = Ethernet { destination, source, tag: Some((100, 5)) }.emit(Framing::Cell);
+        assert_eq!(header, [2, 0, 0, 0, 0, 0xAB, 6, 6, 6, 6, 6, 6, 0x81, 0x00, 0xA0, 0x64, 0x88, 0xB5]);
+        assert_eq!(Ethernet::parse(&[&header[..], b"cells"].concat()), Some(&b"cells"[..]));
+        assert!((0..header.len()).all(|cut| Ethernet::parse(&header[..cut]).is_none()));
+        assert_eq!(destination.to_string(), "02:00:00:00:00:ab");
+    }
+
+    #[test]
+    fn only_whole_addresses_parse() {
+        assert_eq!(
+            ["02:00:00:00:00", "2:0:0:0:0:1", "02:00:00:00:00:+1", "02:00:00:00:00:01:02", ""].map(Mac::parse),
+            [None; 5]
+        );
+    }
+}
