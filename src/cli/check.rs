@@ -1,14 +1,14 @@
 //! `burstline check`.
 
-use std::io::Write;
 use std::path::PathBuf;
 
 use clap::Args;
 
 use super::Failure;
-use super::show::{self, Record};
+use super::json::Record;
 use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags, WatchFlags};
 use crate::daemon::{Needs, Route, Survey};
+use crate::formats::words;
 
 /// Validate the settings, print them resolved, and say what this host lacks; sends nothing
 #[derive(Args)]
@@ -24,6 +24,9 @@ pub(super) struct Check {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    /// Print only the warnings
+    #[arg(long, short, conflicts_with = "json")]
+    quiet: bool,
 }
 
 #[derive(serde::Serialize)]
@@ -38,9 +41,11 @@ impl Check {
     pub fn execute(self) -> Result<(), Failure> {
         let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch };
         let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
-        let Survey { needs, mut warnings, .. } = Route::survey(&config)?;
-        if std::thread::available_parallelism().is_ok_and(|cores| cores.get() < 2) {
-            warnings.push("there is one core, so the pacer must share it and cells will be late".into());
+        config.control.token_file.as_deref().map(config::read_token).transpose()?;
+        let Survey { needs, warnings, .. } = Route::survey(&config)?;
+        if self.quiet {
+            warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+            return Ok(());
         }
         let summary = Summary {
             config: &config,
@@ -48,8 +53,8 @@ impl Check {
             burst_needs: needs,
             warnings,
         };
-        let text = if self.json { show::json(Record::Summary, &summary) } else { page(&summary) };
-        Ok(std::io::stdout().write_all(text.as_bytes())?)
+        let text = if self.json { Record::Summary.line(&summary) } else { page(&summary) };
+        super::print(text)
     }
 }
 
@@ -59,10 +64,10 @@ fn page(summary: &Summary<'_>) -> String {
     let mut page = config::to_toml(summary.config);
     page += &format!(
         "\n# The link has {} slots a second, and the load fills {}.\n",
-        show::count(rate.round() as u64),
-        show::count((rate * load).round() as u64)
+        words::count(rate.round() as u64),
+        words::count((rate * load).round() as u64)
     );
-    page += &format!("# At link rate, {}.\n", show::needs(&summary.burst_needs));
+    page += &format!("# At link rate, {}.\n", summary.burst_needs);
     page.extend(summary.warnings.iter().map(|warning| format!("# Warning: {warning}.\n")));
     page + if summary.warnings.is_empty() {
         "# The settings are valid, and this host lacks nothing for them.\n"

@@ -26,7 +26,7 @@ impl Failure {
             Self::Usage(message) => (2, message),
             Self::Unfaithful => (3, "the run was not faithful".into()),
         };
-        log.print(format!("error: {message}\n"));
+        log.print(format!("{}{message}\n", super::logging::error_prefix()));
         status
     }
 }
@@ -52,6 +52,7 @@ impl From<DaemonError> for Failure {
     fn from(error: DaemonError) -> Self {
         match error {
             DaemonError::Net(NetError::Setup(message)) => Self::Usage(message),
+            DaemonError::Config(error) => error.into(),
             other => Self::Running(other.to_string()),
         }
     }

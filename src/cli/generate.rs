@@ -11,10 +11,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use super::Failure;
+use super::json::Record;
 use super::output_file::OutputFile;
-use super::show::{self, Record};
 use crate::config::units::{Span, span, whole};
 use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags};
+use crate::formats::words;
 use crate::formats::{self, Capture, Counts, Rle, Times, TraceWriter};
 use crate::schedule::{LinkRate, Run};
 use crate::stats::{Binned, Hurst, SLOTS_PER_BIN, ratio};
@@ -78,6 +79,7 @@ struct Summary {
     slots: u64,
     cells: u64,
     load_configured: f64,
+    load_expected: f64,
     load_scheduled: f64,
     elapsed_seconds: f64,
     speed_ratio: f64,
@@ -121,7 +123,7 @@ impl Generate {
             bar.set_position(summary.slots);
             if self.json && summary.elapsed_seconds >= next_line {
                 next_line = summary.elapsed_seconds + 1.0;
-                report.write_all(show::json(Record::Interval, summary).as_bytes())?;
+                report.write_all(Record::Interval.line(summary).as_bytes())?;
             }
             Ok(!interrupted.load(Relaxed))
         });
@@ -131,7 +133,7 @@ impl Generate {
             return Err(Failure::Running("interrupted, so the output file was not written".into()));
         }
         file.commit()?;
-        let text = if self.json { show::json(Record::Summary, &summary) } else { summary.line() };
+        let text = if self.json { Record::Summary.line(&summary) } else { summary.line() };
         Ok(report.write_all(text.as_bytes())?)
     }
 
@@ -199,13 +201,16 @@ impl Generate {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let mut schedule = traffic.schedule(config.generator.tuning(cores.min(DEFAULT_THREADS)))?;
         let mut binned = self.estimate.then(|| Binned::of_slots(traffic.link.rate));
-        let summary = |slots: u64, cells: u64, hurst| {
+        let mut loads = traffic.loads();
+        let mut summary = |slots: u64, cells: u64, hurst| {
+            let (load_configured, load_expected) = loads(slots);
             let elapsed_seconds = started.elapsed().as_secs_f64();
             Summary {
                 seed: traffic.seed,
                 slots,
                 cells,
-                load_configured: traffic.load(),
+                load_configured,
+                load_expected,
                 load_scheduled: ratio(cells as f64, slots as f64),
                 elapsed_seconds,
                 speed_ratio: ratio(traffic.link.rate.seconds(slots), elapsed_seconds),
@@ -229,14 +234,14 @@ impl Summary {
         let line = format!(
             "seed {}: {} cells in {} slots, load {:.4} ({} configured), in {}, which is {} times link speed\n",
             self.seed,
-            show::count(self.cells),
-            show::count(self.slots),
+            words::count(self.cells),
+            words::count(self.slots),
             self.load_scheduled,
-            self.load_configured as f32,
-            show::time(self.elapsed_seconds),
-            show::count(self.speed_ratio.round() as u64),
+            words::figure(self.load_expected),
+            words::time(self.elapsed_seconds),
+            words::count(self.speed_ratio.round() as u64),
         );
-        line + &self.hurst.as_ref().map(|hurst| format!("H {}\n", show::hurst(hurst))).unwrap_or_default()
+        line + &self.hurst.as_ref().map(|hurst| format!("H {}\n", words::hurst(hurst))).unwrap_or_default()
     }
 }
 

@@ -1,23 +1,27 @@
 //! The command line: one file a subcommand, and what people read on the terminal.
 
 mod check;
+mod client;
 mod failure;
 mod generate;
+mod json;
+mod logging;
+mod manual;
 mod outlet;
 mod output_file;
+mod pause;
 mod receive;
 mod run;
-mod show;
+mod set;
+mod status;
 mod status_lines;
 
-use std::io::IsTerminal;
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use failure::Failure;
 use outlet::Outlet;
-use tracing_subscriber::EnvFilter;
-use tracing_subscriber::filter::LevelFilter;
 
 /// Self-similar ATM cell traffic at link timing, with a verdict on its own fidelity
 #[derive(Parser)]
@@ -36,6 +40,13 @@ enum Command {
     Receive(receive::Receive),
     Generate(generate::Generate),
     Check(check::Check),
+    Status(status::Status),
+    Set(set::Set),
+    /// Make a running sender stop sending, while its schedule goes on
+    Pause(client::Client),
+    /// Make a paused sender send again
+    Resume(client::Client),
+    Manual(manual::Manual),
 }
 
 /// The `burstline` program. It is public only so that the binary can call it.
@@ -45,25 +56,24 @@ pub fn main() -> ExitCode {
     let parser = Cli::command().mut_subcommands(|command| command.allow_negative_numbers(true));
     let cli = Cli::from_arg_matches(&parser.get_matches()).unwrap_or_else(|error| error.exit());
     let log = Outlet::new(std::io::stderr());
-    start_logging(log.clone());
+    logging::start(log.clone());
     let result = match cli.command {
         Command::Run(command) => command.execute(),
         Command::Receive(command) => command.execute(),
         Command::Generate(command) => command.execute(),
         Command::Check(command) => command.execute(),
+        Command::Status(command) => command.execute(),
+        Command::Set(command) => command.execute(),
+        Command::Pause(client) => pause::execute(&client, true),
+        Command::Resume(client) => pause::execute(&client, false),
+        Command::Manual(command) => command.execute(),
     };
     let status = result.map_or_else(|failure| failure.report(&log), |()| 0);
     log.drain(outlet::PATIENCE);
     ExitCode::from(status)
 }
 
-fn start_logging(log: Outlet) {
-    let filter = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
-    let colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_target(false)
-        .with_ansi(colour)
-        .with_writer(move || log.clone())
-        .init();
+/// Writes a command's whole result.
+fn print(text: String) -> Result<(), Failure> {
+    Ok(std::io::stdout().write_all(text.as_bytes())?)
 }

@@ -3,11 +3,11 @@
 use clap::Args;
 
 use super::Failure;
-use super::show::{self, count, row};
 use super::status_lines::{StatusFlags, StatusLines};
 use crate::config::units::{Span, interface, place, span_or_seconds};
 use crate::config::{self, Control};
 use crate::daemon::{Receiver, Supervisor};
+use crate::formats::words::{self, count, row};
 use crate::meter::{Report, StreamReport};
 use crate::schedule::CELL_BITS;
 use crate::stats::ratio;
@@ -57,11 +57,11 @@ fn line(report: &Report, seconds: f64, bits_per_second: f64) -> String {
     let all = &report.figures;
     format!(
         "{seconds:>5.0} s  rate {:>9}  received {}  lost {}  delay variation p99 {}  H {}\n",
-        show::bit_rate(bits_per_second),
+        words::bit_rate(bits_per_second),
         count(all.cells_received),
         count(all.cells_lost),
-        show::time(all.delay_variation_seconds.map_or(0.0, |variation| variation.p99)),
-        show::brief_hurst(&all.hurst.hurst),
+        words::time(all.delay_variation_seconds.map_or(0.0, |variation| variation.p99)),
+        words::brief_hurst(&all.hurst.hurst),
     )
 }
 
@@ -89,9 +89,9 @@ pub(super) fn rows(report: &Report) -> String {
             &row("loss", format!("ratio {ratio:.3e}, in {number} bursts {lengths}; {host} cells dropped by this host"));
     }
     let clocks = if report.delay_depends_on_clocks { " (between hosts it depends on their clocks)" } else { "" };
-    page += &row("delay", show::percentiles(all.delay_seconds) + clocks);
-    page += &row("variation", show::percentiles(all.delay_variation_seconds));
-    page += &row("H received", show::hurst(&all.hurst));
+    page += &row("delay", words::percentiles(all.delay_seconds) + clocks);
+    page += &row("variation", words::percentiles(all.delay_variation_seconds));
+    page += &row("H received", words::hurst(&all.hurst));
     page.extend(
         report.streams.iter().filter(|_| report.streams.len() > 1 || report.delay_depends_on_clocks).map(stream_row),
     );
@@ -108,8 +108,8 @@ fn stream_row(stream: &StreamReport) -> String {
         stream.run_id,
         count(figures.cells_received),
         count(figures.cells_lost),
-        show::bit_rate(figures.bits_per_second),
-        show::brief_hurst(&figures.hurst.hurst),
+        words::bit_rate(figures.bits_per_second),
+        words::brief_hurst(&figures.hurst.hurst),
         if stream.ended { "" } else { "; its end has not been seen" },
     );
     row("stream", text)

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::show::{self, count, row};
 use super::status_lines::{StatusFlags, StatusLines};
 use super::{Failure, receive};
 use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags, WatchFlags};
-use crate::daemon::{Route, RunSummary, Sender, Supervisor};
+use crate::daemon::{Route, RunSummary, Sender, Source, Supervisor};
+use crate::formats::words::{self, count, row};
 
 /// Send cells in real time, until the duration ends or a signal comes
 #[derive(Args)]
@@ -41,11 +41,11 @@ impl Run {
             route.survey.destination,
             config.traffic.seed
         );
-        tracing::info!("{}", show::needs(&route.survey.needs));
+        tracing::info!("{}", route.survey.needs);
         route.survey.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
 
-        let sender = Sender::start(config, route, &mut supervisor)?;
-        let summary = lines.follow(supervisor, &sender, None, line, page)?;
+        let sender = Sender::start(config, Source { path: self.config, flags }, route, &mut supervisor)?;
+        let summary = lines.follow(supervisor, &sender, None, line, |run| format!("\n{}", page(run)))?;
         if self.strict && !summary.faithful { Err(Failure::Unfaithful) } else { Ok(()) }
     }
 }
@@ -67,11 +67,11 @@ fn line(run: &RunSummary) -> String {
     format!(
         "{:>5.0} s  rate {:>9}  load {:.3}  lateness p50 {:>7}, p99 {:>7}  H {}{losses}{}\n",
         run.elapsed_seconds,
-        show::bit_rate(second.bits_per_second),
+        words::bit_rate(second.bits_per_second),
         second.load_achieved,
-        show::time(p50),
-        show::time(p99),
-        show::brief_hurst(&run.traffic.hurst.hurst),
+        words::time(p50),
+        words::time(p99),
+        words::brief_hurst(&run.traffic.hurst.hurst),
         match (run.paused, second.faithful) {
             (true, _) => "  paused",
             (false, true) => "",
@@ -80,13 +80,12 @@ fn line(run: &RunSummary) -> String {
     )
 }
 
-fn page(run: &RunSummary) -> String {
+pub(super) fn page(run: &RunSummary) -> String {
     let link = &run.traffic;
     let [scheduled, sent, skipped, failed] =
         [link.cells_scheduled, link.cells_sent, link.cells_skipped, link.cells_failed].map(count);
     let rate = count(run.link_cells_per_second.round() as u64);
-    let mut page = "\n".to_owned();
-    page += &row(
+    let mut page = row(
         "run",
         format!("{:.3} s, {} slots at {rate} a second, seed {}", run.elapsed_seconds, count(run.slots), run.seed),
     );
@@ -98,26 +97,27 @@ fn page(run: &RunSummary) -> String {
         "load",
         format!(
             "{:.4} configured, {:.4} scheduled, {:.4} achieved ({})",
-            link.load_configured,
+            run.load_expected,
             link.load_scheduled,
             link.load_achieved,
-            show::bit_rate(link.bits_per_second)
+            words::bit_rate(link.bits_per_second)
         ),
     );
-    if (link.load_scheduled / link.load_configured - 1.0).abs() > 0.03 {
+    if (link.load_scheduled / run.load_expected - 1.0).abs() > 0.03 {
         page += &row("", "heavy tails make the load of one run wander from its setting; max_burst steadies it");
     }
-    page += &row("lateness", show::percentiles(run.lateness_seconds));
-    page.extend(link.hurst_scheduled.as_ref().map(|hurst| row("H scheduled", show::estimate(hurst))));
-    page += &row("H sent", show::hurst(&link.hurst));
+    page += &row("lateness", words::percentiles(run.lateness_seconds));
+    page.extend(link.hurst_scheduled.as_ref().map(|hurst| row("H scheduled", words::estimate(hurst))));
+    page += &row("H sent", words::hurst(&link.hurst));
     for stream in run.streams.iter().filter(|_| run.streams.len() > 1) {
-        let (sent, hurst) = (&stream.traffic, show::brief_hurst(&stream.traffic.hurst.hurst));
+        let (sent, hurst) = (&stream.traffic, words::brief_hurst(&stream.traffic.hurst.hurst));
         page += &row(
             "stream",
             format!("{}: {} sent, load {:.4}, H {hurst}", stream.name, count(sent.cells_sent), sent.load_achieved),
         );
     }
     page.extend(run.received.as_ref().map(receive::rows));
+    page.extend(run.paused.then(|| row("paused", "yes")));
     page.extend(run.warnings.iter().map(|warning| row("warning", warning)));
     page + &row("faithful", run.advice.as_ref().map_or_else(|| "yes".into(), |advice| format!("NO: {advice}")))
 }

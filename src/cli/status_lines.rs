@@ -7,8 +7,8 @@ use std::time::Duration;
 use clap::Args;
 
 use super::Failure;
+use super::json::Record;
 use super::outlet::{Outlet, PATIENCE};
-use super::show::{self, Record};
 use crate::config::units::{Span, span_or_seconds};
 use crate::config::{self, ConfigError};
 use crate::daemon::{Ending, Service, Supervisor};
@@ -58,16 +58,16 @@ impl StatusLines {
         let (out, mut seconds) = (Outlet::new(std::io::stdout()), 0u64);
         let ending = supervisor.run(service, limit, |summary| {
             seconds += 1;
-            let text = if self.json { show::json(Record::Interval, summary) } else { line(summary) };
+            let text = if self.json { Record::Interval.line(summary) } else { line(summary) };
             if seconds.is_multiple_of(self.every) {
                 out.offer(text);
             }
-            if out.error() == Some(ErrorKind::BrokenPipe) && !self.outlives_reader {
+            if out.error().is_some() && !self.outlives_reader {
                 service.stop();
             }
         })?;
         let summary = service.summary();
-        out.print(if self.json { show::json(Record::Summary, &summary) } else { page(&summary) });
+        out.print(if self.json { Record::Summary.line(&summary) } else { page(&summary) });
         if !out.drain(if ending == Ending::Signalled { PATIENCE } else { SUMMARY_PATIENCE }) {
             tracing::warn!("nothing is reading standard output, so the summary is not in it");
         }

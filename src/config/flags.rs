@@ -79,6 +79,9 @@ pub(crate) struct WatchFlags {
     /// Serve HTTP here, or "off" [default: 127.0.0.1:9653]
     #[arg(long, value_name = "ADDRESS")]
     control: Option<String>,
+    /// A file with the bearer token that changes over HTTP must have
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<String>,
 }
 
 /// All of them. A command leaves those that it does not take empty.
@@ -105,6 +108,7 @@ impl Flags {
         set(&mut tables.output, [("target", &output.target), ("bind", &output.bind), ("transport", &output.transport)]);
         set(&mut tables.output, [("framing", &output.framing), ("cells_per_frame", &output.cells_per_frame)]);
         set(&mut tables.output, [("interface", &output.interface), ("receive", &watch.receive)]);
+        set(&mut tables.control, [("token_file", &watch.token_file)]);
         traffic.link.iter().for_each(|text| tables.link.set("rate", text, Origin::NamedFlag("--link")));
         watch.control.iter().for_each(|text| tables.control.set("listen", text, Origin::NamedFlag("--control")));
     }

@@ -7,12 +7,16 @@ use super::table::{ConfigError, Table, nearest};
 pub(super) struct Keys(&'static str, pub &'static [&'static str]);
 
 pub(super) const TOP: Keys =
-    Keys("", &["seed", "duration", "slots", "link", "stream", "output", "pacing", "generator", "control"]);
+    Keys("", &["seed", "duration", "slots", "link", "stream", "change", "output", "pacing", "generator", "control"]);
 pub(super) const LINK: Keys = Keys("[link]", &["rate"]);
 pub(super) const STREAM: Keys = Keys(
     "[[stream]]",
     &["name", "model", "hurst", "load", "burst", "sources", "max_burst", "off", "vpi", "vci", "clp"],
 );
+/// The keys of a stream that can change while it runs.
+pub(super) const MODEL: &[&str] = CHANGE.1.split_at(2).1;
+pub(super) const CHANGE: Keys =
+    Keys("[[change]]", &["at", "stream", "hurst", "load", "burst", "sources", "max_burst", "off"]);
 pub(super) const OUTPUT: Keys = Keys(
     "[output]",
     &[
@@ -37,11 +41,11 @@ pub(super) const OUTPUT: Keys = Keys(
         "receive_interface",
     ],
 );
-pub(super) const PACING: Keys = Keys("[pacing]", &["cdvt", "max_lag", "max_lateness", "spin"]);
+pub(super) const PACING: Keys = Keys("[pacing]", &["cdvt", "max_lag", "max_lateness", "spin", "cpu", "priority"]);
 pub(super) const GENERATOR: Keys = Keys("[generator]", &["threads", "slice"]);
-pub(super) const CONTROL: Keys = Keys("[control]", &["listen"]);
+pub(super) const CONTROL: Keys = Keys("[control]", &["listen", "token_file"]);
 
-pub(super) const ALL: [Keys; 7] = [TOP, LINK, STREAM, OUTPUT, PACING, GENERATOR, CONTROL];
+pub(super) const ALL: [Keys; 8] = [TOP, LINK, STREAM, CHANGE, OUTPUT, PACING, GENERATOR, CONTROL];
 
 impl Keys {
     /// Refuses any key that this table does not have.

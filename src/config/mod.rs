@@ -1,5 +1,6 @@
 //! TOML and flags into checked types. A flag beats the file, which beats the default.
 
+mod change;
 mod flags;
 mod keys;
 mod output;
@@ -10,10 +11,12 @@ mod table;
 mod tests;
 pub(crate) mod units;
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+pub(crate) use change::{Change, MeanLoad, Settings, Step, fit_one_link, unfold};
 pub(crate) use flags::{Flags, OutputFlags, TrafficFlags, WatchFlags};
 pub(crate) use output::{Carrier, LinkSettings, Output, UdpSettings};
 use rand::RngExt;
@@ -58,6 +61,8 @@ pub(crate) struct Traffic {
     pub link: Link,
     #[serde(rename = "stream")]
     pub streams: Vec<StreamConfig>,
+    #[serde(rename = "change", skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<Change>,
 }
 
 /// The tables of a config, before they are checked.
@@ -65,6 +70,7 @@ struct Tables {
     top: Table,
     link: Table,
     streams: Vec<(Origin, Table)>,
+    changes: Vec<(Origin, Table)>,
     output: Table,
     pacing: Table,
     generator: Table,
@@ -119,11 +125,13 @@ impl Traffic {
         }
         let link =
             tables.link.read("rate", units::link)?.unwrap_or_else(|| Link { rate: LinkRate::OC3, name: "oc3".into() });
+        let streams = StreamConfig::read_all(&tables.streams)?;
         Ok(Self {
             seed: top.read("seed", whole(0..=u64::MAX))?.unwrap_or(seed),
             duration: top.read("duration", span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?,
             slots: top.read("slots", whole(1..=link.rate.slots_before(Span::CENTURY.0).min(MAX_SLOTS)))?,
-            streams: StreamConfig::read_all(&tables.streams)?,
+            changes: Change::read_all(&tables.changes, &streams, link.rate)?,
+            streams,
             link,
         })
     }
@@ -143,7 +151,29 @@ impl Traffic {
     }
 
     pub fn schedule(&self, tuning: Tuning) -> Result<Schedule, ScheduleError> {
-        Schedule::tuned(self.seed, &self.streams.iter().map(StreamConfig::stream).collect::<Vec<_>>(), tuning)
+        let mut schedule =
+            Schedule::tuned(self.seed, &self.streams.iter().map(StreamConfig::stream).collect::<Vec<_>>(), tuning)?;
+        self.steps().into_iter().for_each(|step| _ = schedule.change(step.slot, step.stream, step.model));
+        Ok(schedule)
+    }
+
+    /// What the timed changes do, in order.
+    pub fn steps(&self) -> Vec<Step> {
+        // They were checked when they were read.
+        unfold(self.streams.clone(), &self.changes, self.link.rate).unwrap_or_default()
+    }
+
+    /// A function from a rising number of slots to the load setting then, and its mean so far.
+    pub fn loads(&self) -> impl FnMut(u64) -> (f64, f64) + use<> {
+        let (mut traffic, mut steps, mut mean) = (self.clone(), VecDeque::from(self.steps()), MeanLoad::default());
+        mean.set(0, traffic.load());
+        move |slots| {
+            while let Some(step) = steps.pop_front_if(|step| step.slot < slots) {
+                traffic.streams[step.stream].model = step.model;
+                mean.set(step.slot, traffic.load());
+            }
+            (traffic.load(), mean.over(slots))
+        }
     }
 }
 
@@ -157,6 +187,7 @@ impl Tables {
         Ok(Self {
             link: top.take_table("link")?,
             streams,
+            changes: top.take_tables("change")?,
             output: top.take_table("output")?,
             pacing: top.take_table("pacing")?,
             generator: top.take_table("generator")?,
@@ -184,12 +215,24 @@ pub(crate) fn read_flag<T>(name: &str, text: Option<&str>, reader: impl Reader<T
     table.read(name, reader)
 }
 
+/// The bearer token in a file.
+pub(crate) fn read_token(path: &Path) -> Result<String, ConfigError> {
+    let token = read_text(path)?.trim().to_owned();
+    if !(1..=1000).contains(&token.len()) || !token.chars().all(|c| c.is_ascii_graphic()) {
+        return Err(ConfigError(format!(
+            "{} must hold one token: 1 to 1000 ASCII characters, with no space",
+            path.display()
+        )));
+    }
+    Ok(token)
+}
+
 fn read_text(path: &Path) -> Result<String, ConfigError> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes));
     let problem = match read {
         Ok(length) if length as u64 <= MAX_FILE_BYTES => return Ok(formats::decode(&bytes)),
-        Ok(_) => format!("a config may have at most {MAX_FILE_BYTES} bytes"),
+        Ok(_) => format!("it may have at most {MAX_FILE_BYTES} bytes"),
         Err(error) => error.to_string(),
     };
     Err(ConfigError(format!("cannot read {}: {problem}", path.display())))

@@ -1,6 +1,7 @@
 //! The `[pacing]`, `[generator]` and `[control]` tables. None of them changes the schedule.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
 
 use serde::{Serialize, Serializer};
 
@@ -8,7 +9,7 @@ use super::keys;
 use super::table::{ConfigError, Origin, Table};
 use super::units::{Span, endpoint, span, whole, word};
 use crate::model::Lanes;
-use crate::net::Endpoint;
+use crate::net::{Endpoint, MAX_CPUS};
 use crate::pipeline::{MAX_THREADS, Tuning};
 
 const SIMD_VARIABLE: &str = "BURSTLINE_SIMD";
@@ -19,6 +20,10 @@ pub(crate) struct Pacing {
     pub max_lag: Span,
     pub max_lateness: Span,
     pub spin: Span,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cpu: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub priority: Option<u8>,
 }
 
 impl Pacing {
@@ -31,6 +36,8 @@ impl Pacing {
             max_lateness: time("max_lateness", Span::NANOSECOND)?.unwrap_or(Span::millis(1)),
             // A sleeping thread commonly wakes 50 to 100 µs late.
             spin: time("spin", Span(0))?.unwrap_or(Span(200_000)),
+            cpu: table.read("cpu", whole(0..=MAX_CPUS - 1))?,
+            priority: table.read("priority", whole(1..=99))?,
         })
     }
 }
@@ -73,6 +80,8 @@ impl Generator {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Control {
     pub listen: Listen,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub token_file: Option<PathBuf>,
 }
 
 /// Where HTTP is served.
@@ -97,7 +106,10 @@ impl Control {
             Err(_) => Err(format!("HOST:PORT, such as 127.0.0.1:{default_port}, or off")),
         };
         let default = || Listen::Default(SocketAddr::from((Ipv4Addr::LOCALHOST, default_port)).into());
-        Ok(Self { listen: table.read("listen", listen)?.unwrap_or_else(default) })
+        Ok(Self {
+            listen: table.read("listen", listen)?.unwrap_or_else(default),
+            token_file: table.read("token_file", |text: &str| Ok(text.into()))?,
+        })
     }
 
     /// The control plane of a receiver, which has flags and no file.

@@ -21,6 +21,7 @@ pub(crate) enum Origin {
     Flag,
     /// A flag whose name is not that of its key.
     NamedFlag(&'static str),
+    Request,
 }
 
 #[derive(Clone, Debug)]
@@ -173,10 +174,16 @@ impl fmt::Display for Entry {
         };
         match &self.origin {
             Origin::Line(name, line) => write!(out, "{name}, line {line}: {key} = {value}"),
+            Origin::Request => write!(out, "{key} = {value}"),
             Origin::Flag => write!(out, "--{} {value}", key.replace('_', "-")),
             Origin::NamedFlag(flag) => write!(out, "{flag} {value}"),
         }
     }
+}
+
+/// An error at `key` in a table, or at the table if the key is not there.
+pub(super) fn blame((origin, table): &(Origin, Table), key: &str, problem: &str) -> ConfigError {
+    table.entry(key).map_or_else(|| origin.error(problem), |entry| entry.error(problem))
 }
 
 /// The user's text, cut short and with nothing in it that a terminal would obey.

@@ -25,7 +25,7 @@ fn the_sample_config_is_the_defaults() {
 #[test]
 fn a_written_config_reads_back_the_same() {
     let flags = "--seed 18446744073709551615 --duration 90.5s --threads 3 --link 1.5Mbps";
-    let text = written(include_str!("../../config/oc12.toml"), flags);
+    let text = written(&format!("{}[[change]]\nat = 5\nload = 0.1", include_str!("../../config/oc12.toml")), flags);
     assert!(text.contains("max_burst = 100000") && text.contains("threads = 3"), "{text}");
     assert_eq!(written(&text, ""), text);
 }
@@ -67,6 +67,14 @@ fn an_error_names_the_place_the_key_the_value_and_the_way_out() {
         ("[output]\nframing = 'psuedowire'", "", "one of cell, pseudowire; did you mean pseudowire?"),
         ("[output]\ntarget = '11.0.0.1:5300'", "", "set allow_public_target = true"),
         ("[[stream]]\nname = 'G\u{FFFD}r'", "", "save it as UTF-8"),
+        ("[[change]]\nload = 0.5", "", "line 1: a change needs a time and a setting"),
+        ("[[change]]\nat = 1\nstream = 'x'\nload = 0.5", "", "line 3: stream = x: stream must be one of main"),
+        (
+            "stream = [{}, {}]\n[[change]]\nat = '9s'\nload = 0.5",
+            "",
+            "line 4: load = 0.5: the streams' loads sum to 1.000",
+        ),
+        ("[[change]]\nat = '9s'\nburst = 70", "--max-burst 60", "line 3: burst = 70: max_burst must be"),
         ("[pacing]\nmax_lag = 100", "", "a time with its unit"),
         ("duration = '1s'\nslots = 5", "", "line 2: slots = 5: give duration or slots, not both"),
         ("[[stream]]\n[[stream]]\nname = 'main'", "", "line 3: name = main: two streams are called main"),

@@ -1,11 +1,17 @@
-//! The Hurst estimates of the cells as scheduled and as sent, from the pacer's marks.
+//! The Hurst estimates of the cells as scheduled and as sent, and the views of recent traffic, from the pacer's marks.
 
 use crate::pacer::Mark;
 use crate::schedule::LinkRate;
-use crate::stats::{Binned, Hurst};
+use crate::stats::{Binned, Hurst, Recent, SLOTS_PER_BIN};
 
-/// For the whole link, then for each stream if there are several.
-pub(super) struct Estimates(Vec<Stages>);
+/// The page shows the traffic in bins of this many slots: at OC-3c, from 0.7 ms to 0.7 s.
+const VIEW_SLOTS: [u64; 4] = [SLOTS_PER_BIN, 10 * SLOTS_PER_BIN, 100 * SLOTS_PER_BIN, 1000 * SLOTS_PER_BIN];
+
+pub(super) struct Estimates {
+    /// For the whole link, then for each stream if there are several.
+    stages: Vec<Stages>,
+    pub views: [Recent; 4],
+}
 
 #[derive(Clone)]
 pub(super) struct Stages {
@@ -16,37 +22,39 @@ pub(super) struct Stages {
 impl Estimates {
     pub fn new(link: LinkRate, streams: usize) -> Self {
         let stages = Stages { scheduled: Binned::of_slots(link), sent: Binned::of_slots(link) };
-        Self(vec![stages; if streams == 1 { 1 } else { 1 + streams }])
+        Self { stages: vec![stages; if streams == 1 { 1 } else { 1 + streams }], views: VIEW_SLOTS.map(Recent::new) }
     }
 
     pub fn add(&mut self, mark: Mark) {
         match mark {
             Mark::Scheduled(run) => self.each(run.stream, |stages| stages.scheduled.add_run(run.start, run.end)),
-            Mark::Sent { stream, slot, cells } => self.each(stream, |stages| stages.sent.add(slot, cells)),
+            Mark::Sent { stream, slot, cells } => {
+                self.each(stream, |stages| stages.sent.add(slot, cells));
+                self.views.iter_mut().for_each(|view| view.add(slot, cells));
+            }
         }
     }
 
     /// Begins anew at `slot`, for one stream and the link.
-    #[expect(dead_code)]
     pub fn restart(&mut self, stream: usize, slot: u64) {
         self.each(stream, |stages| stages.restart(slot));
     }
 
     pub fn restart_all(&mut self, slot: u64) {
-        self.0.iter_mut().for_each(|stages| stages.restart(slot));
+        self.stages.iter_mut().for_each(|stages| stages.restart(slot));
     }
 
     pub fn link(&self) -> &Stages {
-        &self.0[0]
+        &self.stages[0]
     }
 
     pub fn stream(&self, stream: usize) -> &Stages {
-        self.0.get(1 + stream).unwrap_or(self.link())
+        self.stages.get(1 + stream).unwrap_or(self.link())
     }
 
     fn each(&mut self, stream: usize, mut apply: impl FnMut(&mut Stages)) {
-        apply(&mut self.0[0]);
-        self.0.get_mut(1 + stream).map(apply);
+        apply(&mut self.stages[0]);
+        self.stages.get_mut(1 + stream).map(apply);
     }
 }
 

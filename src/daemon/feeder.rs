@@ -2,13 +2,15 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use super::sender::Sender;
+use super::steering::{Edit, Reply, Steering};
 use super::{DaemonError, lock};
-use crate::config::Config;
+use crate::config::{self, Config, MeanLoad};
 use crate::pacer::{Feed, Mark};
 use crate::pipeline::Schedule;
 use crate::schedule::LinkRate;
@@ -24,6 +26,8 @@ const PASS: Duration = Duration::from_millis(10);
 
 pub(super) struct Feeder {
     schedule: Schedule,
+    steering: Steering,
+    mean_load: MeanLoad,
     link: LinkRate,
     end: u64,
     queue: Producer<Feed>,
@@ -40,6 +44,7 @@ pub(super) struct Progress {
     pub slots_generated: u64,
     pub slots_queued: u64,
     pub busy_seconds: f64,
+    pub mean_load: MeanLoad,
 }
 
 impl Feeder {
@@ -50,6 +55,8 @@ impl Feeder {
         let schedule = config.traffic.schedule(tuning)?;
         let mut feeder = Self {
             schedule,
+            steering: Steering::new(config.traffic.clone()),
+            mean_load: MeanLoad::default(),
             link: rules.link,
             end: rules.end,
             queue,
@@ -57,15 +64,24 @@ impl Feeder {
             queued: 0,
             busy: Duration::ZERO,
         };
+        feeder.mean_load.set(0, config.traffic.load());
         feeder.fill(0, Duration::from_millis(500))?;
         Ok((feeder, reader))
     }
 
-    pub fn run(mut self, sender: &Sender, mut marks: Consumer<Mark>) -> Result<(), DaemonError> {
+    pub fn run(
+        mut self,
+        sender: &Sender,
+        mut marks: Consumer<Mark>,
+        edits: &mpsc::Receiver<(Edit, Reply)>,
+    ) -> Result<(), DaemonError> {
         let mut marks_dropped = 0;
         loop {
             let finished = sender.paced.load(Acquire);
             let now = sender.clock.now();
+            edits.try_iter().for_each(|(edit, reply)| self.steering.request(edit, reply, &mut self.schedule));
+            self.announce_changes(sender, now);
+
             let mut estimates = lock(&sender.estimates);
             (0..marks.slots()).map_while(|_| marks.pop().ok()).for_each(|mark| estimates.add(mark));
             let dropped = sender.tally.marks_dropped();
@@ -74,6 +90,11 @@ impl Feeder {
                 estimates.restart_all(self.link.slot_at(now));
             }
             drop(estimates);
+            if let Some(listener) = sender.listener.as_ref().filter(|_| sender.paused.load(Relaxed)) {
+                let mut meter = lock(&listener.meter);
+                (0..self.steering.traffic.streams.len())
+                    .for_each(|stream| meter.restart_estimate(stream, sender.clock.epoch + now));
+            }
             if finished {
                 return Ok(());
             }
@@ -88,11 +109,38 @@ impl Feeder {
         }
     }
 
+    /// Lets the config, the estimates and those who asked know of the changes that the clock has reached.
+    fn announce_changes(&mut self, sender: &Sender, now: u64) {
+        let slot = self.link.slot_at(now).min(self.end - 1);
+        let mut changed = false;
+        while let Some(step) = self.steering.next_reached(slot) {
+            changed = true;
+            self.mean_load.set(step.slot, self.steering.traffic.load());
+            lock(&sender.estimates).restart(step.stream, step.slot);
+            sender
+                .listener
+                .iter()
+                .for_each(|listener| lock(&listener.meter).restart_estimate(step.stream, sender.clock.epoch + now));
+            let settings = config::to_toml(&step.model).trim_end().replace('\n', ", ");
+            tracing::info!(
+                "from slot {}, stream {} has {settings}",
+                step.slot,
+                self.steering.traffic.streams[step.stream].name
+            );
+        }
+        let replies = self.steering.replies_due(slot);
+        if changed || !replies.is_empty() {
+            lock(&sender.config).traffic = self.steering.traffic.clone();
+        }
+        replies.into_iter().for_each(|(from, reply)| drop(reply.send(Ok(from))));
+    }
+
     pub fn progress(&self) -> Progress {
         Progress {
             slots_generated: self.schedule.position(),
             slots_queued: self.queued,
             busy_seconds: self.busy.as_secs_f64(),
+            mean_load: self.mean_load,
         }
     }
 

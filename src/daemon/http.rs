@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use axum::extract::State;
 use axum::http::{StatusCode, header};
-use axum::response::IntoResponse;
+use axum::response::{Html, IntoResponse};
 use axum::routing::get;
 use axum::{Json, Router};
 use hyper::server::conn::http1;
@@ -15,6 +15,7 @@ use tokio::net::TcpListener;
 use tokio::task::AbortHandle;
 
 use super::Service;
+use crate::formats::CONTENT_POLICY;
 
 /// When one more comes, the oldest is closed, so clients that hang cannot shut a scraper out.
 const MAX_CONNECTIONS: usize = 64;
@@ -25,6 +26,7 @@ const MAX_HEAD_BYTES: usize = 16 << 10;
 /// The routes that both services have.
 pub(super) fn routes<S: Service>(service: Arc<S>) -> Router {
     Router::new()
+        .route("/", get(page::<S>))
         .route("/metrics", get(metrics::<S>))
         .route("/healthz", get(health::<S>))
         .route("/v1/status", get(status::<S>))
@@ -49,6 +51,13 @@ pub(super) async fn serve(listener: TcpListener, router: Router) {
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone()));
         connections.push_back(tokio::spawn(tokio::time::timeout(CONNECTION_TIME, connection)).abort_handle());
     }
+}
+
+async fn page<S: Service>(State(service): State<Arc<S>>) -> impl IntoResponse {
+    (
+        [(header::CONTENT_SECURITY_POLICY, CONTENT_POLICY), (header::CACHE_CONTROL, "no-store")],
+        Html(service.page().html(true)),
+    )
 }
 
 async fn metrics<S: Service>(State(service): State<Arc<S>>) -> impl IntoResponse {

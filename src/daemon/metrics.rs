@@ -55,6 +55,7 @@ impl Metrics {
 
     pub fn sent(&mut self, run: &RunSummary) {
         let (link, recent) = (&run.traffic, run.last_second);
+        let in_effect = run.last_reload.as_ref().is_none_or(|reload| reload.warning().is_none());
         for (name, help, value) in [
             ("slots_total", "Slots that have come due.", run.slots),
             ("slots_generated_total", "Slots that the generator has scheduled.", run.generator.slots_generated),
@@ -81,6 +82,7 @@ impl Metrics {
             ("load_achieved", "Cells sent over slots, since the start.", link.load_achieved),
             ("faithful", "1 if the run has been faithful since its start.", run.faithful.into()),
             ("faithful_last_second", "1 if the last second was faithful.", recent.is_none_or(|r| r.faithful).into()),
+            ("config_in_effect", "0 if the last reload was refused, or needs a restart.", in_effect.into()),
             ("paused", "1 while paused.", run.paused.into()),
         ] {
             self.gauge(name, help, &[], value);

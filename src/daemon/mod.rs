@@ -1,8 +1,11 @@
-//! Wires a run together: threads, HTTP, metrics and signals.
+//! Wires a run together: threads, HTTP, metrics, signals and systemd.
 //!
 //! Sending and receiving are each a [`Service`], which [`Supervisor`] runs.
 
+mod access;
+mod api;
 mod clock;
+mod dashboard;
 mod emitter;
 mod estimates;
 mod feeder;
@@ -11,21 +14,28 @@ mod http;
 mod listener;
 mod metrics;
 mod needs;
+mod placement;
 mod receiver;
+mod reload;
 mod route;
 mod sender;
+mod steering;
 mod summary;
 mod supervisor;
+mod systemd;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use access::Access;
 pub(crate) use needs::Needs;
 pub(crate) use receiver::Receiver;
+pub(crate) use reload::Source;
 pub(crate) use route::{Route, Survey};
 pub(crate) use sender::Sender;
 pub(crate) use summary::RunSummary;
 pub(crate) use supervisor::{Ending, Supervisor};
 
+use crate::formats::Page;
 use crate::net::NetError;
 use crate::pipeline::ScheduleError;
 
@@ -37,6 +47,21 @@ pub(crate) trait Service: Send + Sync + 'static {
 
     /// The Prometheus text.
     fn metrics(&self) -> String;
+
+    fn page(&self) -> Page;
+
+    /// One line for `systemctl status`.
+    fn headline(summary: &Self::Summary) -> String;
+
+    /// Routes beyond those that every service has.
+    fn routes(self: Arc<Self>, _access: Access) -> axum::Router {
+        axum::Router::new()
+    }
+
+    /// Reads its config again.
+    fn reload(&self) -> impl Future<Output = ()> + Send {
+        async { tracing::info!("there is no config to reload") }
+    }
 
     /// The name of a thread that has stopped making progress, if there is one.
     fn stalled(&self) -> Option<&'static str>;
@@ -54,8 +79,12 @@ pub(crate) enum DaemonError {
     Net(#[from] NetError),
     #[error(transparent)]
     Schedule(#[from] ScheduleError),
+    #[error(transparent)]
+    Config(#[from] crate::config::ConfigError),
     #[error("the {0} thread died")]
     Died(&'static str),
+    #[error("a thread is stuck, and did not stop when it was told to")]
+    Stuck,
     #[error("cannot {0}: {1}")]
     System(String, std::io::Error),
 }

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::config::Config;
+use crate::formats::words;
 use crate::net::{Interface, NetError};
 use crate::wire::Ethernet;
 
@@ -36,6 +37,15 @@ impl Needs {
             )
         });
         down.into_iter().chain(slow).collect()
+    }
+}
+
+impl std::fmt::Display for Needs {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (frames, bits) = (words::count(self.frames_per_second.round() as u64), self.ethernet_bits_per_second);
+        // Near a gigabit, the last megabits decide whether it fits.
+        let rate = if bits < 1e8 { words::bit_rate(bits) } else { words::count((bits / 1e6).round() as u64) + " Mb/s" };
+        write!(out, "a burst needs {frames} frames a second and {rate} of Ethernet")
     }
 }
 

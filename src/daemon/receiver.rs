@@ -6,13 +6,16 @@ use std::time::Duration;
 use super::clock::Clock;
 use super::listener::Listener;
 use super::metrics::Metrics;
-use super::{DaemonError, Service, Supervisor};
+use super::{DaemonError, Service, Supervisor, dashboard, lock};
+use crate::formats::Page;
+use crate::formats::words::count;
 use crate::meter::{Meter, Report};
 use crate::net::{Inlet, Place};
 
 pub(crate) struct Receiver {
     listener: Listener,
     clock: Clock,
+    place: String,
 }
 
 impl Receiver {
@@ -25,7 +28,7 @@ impl Receiver {
         let clock = Clock::starting_in(Duration::ZERO);
         tracing::info!("listening on {}", inlet.name());
         inlet.small_buffer().inspect(|warning| tracing::warn!("{warning}"));
-        let receiver = Arc::new(Self { listener: Listener::new(Meter::new(clock.epoch)), clock });
+        let receiver = Arc::new(Self { listener: Listener::new(Meter::new(clock.epoch)), clock, place: inlet.name() });
         supervisor.spawn("receiver", &receiver, move |receiver| receiver.listener.run(inlet, clock))?;
         Ok(receiver)
     }
@@ -46,6 +49,15 @@ impl Service for Receiver {
         let mut metrics = Metrics::new();
         metrics.received(&self.summary(), |index| index.to_string());
         metrics.render()
+    }
+
+    fn page(&self) -> Page {
+        let picture = lock(&self.listener.meter).picture();
+        dashboard::of_receiver(&self.summary(), picture, &self.place)
+    }
+
+    fn headline(report: &Report) -> String {
+        format!("{} cells received, {} lost", count(report.figures.cells_received), count(report.figures.cells_lost))
     }
 
     fn stalled(&self) -> Option<&'static str> {

@@ -1,21 +1,28 @@
 //! The service behind `run`: what its threads share, and how they start and end.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
+use tokio::sync::oneshot;
+
 use super::clock::{Clock, Heartbeat};
+use super::dashboard::{self, History};
 use super::emitter::Emitter;
 use super::estimates::Estimates;
 use super::feeder::{Feeder, Progress};
 use super::listener::Listener;
 use super::metrics::Metrics;
-use super::summary::{Interval, RunSummary};
-use super::{DaemonError, Route, Service, Supervisor, host, lock};
+use super::reload::{Reload, Source};
+use super::steering::{Edit, Reply};
+use super::summary::{Interval, RunSummary, Shortfall};
+use super::{Access, DaemonError, Route, Service, Supervisor, api, host, lock, placement};
 use crate::config::Config;
+use crate::formats::{Page, words};
 use crate::meter::Meter;
 use crate::net::Notices;
 use crate::pacer::{Ledger, Pacer, Snapshot, Stamper, Tally};
+use crate::stats::ratio;
 
 /// Marks that may wait for the generator thread, which reads them every few milliseconds.
 const MARKS: usize = 1 << 16;
@@ -28,6 +35,11 @@ const QUIET_TRIES: usize = 25;
 
 pub(crate) struct Sender {
     pub(super) config: Mutex<Config>,
+    pub(super) source: Source,
+    pub(super) last_reload: Mutex<Option<Reload>>,
+    edits: mpsc::Sender<(Edit, Reply)>,
+    pub(super) destination: String,
+    pub(super) history: Mutex<History>,
     pub(super) run_id: u32,
     pub(super) clock: Clock,
     /// The machine's stolen time when the run began.
@@ -48,8 +60,15 @@ pub(crate) struct Sender {
 }
 
 impl Sender {
-    pub fn start(config: Config, route: Route, supervisor: &mut Supervisor) -> Result<Arc<Self>, DaemonError> {
+    pub fn start(
+        config: Config,
+        source: Source,
+        route: Route,
+        supervisor: &mut Supervisor,
+    ) -> Result<Arc<Self>, DaemonError> {
         let (rules, streams, run_id) = (config.rules(), config.traffic.streams.len(), rand::random());
+        let (pacing, (edits, edit_queue)) = (config.pacing, mpsc::channel());
+        placement::make_room(&pacing);
         let (feeder, feed) = Feeder::primed(&config)?;
         let (ledger, tally, marks) = Ledger::new(streams, MARKS);
         let clock = Clock::starting_in(RUN_UP);
@@ -62,6 +81,11 @@ impl Sender {
         };
         let sender = Arc::new(Self {
             config: Mutex::new(config),
+            source,
+            last_reload: Mutex::default(),
+            edits,
+            destination: route.survey.destination,
+            history: Mutex::default(),
             run_id,
             clock,
             stolen_before: host::stolen_seconds(),
@@ -85,13 +109,21 @@ impl Sender {
                 Ok(())
             })?;
         }
-        supervisor.spawn("generator", &sender, move |sender| feeder.run(sender, marks))?;
+        supervisor.spawn("generator", &sender, move |sender| feeder.run(sender, marks, &edit_queue))?;
         supervisor.spawn("pacer", &sender, move |sender| {
+            placement::place_pacer(&pacing)?;
             emitter.run(sender);
             sender.await_last_cells();
             Ok(())
         })?;
         Ok(sender)
+    }
+
+    /// The slot from which the edit holds, once it does, or why it was refused. `None` if the run ended first.
+    pub(super) async fn edit(&self, edit: Edit) -> Option<Result<u64, String>> {
+        let (reply, answer) = oneshot::channel();
+        self.edits.send((edit, reply)).ok()?;
+        answer.await.ok()
     }
 
     /// Gives cells that are still in the device under test time to come back.
@@ -128,6 +160,32 @@ impl Service for Sender {
         metrics.render()
     }
 
+    fn page(&self) -> Page {
+        dashboard::of_sender(self)
+    }
+
+    fn headline(run: &RunSummary) -> String {
+        let (rate, sent) =
+            (words::bit_rate(run.last_second.map_or(0.0, |second| second.bits_per_second)), &run.traffic);
+        let state = if run.paused { "paused" } else { &rate };
+        let (verdict, hurst) =
+            (if run.faithful { "faithful" } else { "NOT faithful" }, words::brief_hurst(&sent.hurst.hurst));
+        format!(
+            "{state}, {verdict}; load set to {}, H {hurst}, {} cells sent",
+            words::figure(sent.load_configured),
+            words::count(sent.cells_sent)
+        )
+    }
+
+    fn routes(self: Arc<Self>, access: Access) -> axum::Router {
+        api::routes(self, access)
+    }
+
+    async fn reload(&self) {
+        let reload = Reload::of(self).await;
+        *lock(&self.last_reload) = Some(reload);
+    }
+
     fn stalled(&self) -> Option<&'static str> {
         let threads = [("pacer", &self.pacer_beat), ("generator", &self.generator_beat)];
         let mut threads =
@@ -139,11 +197,16 @@ impl Service for Sender {
         let (snapshot, max_lateness) = (self.tally.snapshot(), lock(&self.config).pacing.max_lateness);
         let mut recent = lock(&self.recent);
         let interval = Interval::between(&recent.0, &snapshot, max_lateness);
+        let shortfall = Shortfall::between(&recent.0, &snapshot, interval.lateness_seconds, max_lateness);
+        let underruns = snapshot.underruns - recent.0.underruns;
         *recent = (snapshot, Some(interval));
         drop(recent);
         let summary = self.summary();
-        let received = summary.received.iter().flat_map(|received| &received.warnings);
-        let warnings = summary.advice.iter().chain(&summary.warnings).chain(received).cloned().collect();
+        lock(&self.history).push(&summary, interval);
+        let stolen_share = ratio(summary.stolen_seconds, summary.elapsed_seconds);
+        let advice = shortfall.map(|shortfall| shortfall.advice(underruns, stolen_share, self.notices.failure()));
+        let received = summary.received.iter().flat_map(|received| received.warnings.clone());
+        let warnings = advice.into_iter().chain(self.notices.warnings()).chain(received).collect();
         (summary, warnings)
     }
 

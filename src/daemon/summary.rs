@@ -2,8 +2,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use super::reload::Reload;
 use super::sender::Sender;
 use super::{host, lock};
 use crate::config::units::Span;
@@ -14,7 +15,7 @@ use crate::stats::{Estimate, Histogram, Hurst, Percentiles, ratio};
 
 const SECOND: f64 = NANOS_PER_SECOND as f64;
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct RunSummary {
     pub seed: u64,
     pub run_id: u32,
@@ -26,6 +27,8 @@ pub(crate) struct RunSummary {
     pub paused: bool,
     #[serde(flatten)]
     pub traffic: Sent,
+    /// The mean of the load settings over the run so far.
+    pub load_expected: f64,
     pub frames_sent: u64,
     pub underruns: u64,
     /// Processor time that a hypervisor withheld from the whole machine during the run.
@@ -35,6 +38,7 @@ pub(crate) struct RunSummary {
     /// Why it is not faithful, and what to try.
     pub advice: Option<String>,
     pub warnings: Vec<String>,
+    pub last_reload: Option<Reload>,
     pub generator: GeneratorSummary,
     pub last_second: Option<Interval>,
     pub streams: Vec<StreamSummary>,
@@ -46,7 +50,7 @@ pub(crate) struct RunSummary {
 }
 
 /// The figures that the link and each stream have alike.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Sent {
     pub cells_scheduled: u64,
     pub cells_sent: u64,
@@ -61,7 +65,7 @@ pub(crate) struct Sent {
     pub hurst_scheduled: Option<Estimate>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct StreamSummary {
     pub name: String,
     pub hurst_configured: Option<f64>,
@@ -69,7 +73,7 @@ pub(crate) struct StreamSummary {
     pub traffic: Sent,
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct GeneratorSummary {
     pub slots_generated: u64,
     /// Link time generated, over the time that took.
@@ -78,7 +82,7 @@ pub(crate) struct GeneratorSummary {
 }
 
 /// The figures of a stretch of a run.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Interval {
     pub seconds: f64,
     pub cells_sent: u64,
@@ -89,6 +93,11 @@ pub(crate) struct Interval {
 }
 
 impl RunSummary {
+    /// Its own warnings, and its receiver's.
+    pub(super) fn all_warnings(&self) -> impl Iterator<Item = &String> {
+        self.warnings.iter().chain(self.received.iter().flat_map(|received| &received.warnings))
+    }
+
     pub(super) fn of(sender: &Sender) -> Self {
         let (now, config, progress) = (sender.tally.snapshot(), lock(&sender.config).clone(), *lock(&sender.progress));
         let (link, seconds) = (config.traffic.link.rate, now.now as f64 / SECOND);
@@ -114,6 +123,7 @@ impl RunSummary {
         });
         let traffic = sent(now.total, config.traffic.load(), lock(&sender.estimates).link().hurst());
         let last_second = lock(&sender.recent).1;
+        let last_reload = lock(&sender.last_reload).clone();
         let stolen_seconds = ((host::stolen_seconds() - sender.stolen_before) * 100.0).round() / 100.0;
         let lateness_seconds = now.lateness.percentiles(SECOND);
         let shortfall = Shortfall::between(&Snapshot::default(), &now, lateness_seconds, config.pacing.max_lateness);
@@ -127,6 +137,7 @@ impl RunSummary {
             slots_unscheduled: now.slots_unscheduled,
             paused: sender.paused.load(Relaxed),
             traffic,
+            load_expected: progress.mean_load.over(now.slots),
             frames_sent: now.frames_sent,
             underruns: now.underruns,
             stolen_seconds,
@@ -135,7 +146,13 @@ impl RunSummary {
             advice: shortfall.map(|shortfall| {
                 shortfall.advice(now.underruns, ratio(stolen_seconds, seconds), sender.notices.failure())
             }),
-            warnings: sender.notices.warnings(),
+            warnings: sender
+                .notices
+                .warnings()
+                .into_iter()
+                .chain(last_reload.as_ref().and_then(Reload::warning))
+                .collect(),
+            last_reload,
             generator: GeneratorSummary {
                 slots_generated: progress.slots_generated,
                 speed_ratio: ratio(link.seconds(progress.slots_generated), progress.busy_seconds),
@@ -166,7 +183,7 @@ impl Interval {
 
 /// The gravest way in which a stretch of a run was not faithful.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Shortfall {
+pub(super) enum Shortfall {
     Failed,
     Unscheduled,
     Skipped,
@@ -174,7 +191,7 @@ enum Shortfall {
 }
 
 impl Shortfall {
-    fn between(then: &Snapshot, now: &Snapshot, lateness: Option<Percentiles>, max_lateness: Span) -> Option<Self> {
+    pub fn between(then: &Snapshot, now: &Snapshot, lateness: Option<Percentiles>, max_lateness: Span) -> Option<Self> {
         let checks = [
             (now.total.failed > then.total.failed, Self::Failed),
             (now.slots_unscheduled > 0, Self::Unscheduled),
@@ -184,7 +201,7 @@ impl Shortfall {
         checks.into_iter().find_map(|(holds, shortfall)| holds.then_some(shortfall))
     }
 
-    fn advice(self, underruns: u64, stolen_share: f64, failure: Option<String>) -> String {
+    pub fn advice(self, underruns: u64, stolen_share: f64, failure: Option<String>) -> String {
         let sender = "the pacer was held up or cannot send this fast: give it a core of its own, put more cells in a frame, \
                       or lower the link rate or load";
         let generator = "the generator fell behind the link: raise threads or burst, or lower the link rate";

@@ -1,27 +1,32 @@
-//! Runs a service on tokio until its threads end: signals, a tick each second, and HTTP.
+//! Runs a service on tokio until its threads end: signals, a tick each second, HTTP and systemd.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
+use sd_notify::NotifyState;
 use tokio::net::TcpListener;
 use tokio::runtime::{self, Runtime};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep};
 
-use super::{DaemonError, Service, http};
-use crate::config::{Control, Listen};
+use super::{Access, DaemonError, Service, http, systemd};
+use crate::config::{self, Control, Listen};
 use crate::net::Endpoint;
 
 const TICK: Duration = Duration::from_secs(1);
+
+/// Threads end within a second of a stop, unless one is stuck.
+const STOP_TIME: Duration = Duration::from_secs(5);
 
 type Exit = Result<(), DaemonError>;
 
 pub(crate) struct Supervisor {
     runtime: Runtime,
-    http: Option<TcpListener>,
+    http: Option<(TcpListener, Access)>,
+    hang_up: Signal,
     interrupt: Signal,
     terminate: Signal,
     /// Each thread sends how it ended.
@@ -49,8 +54,14 @@ impl Supervisor {
                 .inspect_err(|error| tracing::warn!("{error}; going on without HTTP, which --control can move"))
                 .ok(),
         };
+        let hang_up = signal(SignalKind::hangup()).map_err(system)?;
         drop(context);
-        Ok(Self { runtime, http, interrupt, terminate, exits: unbounded_channel() })
+        control.token_file.as_deref().map(config::read_token).transpose()?;
+        let http = http.map(|listener| {
+            let loopback = listener.local_addr().is_ok_and(|address| address.ip().to_canonical().is_loopback());
+            (listener, Access { loopback, token_file: control.token_file.clone() })
+        });
+        Ok(Self { runtime, http, hang_up, interrupt, terminate, exits: unbounded_channel() })
     }
 
     /// Starts one of a service's threads. If it fails or panics, [`run`](Self::run) fails.
@@ -76,27 +87,43 @@ impl Supervisor {
         limit: Option<Duration>,
         mut each_second: impl FnMut(&S::Summary),
     ) -> Result<Ending, DaemonError> {
-        let Self { runtime, http, mut interrupt, mut terminate, exits: (sender, mut exits) } = self;
+        let Self { runtime, http, mut interrupt, mut terminate, mut hang_up, exits: (sender, mut exits) } = self;
         drop(sender);
         let result = runtime.block_on(async {
-            if let Some(listener) = http {
-                tokio::spawn(http::serve(listener, http::routes(Arc::clone(service))));
+            if let Some((listener, access)) = http {
+                let routes = http::routes(Arc::clone(service)).merge(Arc::clone(service).routes(access));
+                tokio::spawn(http::serve(listener, routes));
             }
+            let reloading = Arc::clone(service);
+            tokio::spawn(async move {
+                while hang_up.recv().await.is_some() {
+                    systemd::reloading();
+                    reloading.reload().await;
+                    systemd::tell(NotifyState::Ready);
+                }
+            });
+            tokio::spawn(feed_watchdog(Arc::clone(service)));
+            systemd::tell(NotifyState::Ready);
+
             // The offset lets a run's clock reach each whole second first.
             let mut ticks = interval_at(Instant::now() + TICK + TICK / 64, TICK);
             ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
             let mut deadline = std::pin::pin!(sleep(limit.unwrap_or_default()));
             let (mut limited, mut warned, mut ending) = (limit.is_some(), Warned::default(), Ending::Finished);
+            let mut give_up = std::pin::pin!(sleep(Duration::ZERO));
             loop {
                 tokio::select! {
                     exit = exits.recv() => match exit {
                         Some(exit) => exit?,
                         None => return Ok(ending),
                     },
-                    _ = async { tokio::select! { a = interrupt.recv() => a, b = terminate.recv() => b } } => {
+                    _ = async { tokio::select! { a = interrupt.recv() => a, b = terminate.recv() => b } }, if ending == Ending::Finished => {
                         ending = Ending::Signalled;
+                        give_up.as_mut().reset(Instant::now() + STOP_TIME);
+                        systemd::tell(NotifyState::Stopping);
                         service.stop();
                     }
+                    () = &mut give_up, if ending == Ending::Signalled => return Err(DaemonError::Stuck),
                     () = &mut deadline, if limited => {
                         limited = false;
                         service.stop();
@@ -104,6 +131,7 @@ impl Supervisor {
                     _ = ticks.tick() => {
                         let (summary, warnings) = service.tick();
                         warnings.iter().for_each(|warning| warned.log(warning));
+                        systemd::tell(NotifyState::Status(&S::headline(&summary)));
                         each_second(&summary);
                     }
                 }
@@ -123,13 +151,28 @@ fn bind(endpoint: &Endpoint) -> Result<TcpListener, DaemonError> {
     listener.map_err(|error| DaemonError::System(format!("serve HTTP on {endpoint}"), error))
 }
 
-/// Logs each warning once, however its figures change.
+/// It is fed only while every thread makes progress.
+async fn feed_watchdog<S: Service>(service: Arc<S>) {
+    let Some(period) = systemd::watchdog_period() else { return };
+    loop {
+        match service.stalled() {
+            None => systemd::tell(NotifyState::Watchdog),
+            Some(thread) => tracing::error!("the {thread} thread has stalled"),
+        }
+        sleep(period).await;
+    }
+}
+
+/// Logs a warning once, however its figures change, and again only after it has been gone a while.
 #[derive(Default)]
-struct Warned(HashSet<String>);
+struct Warned(HashMap<String, Instant>);
 
 impl Warned {
+    const MEMORY: Duration = Duration::from_secs(600);
+
     fn log(&mut self, warning: &str) {
-        if self.0.insert(warning.replace(|c: char| c.is_ascii_digit(), "")) {
+        let last_seen = self.0.insert(warning.replace(|c: char| c.is_ascii_digit(), ""), Instant::now());
+        if last_seen.is_none_or(|then| then.elapsed() > Self::MEMORY) {
             tracing::warn!("{warning}");
         }
     }
@@ -150,6 +193,14 @@ mod tests {
         fn summary(&self) {}
 
         fn metrics(&self) -> String {
+            String::new()
+        }
+
+        fn page(&self) -> crate::formats::Page {
+            crate::formats::Page::new("", "")
+        }
+
+        fn headline((): &()) -> String {
             String::new()
         }
 

@@ -1,6 +1,6 @@
 //! One stream of one run, as the receiver sees it.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::gauge::{Figures, Gauge, Timing};
 use super::sequence::{Losses, Sequence};
@@ -26,7 +26,7 @@ pub(super) struct Flow {
     least_delay: i64,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct StreamReport {
     pub run_id: u32,
     pub stream: u16,

@@ -1,10 +1,10 @@
 //! The figures that are kept alike for each stream and for all together.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::sequence::{Arrival, Losses};
 use crate::schedule::{CELL_BITS, NANOS_PER_SECOND};
-use crate::stats::{Binned, Histogram, Hurst, Percentiles, SignedHistogram, ratio};
+use crate::stats::{Binned, Histogram, Hurst, Percentiles, Picture, SignedHistogram, ratio};
 
 const SECOND: f64 = NANOS_PER_SECOND as f64;
 /// 256 slots of OC-12c, so that at every SONET rate the octaves are those of the sender's estimate.
@@ -34,7 +34,7 @@ pub(super) struct Timing {
     pub variation: u64,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Figures {
     pub cells_received: u64,
     pub cells_lost: u64,
@@ -53,7 +53,7 @@ pub(crate) struct Figures {
 }
 
 /// Stretches of consecutive lost cells, and their lengths.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct LossBursts {
     pub count: u64,
     pub mean: f64,
@@ -85,6 +85,10 @@ impl Gauge {
     /// Begins the estimate of H anew, with the cells that arrive from `time` on.
     pub fn restart_estimate(&mut self, time: u64) {
         self.arrivals = Some(bins_from(time));
+    }
+
+    pub fn picture(&self) -> Option<Picture> {
+        self.arrivals.as_ref()?.picture()
     }
 
     pub fn figures(&self, losses: &Losses) -> Figures {

@@ -13,9 +13,10 @@ use flow::{Flow, FlowId};
 pub(crate) use gauge::Figures;
 use gauge::Gauge;
 use sequence::{Arrival, Losses};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::schedule::NANOS_PER_SECOND;
+use crate::stats::Picture;
 use crate::wire::{Cells, Header, Payload};
 
 /// Streams that are followed at once: four senders with 256 each.
@@ -42,7 +43,7 @@ pub(crate) struct Meter {
     overflow_cells: u64,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Report {
     #[serde(flatten)]
     pub figures: Figures,
@@ -196,10 +197,13 @@ impl Meter {
     }
 
     /// Begins the estimates anew for a stream of a meter [`for_run`](Self::for_run), and for the total.
-    #[expect(dead_code)]
     pub fn restart_estimate(&mut self, stream: usize, time: u64) {
         self.flows[stream].gauge.restart_estimate(time);
         self.total.restart_estimate(time);
+    }
+
+    pub fn picture(&self) -> Option<Picture> {
+        self.total.picture()
     }
 
     pub fn cells_received(&self) -> u64 {

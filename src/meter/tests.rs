@@ -78,6 +78,14 @@ fn a_late_receiver_says_so_and_blames_nobody() {
 }
 
 #[test]
+fn sequence_numbers_pass_32_bits() {
+    let (mut meter, edge) = (Meter::new(START), 1 << 32);
+    LATER.send(&mut meter, [0, edge - 1, edge + 1, edge, edge]);
+    LATER.end(&mut meter, 2 * edge);
+    assert_eq!(counts(&meter.report().figures), [4, 2 * edge - 4, 1, 1, 0]);
+}
+
+#[test]
 fn senders_at_once_are_kept_apart() {
     let mut meter = Meter::new(START);
     let other = Sender { run_id: 2, ..LATER };

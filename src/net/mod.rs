@@ -16,7 +16,7 @@ pub(crate) use endpoint::{Endpoint, target_objection};
 pub(crate) use inlet::{Arrival, Inlet, Place};
 pub(crate) use interface::Interface;
 pub(crate) use raw::RawTransport;
-pub(crate) use sys::drop_timer_slack;
+pub(crate) use sys::thread::{MAX_CPUS, allowed_cpus, drop_timer_slack, run_in_real_time, run_on};
 pub(crate) use udp::{UdpOptions, UdpTransport};
 pub(crate) use xdp::XdpTransport;
 
@@ -73,9 +73,9 @@ impl Notices {
     pub fn warnings(&self) -> Vec<String> {
         let bounce = match self.bounce.load(Relaxed) {
             0 => None,
-            libc::ECONNREFUSED => {
-                Some("nobody listens at the target: cells leave, and it answers \"port unreachable\"".into())
-            }
+            libc::ECONNREFUSED => Some(
+                "nobody listened at the target for some cells: they left, and it answered \"port unreachable\"".into(),
+            ),
             code => {
                 Some(format!("cells counted as sent did not reach the target: {}", io::Error::from_raw_os_error(code)))
             }

@@ -246,7 +246,7 @@ mod tests {
             for _ in 0..5 {
                 assert_eq!(transport.send(&frames(&[1; 16]), &notices), Outcome { sent: 16, failed: 0 });
             }
-            assert!(notices.warnings()[0].contains("nobody listens") && notices.failure().is_none());
+            assert!(notices.warnings()[0].contains("nobody listened") && notices.failure().is_none());
         }
     }
 }

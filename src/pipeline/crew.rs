@@ -143,3 +143,16 @@ impl Links {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn workers_that_die_are_an_error_and_not_a_hang() {
+        // No worker has a stream with this index.
+        let mut poisoned = || Round { windows: vec![0..1, 1..2, 2..3], restarts: vec![(9, None)] };
+        let slice = hire(3, 1, Lanes::widest()).unwrap().next_slice(&mut poisoned, Vec::new());
+        assert!(matches!(slice, Err(ScheduleError::WorkerDied)));
+    }
+}

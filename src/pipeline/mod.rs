@@ -157,12 +157,22 @@ impl Schedule {
 
     /// Begins a stream anew with `model`, at `slot` or as soon after it as is still open, and gives
     /// the slot. Its cells that are queued then are dropped, so a long burst cannot hold a change up.
-    #[cfg_attr(not(test), expect(dead_code))]
     pub(crate) fn change(&mut self, slot: u64, stream: usize, model: Model) -> u64 {
-        let slot = slot.max(self.position).max(self.plan.planned());
+        let slot = slot.max(self.first_open_slot());
         self.plan.restart(slot, stream, model);
         self.changes.insert(self.changes.partition_point(|&(at, _)| at <= slot), (slot, stream));
         slot
+    }
+
+    /// The first slot at which a change can still be made.
+    pub(crate) fn first_open_slot(&self) -> u64 {
+        self.position.max(self.plan.planned())
+    }
+
+    /// Takes back the changes after `slot`, which must be open.
+    pub(crate) fn cancel_changes_after(&mut self, slot: u64) {
+        self.changes.retain(|&(at, _)| at <= slot);
+        self.plan.cancel_after(slot);
     }
 
     /// The queue is carried as nothing but the position, so it may outlast any number of slices.

@@ -53,6 +53,10 @@ impl Plan {
         self.upcoming.insert(place, (slot, stream, Some(model)));
     }
 
+    pub fn cancel_after(&mut self, slot: u64) {
+        self.upcoming.retain(|&(at, ..)| at <= slot);
+    }
+
     /// Draws nothing more of `stream` before `slot`, because it would be thrown away.
     pub fn silence_until(&mut self, slot: u64, stream: usize) {
         if self.planned < slot {

@@ -1,7 +1,7 @@
 //! Counts cells in bins of time, and feeds the whole bins to the Hurst estimator.
 
 use super::logscale::LogScale;
-use super::{Hurst, SLOTS_PER_BIN};
+use super::{Hurst, Picture, SLOTS_PER_BIN};
 use crate::schedule::LinkRate;
 
 /// Time is in ticks of the caller's choice: slots or nanoseconds.
@@ -69,6 +69,10 @@ impl Binned {
         self.scale.push(std::mem::take(&mut self.cells) as f64, 1);
         self.scale.push(cells as f64, more);
         self.end += (more + 1) * self.width;
+    }
+
+    pub fn picture(&self) -> Option<Picture> {
+        Picture::of(&self.scale, self.bin_seconds)
     }
 
     pub fn hurst(&self) -> Hurst {

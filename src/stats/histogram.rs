@@ -2,7 +2,7 @@
 //!
 //! The pacer keeps the same buckets in atomics, which is why they are laid out here.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 const MANTISSA_BITS: u32 = 6;
 
@@ -15,7 +15,7 @@ pub(crate) struct Histogram {
 }
 
 /// Each is the top of its bucket, so none understates.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Percentiles {
     pub p50: f64,
     pub p99: f64,

@@ -3,11 +3,13 @@
 mod binned;
 mod histogram;
 mod logscale;
+mod recent;
 mod wavelet;
 
 pub(crate) use binned::Binned;
 pub(crate) use histogram::{Histogram, Percentiles, SignedHistogram};
-pub(crate) use wavelet::{Estimate, Hurst};
+pub(crate) use recent::Recent;
+pub(crate) use wavelet::{Estimate, Hurst, Picture};
 
 /// Slots in the finest bin that cells are counted in.
 pub(crate) const SLOTS_PER_BIN: u64 = 256;

@@ -10,7 +10,7 @@
 
 use std::f64::consts::{LN_2, SQRT_2};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::logscale::LogScale;
 
@@ -33,32 +33,66 @@ const BEND_SIGMAS: f64 = 3.0;
 const LEAST_ESTIMATE: f64 = 0.05;
 
 /// An estimate, or the reason that there is none.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Hurst {
     pub hurst: Option<Estimate>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub hurst_reason: Option<&'static str>,
+    pub hurst_reason: Option<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Estimate {
     pub estimate: f64,
     /// The 95% interval.
     pub low: f64,
     pub high: f64,
-    pub method: &'static str,
+    pub method: String,
     /// The time that one coefficient spans, in the finest and the coarsest octave of the fit.
     pub scales_seconds: [f64; 2],
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub warning: Option<&'static str>,
+    pub warning: Option<String>,
 }
 
 impl Hurst {
     pub(super) fn of(scale: &LogScale, bin_seconds: f64) -> Self {
         match Diagram::new(scale).and_then(|diagram| diagram.estimate(bin_seconds)) {
             Ok(estimate) => Self { hurst: Some(estimate), hurst_reason: None },
-            Err(reason) => Self { hurst: None, hurst_reason: Some(reason) },
+            Err(reason) => Self { hurst: None, hurst_reason: Some(reason.into()) },
         }
+    }
+}
+
+/// The log-scale diagram, to be drawn.
+#[derive(Clone, Debug)]
+pub(crate) struct Picture {
+    /// Each octave's scale, and log2 of its energy.
+    pub points: Vec<(f64, f64)>,
+    /// The first point of the fit, the ends of its line, and the H that it gives.
+    pub first: usize,
+    pub line: [(f64, f64); 2],
+    pub hurst: f64,
+}
+
+impl Picture {
+    pub(super) fn of(scale: &LogScale, bin_seconds: f64) -> Option<Self> {
+        let diagram = Diagram::new(scale).ok()?;
+        let (first, hurst, _) = diagram.choose();
+        let (seconds, slope) = (|octave: usize| bin_seconds * (octave as f64 + 1.0).exp2(), 2.0 * hurst - 1.0);
+        let fitted = diagram.points.iter().enumerate().skip(first);
+        let heights =
+            fitted.clone().map(|(octave, point)| point.coefficients * (point.log_energy - slope * octave as f64));
+        let height = heights.sum::<f64>() / fitted.map(|(_, point)| point.coefficients).sum::<f64>();
+        Some(Self {
+            points: diagram
+                .points
+                .iter()
+                .enumerate()
+                .map(|(octave, point)| (seconds(octave), point.log_energy))
+                .collect(),
+            first,
+            line: [first, diagram.points.len() - 1].map(|octave| (seconds(octave), height + slope * octave as f64)),
+            hurst,
+        })
     }
 }
 
@@ -111,9 +145,9 @@ impl Diagram {
             estimate,
             low: estimate - half_width,
             high: estimate + half_width,
-            method: "haar-wavelet",
+            method: "haar-wavelet".into(),
             scales_seconds: [first + 1, self.points.len()].map(|octave| bin_seconds * (octave as f64).exp2()),
-            warning: (estimate >= 1.0).then_some("1 or more: the rate is not stationary over these scales"),
+            warning: (estimate >= 1.0).then(|| "1 or more: the rate is not stationary over these scales".into()),
         })
     }
 

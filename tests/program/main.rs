@@ -4,6 +4,8 @@
 
 mod accuracy;
 mod capture;
+mod control;
+mod faults;
 mod generate;
 mod http;
 mod lab;
@@ -12,3 +14,4 @@ mod run;
 mod support;
 mod test_bed;
 mod usage;
+mod watching;

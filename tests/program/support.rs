@@ -197,6 +197,11 @@ pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
     }
 }
 
+/// A TCP address on loopback that was free a moment ago.
+pub fn free_port() -> String {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
+}
+
 /// A UDP socket on a free port of `host`, with as large a buffer as the machine gives.
 pub fn udp_socket(host: &str) -> UdpSocket {
     let socket = UdpSocket::bind((host, 0)).unwrap();

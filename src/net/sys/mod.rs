@@ -5,6 +5,7 @@
 mod device;
 mod receive;
 mod send;
+pub(super) mod thread;
 mod xdp;
 
 use std::io;
@@ -44,10 +45,4 @@ pub(super) fn wait_readable(socket: &impl AsFd, timeout: Duration) {
     let mut request = libc::pollfd { fd: socket.as_fd().as_raw_fd(), events: libc::POLLIN, revents: 0 };
     // SAFETY: the one `pollfd` outlives the call.
     unsafe { libc::poll(&mut request, 1, timeout.as_millis() as c_int) };
-}
-
-/// Makes this thread's sleeps end on time. By default they may run 50 µs over.
-pub(crate) fn drop_timer_slack() {
-    // SAFETY: the call takes no pointer.
-    unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 1 as libc::c_ulong) };
 }

@@ -1,0 +1,25 @@
+//! `burstline manual`.
+
+use std::path::PathBuf;
+
+use clap::{Args, CommandFactory};
+use clap_complete::Shell;
+
+use super::{Cli, Failure};
+
+/// Write the man pages, and completions for bash, fish and zsh, into a folder
+#[derive(Args)]
+pub(super) struct Manual {
+    folder: PathBuf,
+}
+
+impl Manual {
+    pub fn execute(self) -> Result<(), Failure> {
+        std::fs::create_dir_all(&self.folder)?;
+        clap_mangen::generate_to(Cli::command(), &self.folder)?;
+        for shell in [Shell::Bash, Shell::Fish, Shell::Zsh] {
+            clap_complete::generate_to(shell, &mut Cli::command(), "burstline", &self.folder)?;
+        }
+        Ok(())
+    }
+}

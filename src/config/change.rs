@@ -1,0 +1,197 @@
+//! Changes to a stream's model: timed ones from `[[change]]`, and live ones from the API.
+
+use serde::Serialize;
+
+use super::keys;
+use super::stream::StreamConfig;
+use super::table::{ConfigError, Origin, Table};
+use super::units::{Span, real, span_or_seconds, whole, word};
+use crate::model::{Limit, MAX_BURST, MAX_SOURCES, Model, OffLaw, OnOff};
+use crate::schedule::LinkRate;
+
+/// The most `[[change]]` tables. Each may begin all 256 streams anew.
+const MAX_CHANGES: usize = 1000;
+
+/// Some of a model's settings. The others stay as they are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Settings {
+    hurst: Option<f64>,
+    load: Option<f64>,
+    burst: Option<f64>,
+    sources: Option<u32>,
+    max_burst: Option<u64>,
+    off: Option<OffLaw>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Change {
+    pub at: Span,
+    /// `None` is every stream.
+    stream: Option<String>,
+    #[serde(flatten)]
+    settings: Settings,
+}
+
+/// A stream begins anew with this model in this slot.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Step {
+    pub slot: u64,
+    pub stream: usize,
+    pub model: Model,
+}
+
+/// Settings that are each in range but do not go together: the key to blame, and why.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{1}")]
+pub(crate) struct Conflict(&'static str, String);
+
+impl Settings {
+    pub(super) fn read(table: &Table) -> Result<Self, ConfigError> {
+        Ok(Self {
+            hurst: table.read("hurst", real(Limit::HURST))?,
+            load: table.read("load", real(Limit::LOAD))?,
+            burst: table.read("burst", real(Limit::BURST))?,
+            sources: table.read("sources", whole(1..=MAX_SOURCES))?,
+            max_burst: table.read("max_burst", whole(2..=MAX_BURST))?,
+            off: table.read("off", word(&[("geometric", OffLaw::Geometric), ("pareto", OffLaw::Pareto)]))?,
+        })
+    }
+
+    /// From the body of a request.
+    pub fn from_json(body: &[u8]) -> Result<Self, ConfigError> {
+        let object: serde_json::Map<_, _> = serde_json::from_slice(body).map_err(|error| {
+            ConfigError(format!("the body must be a JSON object such as {{\"load\": 0.4}}: {error}"))
+        })?;
+        let mut table = Table::default();
+        for (key, value) in &object {
+            table.set(key, &value.as_str().map_or_else(|| value.to_string(), String::from), Origin::Request);
+        }
+        let known = keys::MODEL.join(", ");
+        table.allow_only(keys::MODEL, |_| format!("only {known} can change while it runs"))?;
+        Some(Self::read(&table)?)
+            .filter(|settings| *settings != Self::default())
+            .ok_or_else(|| ConfigError(format!("give at least one of {known}")))
+    }
+
+    pub fn apply(&self, model: &Model) -> Result<Model, Conflict> {
+        let Model::OnOff(old) = model;
+        let new = OnOff {
+            hurst: self.hurst.unwrap_or(old.hurst),
+            load: self.load.unwrap_or(old.load),
+            burst: self.burst.unwrap_or(old.burst),
+            sources: self.sources.unwrap_or(old.sources),
+            max_burst: None,
+            off: self.off.unwrap_or(old.off),
+        };
+        let bounded = self.max_burst.or(old.max_burst).map_or(Ok(new), |cells| new.with_max_burst(cells));
+        bounded
+            .map(Model::OnOff)
+            .map_err(|error| Conflict(if self.max_burst.is_some() { "max_burst" } else { "burst" }, error.to_string()))
+    }
+}
+
+impl Change {
+    /// The changes in order of time, checked against `streams`.
+    pub(super) fn read_all(
+        tables: &[(Origin, Table)],
+        streams: &[StreamConfig],
+        link: LinkRate,
+    ) -> Result<Vec<Self>, ConfigError> {
+        if let Some((origin, _)) = tables.get(MAX_CHANGES) {
+            return Err(origin.error(&format!("{} changes: a config takes at most {MAX_CHANGES}", tables.len())));
+        }
+        let mut read =
+            tables.iter().map(|place| Ok((Self::read(place, streams)?, place))).collect::<Result<Vec<_>, _>>()?;
+        read.sort_by_key(|(change, _)| change.at);
+        let (changes, places): (Vec<_>, Vec<_>) = read.into_iter().unzip();
+        unfold(streams.to_vec(), &changes, link).map_err(|(index, conflict)| conflict.at(places[index]))?;
+        Ok(changes)
+    }
+
+    fn read((origin, table): &(Origin, Table), streams: &[StreamConfig]) -> Result<Self, ConfigError> {
+        keys::CHANGE.check(table)?;
+        let stream = |text: &str| {
+            let names: Vec<_> = streams.iter().map(|stream| stream.name.as_str()).collect();
+            names.contains(&text).then(|| text.to_owned()).ok_or_else(|| format!("one of {}", names.join(", ")))
+        };
+        let (at, settings) =
+            (table.read("at", span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?, Settings::read(table)?);
+        let at = at.filter(|_| settings != Settings::default());
+        let at =
+            at.ok_or_else(|| origin.error("a change needs a time and a setting, such as at = \"30s\" and load = 0.5"))?;
+        Ok(Self { at, stream: table.read("stream", stream)?, settings })
+    }
+
+    /// The first slot that it holds for.
+    pub fn slot(&self, link: LinkRate) -> u64 {
+        link.slots_before(self.at.0)
+    }
+}
+
+/// The steps that `changes`, in order of time, make from `streams`. An error has the change's place.
+pub(crate) fn unfold(
+    mut streams: Vec<StreamConfig>,
+    changes: &[Change],
+    link: LinkRate,
+) -> Result<Vec<Step>, (usize, Conflict)> {
+    let mut steps = Vec::new();
+    for (place, change) in changes.iter().enumerate() {
+        let slot = change.slot(link);
+        for (index, stream) in streams.iter_mut().enumerate() {
+            if change.stream.as_ref().is_none_or(|name| *name == stream.name) {
+                stream.model = change.settings.apply(&stream.model).map_err(|conflict| (place, conflict))?;
+                steps.push(Step { slot, stream: index, model: stream.model.clone() });
+            }
+        }
+        // Load may move from one stream to another in one instant.
+        if changes.get(place + 1).is_none_or(|next| next.slot(link) > slot) {
+            fit_one_link(&streams).map_err(|conflict| (place, conflict))?;
+        }
+    }
+    Ok(steps)
+}
+
+/// Refuses streams that together are too much for one link.
+pub(crate) fn fit_one_link(streams: &[StreamConfig]) -> Result<(), Conflict> {
+    let load: f64 = streams.iter().map(|stream| stream.model.load()).sum();
+    let sources: u32 = streams.iter().map(|stream| stream.model.source_count()).sum();
+    // Ten loads of 0.1 must count as 1, though their sum rounds below it.
+    if load >= 1.0 - 1e-12 && streams.len() > 1 {
+        Err(Conflict("load", format!("the streams' loads sum to {load:.3}, and must sum to less than 1")))
+    } else if sources > MAX_SOURCES {
+        Err(Conflict("sources", format!("the streams have {sources} sources, and may have {MAX_SOURCES} in all")))
+    } else {
+        Ok(())
+    }
+}
+
+impl Conflict {
+    /// The error at its key in a table, or at the table if the key is not there.
+    pub(super) fn at(&self, place: &(Origin, Table)) -> ConfigError {
+        super::table::blame(place, self.0, &self.1)
+    }
+}
+
+/// The mean over time of a load setting that changes.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct MeanLoad {
+    /// The cells that the settings ask for before the slot `since`, and the load from there on.
+    cells: f64,
+    since: u64,
+    load: f64,
+}
+
+impl MeanLoad {
+    pub fn set(&mut self, slot: u64, load: f64) {
+        *self = Self { cells: self.over(slot) * slot as f64, since: slot, load };
+    }
+
+    /// The mean over the first `slots` slots.
+    pub fn over(&self, slots: u64) -> f64 {
+        if self.since == 0 {
+            self.load
+        } else {
+            (self.cells + self.load * slots.saturating_sub(self.since) as f64) / slots.max(self.since) as f64
+        }
+    }
+}

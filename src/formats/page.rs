@@ -1,0 +1,88 @@
+//! A self-contained HTML page of figures and charts. All text that goes into it is escaped.
+
+use html_escape::encode_text;
+
+use super::plot::{Chart, Colour};
+
+/// What a browser may do with a page: style it, and fetch it again.
+pub(crate) const CONTENT_POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src 'self'; img-src data:; frame-ancestors 'none'";
+
+pub(crate) struct Page {
+    title: String,
+    body: String,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Tone {
+    Good,
+    Warning,
+    Bad,
+}
+
+impl Page {
+    pub fn new(title: &str, subtitle: &str) -> Self {
+        let title = encode_text(title).into_owned();
+        Self { body: format!("<header><h1>{title}</h1><p>{}</p></header>", encode_text(subtitle)), title }
+    }
+
+    pub fn notice(&mut self, tone: Tone, lead: &str, text: &str) {
+        self.body += &format!("<p class=\"notice {tone:?}\"><b>{}</b> {}</p>", encode_text(lead), encode_text(text));
+    }
+
+    /// Each has a name, a figure and a remark.
+    pub fn tiles(&mut self, tiles: impl IntoIterator<Item = (&'static str, String, String)>) {
+        let tile = |(name, figure, remark): (_, String, String)| {
+            format!(
+                "<div><dt>{}</dt><dd><b>{}</b>{}</dd></div>",
+                encode_text(name),
+                encode_text(&figure),
+                encode_text(&remark)
+            )
+        };
+        self.body += &format!("<dl>{}</dl>", tiles.into_iter().map(tile).collect::<String>());
+    }
+
+    pub fn heading(&mut self, text: &str) {
+        self.body += &format!("<h2>{}</h2>", encode_text(text));
+    }
+
+    pub fn charts(&mut self, charts: impl IntoIterator<Item = Chart>) {
+        let figure = |chart: Chart| {
+            let named = chart.series.iter().filter(|series| !series.name.is_empty() && !series.points.is_empty());
+            let key = |name, Colour(r, g, b)| {
+                format!("<span><i style=\"background:rgb({r},{g},{b})\"></i>{}</span>", encode_text(name))
+            };
+            let legend: String = named.map(|series| key(&series.name, series.colour)).collect();
+            let empty = chart.series.iter().all(|series| series.points.is_empty());
+            let drawing = if empty { "<p>Nothing to show.</p>".to_owned() } else { chart.svg() };
+            format!(
+                "<figure><figcaption>{}</figcaption>{drawing}<small>{legend}</small></figure>",
+                encode_text(&chart.title)
+            )
+        };
+        self.body += &format!("<section>{}</section>", charts.into_iter().map(figure).collect::<String>());
+    }
+
+    pub fn table<const N: usize>(&mut self, head: [&str; N], rows: impl IntoIterator<Item = [String; N]>) {
+        let row = |tag: &str, cells: [String; N]| {
+            format!("<tr>{}</tr>", cells.map(|cell| format!("<{tag}>{}</{tag}>", encode_text(&cell))).concat())
+        };
+        self.body += &format!(
+            "<table>{}{}</table>",
+            row("th", head.map(String::from)),
+            rows.into_iter().map(|cells| row("td", cells)).collect::<String>()
+        );
+    }
+
+    /// A `live` page fetches itself anew every two seconds.
+    pub fn html(&self, live: bool) -> String {
+        let script = if live { concat!("<script>", include_str!("page.js"), "</script>") } else { "" };
+        format!(
+            "<!doctype html><html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\
+             <link rel=\"icon\" href=\"data:,\"><title>{}</title><style>{}</style><main>{}</main>{script}</html>\n",
+            self.title,
+            include_str!("page.css"),
+            self.body
+        )
+    }
+}

@@ -1,0 +1,130 @@
+//! Charts as SVG, for pages that fetch nothing.
+
+use plotters::prelude::*;
+
+use super::words;
+use crate::stats::Picture;
+
+pub(crate) const BLUE: Colour = Colour(0x1F, 0x6F, 0xB4);
+pub(crate) const ORANGE: Colour = Colour(0xD9, 0x6B, 0x0B);
+pub(crate) const GREY: Colour = Colour(0x7A, 0x82, 0x8C);
+const GRID: RGBColor = RGBColor(0xE6, 0xE9, 0xED);
+const INK: RGBColor = RGBColor(0x4A, 0x52, 0x5C);
+const SIZE: (u32, u32) = (400, 200);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Colour(pub u8, pub u8, pub u8);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Style {
+    Line,
+    Area,
+    Dots,
+}
+
+pub(crate) struct Series {
+    /// Its name in the legend, where an empty one is left out.
+    pub name: String,
+    pub colour: Colour,
+    pub style: Style,
+    pub points: Vec<(f64, f64)>,
+}
+
+/// For a logarithmic axis, plot the logarithms and undo them in the labels.
+#[derive(Clone, Copy)]
+pub(crate) struct Axis {
+    pub label: fn(f64) -> String,
+    /// It covers these values as well as the data.
+    pub covers: &'static [f64],
+}
+
+pub(crate) struct Chart {
+    pub title: String,
+    pub x: Axis,
+    pub y: Axis,
+    pub series: Vec<Series>,
+}
+
+impl Series {
+    pub fn new(name: &str, colour: Colour, style: Style, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self {
+            name: name.to_owned(),
+            colour,
+            style,
+            points: points.into_iter().filter(|(x, y)| x.is_finite() && y.is_finite()).collect(),
+        }
+    }
+}
+
+impl Axis {
+    pub const PLAIN: Self = Self { label: words::figure, covers: &[] };
+    pub const FROM_ZERO: Self = Self { label: words::figure, covers: &[0.0] };
+    pub const SECONDS: Self = Self { label: words::time, covers: &[] };
+    /// The values are log10 of seconds.
+    pub const LOG_SECONDS: Self = Self { label: |log| words::time(10f64.powf(log)), covers: &[] };
+
+    fn range(&self, values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
+        let (low, high) = values
+            .chain(self.covers.iter().copied())
+            .fold((f64::MAX, f64::MIN), |(low, high), v| (low.min(v), high.max(v)));
+        match low.total_cmp(&high) {
+            std::cmp::Ordering::Less => low..high + (high - low) * 0.02,
+            std::cmp::Ordering::Equal => low..low + low.abs().max(1.0),
+            std::cmp::Ordering::Greater => 0.0..1.0,
+        }
+    }
+}
+
+impl Chart {
+    /// Wavelet energy against scale, with the line that gives H. `scale` labels log10 of a scale.
+    pub fn log_scale(picture: Option<Picture>, scale: Axis) -> Self {
+        let series = picture.map_or_else(Vec::new, |Picture { points, first, line, hurst }| {
+            let log = |points: &[(f64, f64)]| {
+                points.iter().map(|&(scale, energy)| (scale.log10(), energy)).collect::<Vec<_>>()
+            };
+            vec![
+                Series::new("left out", GREY, Style::Dots, log(&points[..first])),
+                Series::new("fitted", BLUE, Style::Dots, log(&points[first..])),
+                Series::new(&format!("H = {hurst:.2}"), ORANGE, Style::Line, log(&line)),
+            ]
+        });
+        Self { title: "Log-scale diagram: log₂ of wavelet energy by scale".into(), x: scale, y: Axis::PLAIN, series }
+    }
+
+    pub(super) fn svg(&self) -> String {
+        let mut svg = String::new();
+        // Drawing into a string cannot fail.
+        let _ = self.draw(&mut svg);
+        svg
+    }
+
+    fn draw(&self, svg: &mut String) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
+        let points = || self.series.iter().flat_map(|series| &series.points);
+        let (x, y) = (self.x.range(points().map(|point| point.0)), self.y.range(points().map(|point| point.1)));
+        let (root, floor) = (SVGBackend::with_string(svg, SIZE).into_drawing_area(), y.start);
+        let mut chart = ChartBuilder::on(&root)
+            .margin(8)
+            .margin_right(20)
+            .x_label_area_size(20)
+            .y_label_area_size(48)
+            .build_cartesian_2d(x, y)?;
+        let (x_label, y_label) = (|value: &f64| (self.x.label)(*value), |value: &f64| (self.y.label)(*value));
+        let mut mesh = chart.configure_mesh();
+        mesh.x_labels(6).y_labels(6).max_light_lines(0).bold_line_style(GRID).axis_style(GRID);
+        mesh.label_style(("sans-serif", 14).into_font().color(&INK))
+            .x_label_formatter(&x_label)
+            .y_label_formatter(&y_label)
+            .draw()?;
+        for Series { colour: Colour(red, green, blue), style, points, .. } in &self.series {
+            let (colour, points) = (RGBColor(*red, *green, *blue), points.iter().copied());
+            match style {
+                Style::Line => chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?,
+                Style::Area => {
+                    chart.draw_series(AreaSeries::new(points, floor, colour.mix(0.35)).border_style(colour))?
+                }
+                Style::Dots => chart.draw_series(points.map(|point| Circle::new(point, 3, colour.filled())))?,
+            };
+        }
+        root.present()
+    }
+}

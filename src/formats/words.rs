@@ -1,0 +1,75 @@
+//! Figures in words, for terminals and pages.
+
+use crate::stats::{Estimate, Hurst, Percentiles};
+
+/// A row of a summary.
+pub(crate) fn row(label: &str, text: impl std::fmt::Display) -> String {
+    format!("{label:<13}{text}\n")
+}
+
+/// 1234567 as 1,234,567.
+pub(crate) fn count(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}
+
+pub(crate) fn bit_rate(bits_per_second: f64) -> String {
+    scaled(bits_per_second, &[(1e9, "Gb/s"), (1e6, "Mb/s"), (1e3, "kb/s"), (1.0, "b/s")])
+}
+
+pub(crate) fn time(seconds: f64) -> String {
+    scaled(seconds, &[(1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")])
+}
+
+/// Three figures, in the largest unit that leaves a whole part.
+fn scaled(value: f64, units: &[(f64, &str); 4]) -> String {
+    let magnitude = if value == 0.0 { 1.0 } else { value.abs() };
+    let (size, unit) = units.iter().find(|(size, _)| magnitude >= 0.9995 * size).unwrap_or(&units[3]);
+    format!("{} {unit}", figure(value / size))
+}
+
+/// Three significant figures, or all of a whole part that has more.
+pub(crate) fn figure(value: f64) -> String {
+    let rounded: f64 = format!("{value:.2e}").parse().unwrap_or(value);
+    match value.abs() {
+        0.0 => "0".into(),
+        1e-3..1e3 => rounded.to_string(),
+        1e3..1e6 => format!("{value:.0}"),
+        _ => format!("{rounded:e}"),
+    }
+}
+
+pub(crate) fn percentiles(times: Option<Percentiles>) -> String {
+    let Some(Percentiles { p50, p99, p999, max }) = times else { return "no cells".into() };
+    format!("p50 {}, p99 {}, p99.9 {}, max {}", time(p50), time(p99), time(p999), time(max))
+}
+
+/// For a status line.
+pub(crate) fn brief_hurst(hurst: &Option<Estimate>) -> String {
+    hurst
+        .as_ref()
+        .map_or_else(|| "not yet".into(), |hurst| format!("{:.2} ±{:.2}", hurst.estimate, hurst.high - hurst.estimate))
+}
+
+pub(crate) fn hurst(hurst: &Hurst) -> String {
+    hurst
+        .hurst
+        .as_ref()
+        .map_or_else(|| format!("none: {}", hurst.hurst_reason.as_deref().unwrap_or_default()), estimate)
+}
+
+pub(crate) fn estimate(hurst: &Estimate) -> String {
+    let Estimate { estimate, low, high, scales_seconds: [finest, coarsest], ref warning, .. } = *hurst;
+    let warning = warning.as_ref().map(|warning| format!("; {warning}")).unwrap_or_default();
+    format!("{estimate:.3} (95%: {low:.3} to {high:.3}) on scales from {} to {}{warning}", time(finest), time(coarsest))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_take_a_fitting_unit() {
+        assert_eq!([0.0, 3.1e-8, -2.5e-5, 0.1234, 7200.0].map(time), ["0 s", "31 ns", "-25 µs", "123 ms", "7200 s"]);
+        assert_eq!(bit_rate(1_345_000_000.0 - 1.0), "1.34 Gb/s");
+    }
+}

@@ -1,0 +1,42 @@
+//! How the kernel schedules the calling thread.
+
+use std::io;
+
+use super::checked;
+
+/// The number of processors that an affinity mask can name.
+pub(crate) const MAX_CPUS: usize = libc::CPU_SETSIZE as usize;
+
+/// Makes its sleeps end on time. By default they may run 50 µs over.
+pub(crate) fn drop_timer_slack() {
+    // SAFETY: the call takes no pointer.
+    unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 1 as libc::c_ulong) };
+}
+
+pub(crate) fn allowed_cpus() -> Vec<usize> {
+    // SAFETY: an all-zero set is empty, the kernel is told its size, and each index is within it.
+    unsafe {
+        let mut set: libc::cpu_set_t = std::mem::zeroed();
+        libc::sched_getaffinity(0, size_of_val(&set), &mut set);
+        (0..MAX_CPUS).filter(|&cpu| libc::CPU_ISSET(cpu, &set)).collect()
+    }
+}
+
+pub(crate) fn run_on(cpus: &[usize]) -> io::Result<()> {
+    // SAFETY: as for `allowed_cpus`.
+    unsafe {
+        let mut set: libc::cpu_set_t = std::mem::zeroed();
+        cpus.iter().filter(|&&cpu| cpu < MAX_CPUS).for_each(|&cpu| libc::CPU_SET(cpu, &mut set));
+        checked(libc::sched_setaffinity(0, size_of_val(&set), &set)).map(drop)
+    }
+}
+
+pub(crate) fn run_in_real_time(priority: u8) -> io::Result<()> {
+    // SAFETY: the parameters are all integers, and outlive the call.
+    let code = unsafe {
+        let mut parameters: libc::sched_param = std::mem::zeroed();
+        parameters.sched_priority = priority.into();
+        libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_FIFO, &parameters)
+    };
+    if code == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(code)) }
+}

@@ -1,0 +1,89 @@
+//! The page, and the files for Prometheus and Grafana.
+
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::support::*;
+
+const HOSTILE: &str = "<img src=x onerror=alert(1)>";
+
+fn running(control: &str) -> (Daemon, Http) {
+    let config = ConfigFile::patient(&format!("[[stream]]\nname = '{HOSTILE}'"));
+    let mut daemon =
+        Daemon::start(&format!("run {config} --seed 1 --duration 100s --link 100000cps --control {control}"));
+    let http = daemon.http();
+    http.status_when(|status| real(status, "/elapsed_seconds") > 5.5);
+    (daemon, http)
+}
+
+#[test]
+fn the_pages_name_nothing_outside_and_keep_a_name_as_text() {
+    let (_daemon, sender) = running("127.0.0.1:0");
+    let page = sender.get("/");
+    assert!(
+        page.contains("&lt;img src=x onerror=alert(1)&gt;") && !page.contains("<img") && page.contains("Faithful.")
+    );
+    assert_eq!(page.matches("<svg").count(), 8);
+    let mut receiver = Daemon::start("receive 127.0.0.1:0 --duration 60s --control 127.0.0.1:0");
+    for page in [page, receiver.http().get("/")] {
+        assert!(page.contains("Cells lost") && !page.replace("http://www.w3.org/2000/svg", "").contains("//"));
+    }
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn a_browser_draws_the_page_and_keeps_it_fresh() {
+    let (_daemon, http) = running("127.0.0.1:0");
+    let profile = tempfile::tempdir().unwrap();
+    let flags = "--headless --no-sandbox --disable-gpu --disable-quic --no-first-run --disable-background-networking \
+                 --disable-component-update --disable-sync --enable-logging=stderr --virtual-time-budget=3000 --dump-dom";
+    let mut browser = Command::new("chromium");
+    // No name resolves, so it can reach nothing but the page.
+    browser
+        .args(flags.split_whitespace())
+        .args(["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]);
+    let output = browser
+        .arg(format!("--user-data-dir={}", profile.path().display()))
+        .arg(format!("http://{}/", http.0))
+        .output()
+        .unwrap();
+    let page = text(&output.stdout);
+    assert_eq!((page.matches("<svg").count(), page.matches("<img").count()), (8, 0), "{page}");
+    assert!(
+        page.contains("H = 0.") && page.contains("<main data-refreshed") && !text(&output.stderr).contains("CONSOLE"),
+        "{}",
+        text(&output.stderr)
+    );
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn prometheus_scrapes_it_and_every_query_has_data() {
+    let project = env!("CARGO_MANIFEST_DIR");
+    stdout(Command::new("promtool").args(["test", "rules", "tests/alerts.yml"]).current_dir(project));
+    let (_daemon, _) = running("127.0.0.1:9653");
+    let (storage, server) = (tempfile::tempdir().unwrap(), Http(free_port()));
+    let mut command = Command::new("prometheus");
+    command
+        .arg(format!("--config.file={project}/config/prometheus.yml"))
+        .arg(format!("--web.listen-address={}", server.0));
+    let mut prometheus = Daemon::spawn(command.arg("--storage.tsdb.path").arg(storage.path()));
+    prometheus.logs("Server is ready");
+
+    let dashboard: Value = serde_json::from_str(include_str!("../../config/grafana.json")).unwrap();
+    let targets = dashboard["panels"].as_array().unwrap().iter().flat_map(|panel| panel["targets"].as_array().unwrap());
+    let mut queries: Vec<_> = targets
+        .map(|target| target["expr"].as_str().unwrap().replace("$instance", ".*").replace("$__rate_interval", "1m"))
+        .collect();
+    assert!(queries.len() > 10);
+    // An alert on a metric that does not exist would never fire.
+    let words = include_str!("../../config/alerts.yml").split(|c: char| !c.is_ascii_lowercase() && c != '_');
+    queries.extend(words.filter(|word| word.starts_with("burstline_")).map(String::from));
+    for query in queries {
+        let answer =
+            || stdout(Command::new("promtool").args(["query", "instant", &format!("http://{}", server.0), &query]));
+        println!("{query}");
+        eventually(|| Some(answer()).filter(|answer| answer.contains(" => ") && !answer.contains("NaN")));
+    }
+}
