@@ -41,8 +41,9 @@ impl Check {
     pub fn execute(self) -> Result<(), Failure> {
         let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch };
         let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
-        config.control.token_file.as_deref().map(config::read_token).transpose()?;
-        let Survey { needs, warnings, .. } = Route::survey(&config)?;
+        let Survey { needs, mut warnings, .. } = Route::survey(&config)?;
+        // It is only a warning, because the daemon may have rights to the file that its checker lacks.
+        warnings.extend(config.control.token_file.as_deref().and_then(|path| Some(config::read_token(path).err()?.0)));
         if self.quiet {
             warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
             return Ok(());

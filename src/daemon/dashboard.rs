@@ -83,7 +83,7 @@ pub(super) fn of_sender(sender: &Sender) -> Page {
         (
             "Load achieved",
             format!("{:.3}", sent.load_achieved),
-            format!("{:.3} configured, {:.3} scheduled", run.load_expected, sent.load_scheduled),
+            format!("{:.3} set, {:.3} scheduled", run.load_expected, sent.load_scheduled),
         ),
         ("Rate", words::bit_rate(rate), "in the last second".into()),
         hurst_tile("H as sent", &sent.hurst),

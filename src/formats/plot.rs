@@ -1,5 +1,7 @@
 //! Charts as SVG, for pages that fetch nothing.
 
+use std::ops::Range;
+
 use plotters::prelude::*;
 
 use super::words;
@@ -63,7 +65,7 @@ impl Axis {
     /// The values are log10 of seconds.
     pub const LOG_SECONDS: Self = Self { label: |log| words::time(10f64.powf(log)), covers: &[] };
 
-    fn range(&self, values: impl Iterator<Item = f64>) -> std::ops::Range<f64> {
+    fn range(&self, values: impl Iterator<Item = f64>) -> Range<f64> {
         let (low, high) = values
             .chain(self.covers.iter().copied())
             .fold((f64::MAX, f64::MIN), |(low, high), v| (low.min(v), high.max(v)));
@@ -88,7 +90,7 @@ impl Chart {
                 Series::new(&format!("H = {hurst:.2}"), ORANGE, Style::Line, log(&line)),
             ]
         });
-        Self { title: "Log-scale diagram: log₂ of wavelet energy by scale".into(), x: scale, y: Axis::PLAIN, series }
+        Self { title: "Log-scale diagram (log₂ of energy)".into(), x: scale, y: Axis::PLAIN, series }
     }
 
     pub(super) fn svg(&self) -> String {
@@ -106,12 +108,16 @@ impl Chart {
             .margin(8)
             .margin_right(20)
             .x_label_area_size(20)
-            .y_label_area_size(48)
+            .y_label_area_size(54)
             .build_cartesian_2d(x, y)?;
-        let (x_label, y_label) = (|value: &f64| (self.x.label)(*value), |value: &f64| (self.y.label)(*value));
+        // Ticks are sums of steps, so the one at zero may miss it by a rounding error.
+        let label = |axis: Axis, range: Range<f64>| {
+            move |&value: &f64| (axis.label)(if value.abs() < (range.end - range.start) * 1e-9 { 0.0 } else { value })
+        };
+        let (x_label, y_label) = (label(self.x, chart.x_range()), label(self.y, chart.y_range()));
         let mut mesh = chart.configure_mesh();
         mesh.x_labels(6).y_labels(6).max_light_lines(0).bold_line_style(GRID).axis_style(GRID);
-        mesh.label_style(("sans-serif", 14).into_font().color(&INK))
+        mesh.label_style(("sans-serif", 16).into_font().color(&INK))
             .x_label_formatter(&x_label)
             .y_label_formatter(&y_label)
             .draw()?;
