@@ -1,5 +1,5 @@
-//! Twenty minutes of OC-3c with scrapes and live changes: memory must stay flat, and the counters balance.
-//! Then the share of a core that a slow link takes.
+//! The share of a core that 100 cells a second take; with the argument `idle`, only that. Then twenty
+//! minutes of OC-3c with scrapes and live changes: memory must stay flat, and the counters balance.
 
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -12,14 +12,15 @@ const CONTROL: &str = "127.0.0.1:19653";
 const MINUTES: u64 = 20;
 
 fn main() -> anyhow::Result<()> {
-    soak()?;
-    let mut child = start("--link 1000cps --load 0.1 --duration 30s")?;
-    std::thread::sleep(Duration::from_secs(29));
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", child.id()))?;
-    let hundredths: u64 = stat.split(' ').skip(13).take(2).map(str::parse::<u64>).sum::<Result<_, _>>()?;
-    child.wait()?;
-    println!("100 cells a second on a link of 1,000: {:.1}% of a core", hundredths as f64 / 29.0);
-    Ok(())
+    for (link, load) in [(101, 0.99), (500, 0.2), (5000, 0.02), (353_208, 0.000_283)] {
+        let mut child = start(&format!("--link {link}cps --load {load} --max-burst 100 --duration 11s"))?;
+        std::thread::sleep(Duration::from_secs(10));
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", child.id()))?;
+        let hundredths: u64 = stat.split(' ').skip(13).take(2).map(str::parse::<u64>).sum::<Result<_, _>>()?;
+        child.wait()?;
+        println!("100 cells a second on a link of {link}: {:.1}% of a core", hundredths as f64 / 10.0);
+    }
+    if std::env::args().any(|argument| argument == "idle") { Ok(()) } else { soak() }
 }
 
 fn start(flags: &str) -> std::io::Result<Child> {

@@ -52,8 +52,8 @@ impl History {
         loss.extend(receiving.then(|| line("lost on the way", BLUE, |s| s.lost as f64)));
         [
             chart("Load in each second", Axis::FROM_ZERO, load),
-            chart("Lateness in each second", Axis { covers: &[-6.0, -3.0], ..Axis::LOG_SECONDS }, lateness),
-            chart("Loss: cells since the start", Axis { covers: &[0.0, 5.0], ..Axis::PLAIN }, loss),
+            chart("Lateness in each second", Axis { covers: [-6.0, -3.0], ..Axis::LOG_SECONDS }, lateness),
+            chart("Loss: cells since the start", Axis { covers: [0.0, 5.0], ..Axis::PLAIN }, loss),
         ]
     }
 }

@@ -12,8 +12,9 @@ use crate::pacer::{Feed, Pacer, Stamper, Step};
 
 /// The longest sleep, which is how soon a stop or a pause is seen.
 const NAP_NANOS: u64 = 20_000_000;
-/// A gap is slept through only if it is this many times the last stretch that is spun. A shorter
-/// sleep saves little, and each gives the core away, which a busy host is slow to give back.
+/// On a link so fast that bursts are spun through, a gap is slept through only if it is this many times
+/// the last stretch that is spun. A shorter sleep saves little, and each gives the core away, which a
+/// busy host is slow to give back.
 const LONG_GAP: u64 = 10;
 /// The wait when the kernel has no room for a frame, or the generator has no schedule.
 const BACK_OFF: Duration = Duration::from_micros(20);
@@ -34,6 +35,7 @@ pub(super) struct Emitter {
     pub transport: Box<dyn Transport>,
     /// How long before a deadline the thread stops sleeping.
     pub spin: Duration,
+    pub slot: Duration,
 }
 
 impl Emitter {
@@ -47,6 +49,7 @@ impl Emitter {
 
     fn pace(&mut self, sender: &Sender) {
         let (clock, spin) = (sender.clock, self.spin.as_nanos() as u64);
+        let long_gap = if self.slot <= self.spin { LONG_GAP * spin } else { spin };
         loop {
             self.pacer.feed(|| self.feed.pop().ok());
             let now = clock.now();
@@ -67,7 +70,7 @@ impl Emitter {
                         sleep(BACK_OFF);
                     }
                 }
-                Step::Wait(deadline) if deadline - now > LONG_GAP * spin => {
+                Step::Wait(deadline) if deadline - now > long_gap => {
                     sleep(Duration::from_nanos((deadline - now - spin).min(NAP_NANOS)))
                 }
                 Step::Wait(deadline) => {

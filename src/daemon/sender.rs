@@ -77,6 +77,7 @@ impl Sender {
             stamper: Stamper::new(route.layout, rules.link, run_id, clock.epoch),
             feed,
             transport: route.transport,
+            slot: Duration::from_nanos(rules.link.due(1)),
             spin: config.pacing.spin.duration(),
         };
         let sender = Arc::new(Self {
