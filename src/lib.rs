@@ -34,3 +34,5 @@ pub use cli::main;
 pub use model::{OffLaw, OnOff, SettingError};
 pub use pipeline::{Schedule, ScheduleError, Stream, literal};
 pub use schedule::Run;
+#[doc(hidden)]
+pub use stats::whittle_fgn;

@@ -13,8 +13,9 @@ use serde::Serialize;
 use super::Failure;
 use super::json::Record;
 use super::output_file::OutputFile;
-use crate::config::units::{Span, span, whole};
+use crate::config::units::{Span, bin};
 use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags};
+use crate::formats::input::Bin;
 use crate::formats::words;
 use crate::formats::{self, Capture, Counts, Rle, Times, TraceWriter};
 use crate::schedule::{LinkRate, Run};
@@ -65,12 +66,6 @@ enum Format {
     Erf,
     /// Nothing but the summary
     Null,
-}
-
-#[derive(Clone, Copy)]
-enum Bin {
-    Slots(u64),
-    Time(Span),
 }
 
 #[derive(Serialize)]
@@ -141,15 +136,7 @@ impl Generate {
         if self.bin.is_some() && self.format != Format::Counts {
             return Err(Failure::Usage("--bin applies only to --format counts".into()));
         }
-        let slot = Span(link.due(1));
-        let read = |text: &str| {
-            let bin =
-                whole(1..=u64::MAX)(text).map(Bin::Slots).or_else(|_| span(slot..=Span::CENTURY)(text).map(Bin::Time));
-            bin.map_err(|_| {
-                format!("a whole number of slots from 1, or a time such as 10ms of at least one slot ({slot})")
-            })
-        };
-        Ok(config::read_flag("bin", self.bin.as_deref(), read)?.unwrap_or(Bin::Slots(SLOTS_PER_BIN)))
+        Ok(config::read_flag("bin", self.bin.as_deref(), bin(Span(link.due(1))))?.unwrap_or(Bin::Slots(SLOTS_PER_BIN)))
     }
 
     fn writer<'a>(
@@ -179,12 +166,12 @@ impl Generate {
             Format::Counts => {
                 let details = match bin {
                     Bin::Slots(slots) => format!(", bin {slots} slots"),
-                    Bin::Time(time) => format!(", bin {} ns", time.0),
+                    Bin::Nanos(nanos) => format!(", bin {nanos} ns"),
                 };
                 formats::write_header(&mut out, "counts", &details, &settings)?;
                 Box::new(Counts::new(out, move |index: u64| match bin {
                     Bin::Slots(slots) => index.saturating_mul(slots),
-                    Bin::Time(time) => link.slots_before(index.saturating_mul(time.0)),
+                    Bin::Nanos(nanos) => link.slots_before(index.saturating_mul(nanos)),
                 }))
             }
         }))

@@ -1,5 +1,6 @@
 //! The command line: one file a subcommand, and what people read on the terminal.
 
+mod analyze;
 mod check;
 mod client;
 mod failure;
@@ -39,6 +40,7 @@ enum Command {
     Run(run::Run),
     Receive(receive::Receive),
     Generate(generate::Generate),
+    Analyze(analyze::Analyze),
     Check(check::Check),
     Status(status::Status),
     Set(set::Set),
@@ -61,6 +63,7 @@ pub fn main() -> ExitCode {
         Command::Run(command) => command.execute(),
         Command::Receive(command) => command.execute(),
         Command::Generate(command) => command.execute(),
+        Command::Analyze(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Status(command) => command.execute(),
         Command::Set(command) => command.execute(),

@@ -202,6 +202,11 @@ pub(crate) fn random_seed() -> u64 {
     rand::rng().random_range(0..1 << 53)
 }
 
+/// The link in the settings that head a trace. Nothing else in them need be valid.
+pub(crate) fn link_of(settings: &str) -> Option<LinkRate> {
+    Some(Table::parse_toml("", settings).ok()?.take_table("link").ok()?.read("rate", units::link).ok()??.rate)
+}
+
 /// Settings as the text of a config.
 pub(crate) fn to_toml(settings: &impl Serialize) -> String {
     // TOML can hold every setting: a test reads them back.

@@ -8,8 +8,7 @@ use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 
-/// The most characters of a value that an error repeats.
-const SHOWN: usize = 60;
+use crate::formats::words::shorten;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -184,15 +183,6 @@ impl fmt::Display for Entry {
 /// An error at `key` in a table, or at the table if the key is not there.
 pub(super) fn blame((origin, table): &(Origin, Table), key: &str, problem: &str) -> ConfigError {
     table.entry(key).map_or_else(|| origin.error(problem), |entry| entry.error(problem))
-}
-
-/// The user's text, cut short and with nothing in it that a terminal would obey.
-pub(crate) fn shorten(text: &str) -> String {
-    let mut shown = String::new();
-    for c in text.chars().take(SHOWN) {
-        if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }
-    }
-    shown + if text.chars().nth(SHOWN).is_some() { "…" } else { "" }
 }
 
 /// The word in `known` that `typed` is probably a slip for.

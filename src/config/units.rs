@@ -7,6 +7,7 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 
 use super::table::{Reader, nearest};
+use crate::formats::input::Bin;
 use crate::model::Limit;
 use crate::net::{Endpoint, Interface, Place};
 use crate::schedule::{CELL_BITS, LinkRate, NANOS_PER_SECOND};
@@ -86,6 +87,16 @@ pub(crate) fn whole<T: TryFrom<u64> + PartialOrd + Display>(range: RangeInclusiv
             digits.parse::<u64>().ok().or_else(|| digits.parse().ok().filter(exact).map(|number| number as u64));
         let found = number.and_then(|number| T::try_from(number).ok()).filter(|number| range.contains(number));
         found.ok_or_else(|| format!("a whole number from {} to {}", range.start(), range.end()))
+    }
+}
+
+/// A number of slots, or a time of at least `least`.
+pub(crate) fn bin(least: Span) -> impl Reader<Bin> {
+    move |text: &str| {
+        let bin = whole(1..=u64::MAX)(text)
+            .map(Bin::Slots)
+            .or_else(|_| span(least..=Span::CENTURY)(text).map(|span| Bin::Nanos(span.0)));
+        bin.map_err(|_| format!("a whole number of slots from 1, or a time such as 10ms of at least {least}"))
     }
 }
 

@@ -10,6 +10,10 @@ use crate::pacer::{Feed, Ledger, Pacer, Rules, Stamper, Step};
 use crate::schedule::{NANOS_PER_SECOND, Run};
 use crate::wire::{Envelope, Framing, Header, Layout};
 
+/// What follows an ERF record's time. Type 3 is an ATM cell, and flag 4 lets records vary in length. Then
+/// come the record's length, no loss, and the length of a cell without its HEC.
+pub(super) const ERF_RECORD: [u8; 8] = [3, 4, 0, 68, 0, 0, 0, 52];
+
 pub(crate) struct Capture<W: Write> {
     pacer: Pacer,
     stamper: Stamper,
@@ -97,11 +101,8 @@ impl<W: Write> File<W> {
                 writer.write_packet(&packet).map(drop).map_err(io_error)
             }
             Self::Erf(out) => {
-                // Type 3 is an ATM cell, and flag 4 lets records vary in length. Then come the
-                // record's length, no loss, and the length of a cell without its HEC.
-                const RECORD: [u8; 8] = [3, 4, 0, 68, 0, 0, 0, 52];
                 let time = ((u128::from(nanos) << 32).div_ceil(NANOS_PER_SECOND.into()) as u64).to_le_bytes();
-                [&time, &RECORD, &frame[..Header::BYTES], &frame[Header::BYTES + 1..]]
+                [&time, &ERF_RECORD, &frame[..Header::BYTES], &frame[Header::BYTES + 1..]]
                     .iter()
                     .try_for_each(|part| out.write_all(part))
             }

@@ -36,8 +36,8 @@ pub(crate) struct Series {
 #[derive(Clone, Copy)]
 pub(crate) struct Axis {
     pub label: fn(f64) -> String,
-    /// It covers these values as well as the data.
-    pub covers: &'static [f64],
+    /// It covers these values as well as the data. NaN is none.
+    pub covers: [f64; 2],
 }
 
 pub(crate) struct Chart {
@@ -59,16 +59,16 @@ impl Series {
 }
 
 impl Axis {
-    pub const PLAIN: Self = Self { label: words::figure, covers: &[] };
-    pub const FROM_ZERO: Self = Self { label: words::figure, covers: &[0.0] };
-    pub const SECONDS: Self = Self { label: words::time, covers: &[] };
-    /// The values are log10 of seconds.
-    pub const LOG_SECONDS: Self = Self { label: |log| words::time(10f64.powf(log)), covers: &[] };
+    pub const PLAIN: Self = Self { label: words::figure, covers: [f64::NAN; 2] };
+    pub const FROM_ZERO: Self = Self { label: words::figure, covers: [0.0; 2] };
+    pub const SECONDS: Self = Self { label: words::time, covers: [f64::NAN; 2] };
+    /// The values are logarithms to base 10.
+    pub const LOG: Self = Self { label: |log| words::figure(10f64.powf(log)), ..Self::PLAIN };
+    pub const LOG_SECONDS: Self = Self { label: |log| words::time(10f64.powf(log)), covers: [f64::NAN; 2] };
 
     fn range(&self, values: impl Iterator<Item = f64>) -> Range<f64> {
-        let (low, high) = values
-            .chain(self.covers.iter().copied())
-            .fold((f64::MAX, f64::MIN), |(low, high), v| (low.min(v), high.max(v)));
+        let (low, high) =
+            values.chain(self.covers).fold((f64::MAX, f64::MIN), |(low, high), v| (low.min(v), high.max(v)));
         match low.total_cmp(&high) {
             std::cmp::Ordering::Less => low..high + (high - low) * 0.02,
             std::cmp::Ordering::Equal => low..low + low.abs().max(1.0),

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use crate::schedule::{LinkRate, NANOS_PER_SECOND, Run};
 
 /// The version of all three, which their first line states.
-const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 1;
 
 /// Writes a schedule. The bytes must not depend on where runs are cut.
 pub(crate) trait TraceWriter {

@@ -2,6 +2,24 @@
 
 use crate::stats::{Estimate, Hurst, Percentiles};
 
+/// The most characters of a value that an error repeats.
+const SHOWN: usize = 60;
+
+/// The user's text, cut short and with nothing in it that a terminal would obey.
+pub(crate) fn shorten(text: &str) -> String {
+    let mut shown = String::new();
+    for c in text.chars().take(SHOWN) {
+        if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }
+    }
+    shown + if text.chars().nth(SHOWN).is_some() { "…" } else { "" }
+}
+
+/// A number of samples, as a time if their length is known.
+pub(crate) fn samples(samples: f64, bin_seconds: Option<f64>) -> String {
+    let plural = if samples == 1.0 { "" } else { "s" };
+    bin_seconds.map_or_else(|| format!("{} sample{plural}", figure(samples)), |seconds| time(samples * seconds))
+}
+
 /// A row of a summary.
 pub(crate) fn row(label: &str, text: impl std::fmt::Display) -> String {
     format!("{label:<13}{text}\n")
@@ -58,9 +76,11 @@ pub(crate) fn hurst(hurst: &Hurst) -> String {
 }
 
 pub(crate) fn estimate(hurst: &Estimate) -> String {
-    let Estimate { estimate, low, high, scales_seconds: [finest, coarsest], ref warning, .. } = *hurst;
+    let Estimate { estimate, low, high, scales_samples, scales_seconds, ref warning, .. } = *hurst;
+    let [finest, coarsest] = scales_seconds
+        .map_or_else(|| scales_samples.map(|scale| samples(scale as f64, None)), |scales| scales.map(time));
     let warning = warning.as_ref().map(|warning| format!("; {warning}")).unwrap_or_default();
-    format!("{estimate:.3} (95%: {low:.3} to {high:.3}) on scales from {} to {}{warning}", time(finest), time(coarsest))
+    format!("{estimate:.3} (95%: {low:.3} to {high:.3}) on scales from {finest} to {coarsest}{warning}")
 }
 
 #[cfg(test)]

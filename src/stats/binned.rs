@@ -76,7 +76,7 @@ impl Binned {
     }
 
     pub fn hurst(&self) -> Hurst {
-        Hurst::of(&self.scale, self.bin_seconds)
+        Hurst::of(&self.scale, Some(self.bin_seconds))
     }
 }
 
@@ -100,9 +100,7 @@ mod tests {
         }
         by_run.add(end, 0);
         by_cell.add(end, 0);
-        let mut plain = LogScale::default();
-        counts[..(end as usize - 100) / 16].iter().for_each(|&count| plain.push(count, 1));
-        let expected = Hurst::of(&plain, 1.0);
+        let expected = Hurst::of_series(counts[..(end as usize - 100) / 16].iter().copied(), Some(1.0));
         assert!(expected.hurst.is_some());
         assert_eq!((by_run.hurst(), by_cell.hurst()), (expected.clone(), expected));
     }

@@ -28,6 +28,12 @@ pub(super) struct Energy {
 }
 
 impl LogScale {
+    pub fn of(series: impl IntoIterator<Item = f64>) -> Self {
+        let mut scale = Self::default();
+        series.into_iter().for_each(|value| scale.push_sum(0, value));
+        scale
+    }
+
     /// Appends `value` `times` times. Equal values have no detail, so the time taken grows only with
     /// the logarithm of `times`.
     pub fn push(&mut self, value: f64, mut times: u64) {

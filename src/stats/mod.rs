@@ -1,14 +1,19 @@
-//! Hurst estimation and histograms, streaming and in fixed memory.
+//! Hurst estimators and histograms. Only `analysis` needs a whole series; the rest stream in fixed memory.
 
+mod analysis;
 mod binned;
 mod histogram;
 mod logscale;
 mod recent;
+mod tail;
 mod wavelet;
 
+pub use analysis::whittle_fgn;
+pub(crate) use analysis::{Analysis, Finding, Fit};
 pub(crate) use binned::Binned;
 pub(crate) use histogram::{Histogram, Percentiles, SignedHistogram};
 pub(crate) use recent::Recent;
+pub(crate) use tail::{Longest, Tail};
 pub(crate) use wavelet::{Estimate, Hurst, Picture};
 
 /// Slots in the finest bin that cells are counted in.

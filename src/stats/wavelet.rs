@@ -29,6 +29,8 @@ const FLOOR_COEFFICIENTS: f64 = 4.0 * SQRT_2;
 const BEND_DECAY: f64 = 0.75;
 /// Standard errors that a bend must pass to count.
 const BEND_SIGMAS: f64 = 3.0;
+/// A bend that moves H by less than this is worth no warning.
+const SLIGHT_BEND: f64 = 0.05;
 /// A periodic series reads as 0, and nothing random reads this low.
 const LEAST_ESTIMATE: f64 = 0.05;
 
@@ -47,14 +49,19 @@ pub(crate) struct Estimate {
     pub low: f64,
     pub high: f64,
     pub method: String,
-    /// The time that one coefficient spans, in the finest and the coarsest octave of the fit.
-    pub scales_seconds: [f64; 2],
+    /// What one coefficient spans, in the finest and the coarsest octave of the fit.
+    pub scales_samples: [u64; 2],
+    pub scales_seconds: Option<[f64; 2]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warning: Option<String>,
 }
 
 impl Hurst {
-    pub(super) fn of(scale: &LogScale, bin_seconds: f64) -> Self {
+    pub(super) fn of_series(series: impl IntoIterator<Item = f64>, bin_seconds: Option<f64>) -> Self {
+        Self::of(&LogScale::of(series), bin_seconds)
+    }
+
+    pub(super) fn of(scale: &LogScale, bin_seconds: Option<f64>) -> Self {
         match Diagram::new(scale).and_then(|diagram| diagram.estimate(bin_seconds)) {
             Ok(estimate) => Self { hurst: Some(estimate), hurst_reason: None },
             Err(reason) => Self { hurst: None, hurst_reason: Some(reason.into()) },
@@ -76,7 +83,7 @@ pub(crate) struct Picture {
 impl Picture {
     pub(super) fn of(scale: &LogScale, bin_seconds: f64) -> Option<Self> {
         let diagram = Diagram::new(scale).ok()?;
-        let (first, hurst, _) = diagram.choose();
+        let Choice { first, hurst, .. } = diagram.choose();
         let (seconds, slope) = (|octave: usize| bin_seconds * (octave as f64 + 1.0).exp2(), 2.0 * hurst - 1.0);
         let fitted = diagram.points.iter().enumerate().skip(first);
         let heights =
@@ -108,6 +115,15 @@ struct Point {
     left_out: Vec<f64>,
 }
 
+/// The first octave of the fit, its estimate, and the half-width of its interval.
+struct Choice {
+    first: usize,
+    hurst: f64,
+    half_width: f64,
+    /// Whether the diagram had stopped bending by then.
+    straight: bool,
+}
+
 /// The line from one octave on, as a value of H.
 struct Line {
     hurst: f64,
@@ -117,7 +133,7 @@ struct Line {
 impl Diagram {
     fn new(scale: &LogScale) -> Result<Self, &'static str> {
         if scale.samples() < MIN_SAMPLES {
-            return Err("too little traffic so far");
+            return Err("the series is too short");
         }
         // The second term undoes the bias of a logarithm of a mean of `count` squares.
         let log_mean = |sum: f64, count: f64| (sum / count).log2() + (1.0 + 1.0 / (3.0 * count)) / (count * LN_2);
@@ -136,30 +152,35 @@ impl Diagram {
         Ok(Self { samples: scale.samples() as f64, points })
     }
 
-    fn estimate(&self, bin_seconds: f64) -> Result<Estimate, &'static str> {
-        let (first, estimate, half_width) = self.choose();
+    fn estimate(&self, bin_seconds: Option<f64>) -> Result<Estimate, &'static str> {
+        let Choice { first, hurst: estimate, half_width, straight } = self.choose();
         if estimate < LEAST_ESTIMATE {
             return Err("the rate is periodic, not random");
         }
+        let scales_samples = [first + 1, self.points.len()].map(|octave| 1 << octave);
+        let warning = if estimate >= 1.0 {
+            Some("it is 1 or more, so the rate is not stationary over these scales")
+        } else {
+            (!straight).then_some("the log-scale diagram has no straight stretch")
+        };
         Ok(Estimate {
             estimate,
             low: estimate - half_width,
             high: estimate + half_width,
             method: "haar-wavelet".into(),
-            scales_seconds: [first + 1, self.points.len()].map(|octave| bin_seconds * (octave as f64).exp2()),
-            warning: (estimate >= 1.0).then(|| "1 or more: the rate is not stationary over these scales".into()),
+            scales_samples,
+            scales_seconds: bin_seconds.map(|seconds| scales_samples.map(|scale| seconds * scale as f64)),
+            warning: warning.map(String::from),
         })
     }
 
-    /// The first octave of the fit, its estimate, and the half-width of its interval.
-    ///
     /// A bend that is too slight to detect still biases a fit that is very precise. So the fit starts
     /// at the first octave where its error is no smaller than a floor, and where what is left of
     /// any bend in the octaves so far is within that error. That rest widens the interval.
     ///
     /// Neither rule may reach the coarsest octaves, which read low: the floor stops at the octave that
     /// still has [`FLOOR_COEFFICIENTS`] × √samples coefficients, and a bend one octave later.
-    fn choose(&self) -> (usize, f64, f64) {
+    fn choose(&self) -> Choice {
         let reach = (self.samples.sqrt() / (2.0 * FLOOR_COEFFICIENTS)).log2() as usize;
         let last = (self.points.len() - MIN_OCTAVES).min(reach + 1);
         let mut line = self.line(0);
@@ -178,7 +199,12 @@ impl Diagram {
             // Half the coefficients cannot give a smaller error, whatever the jackknife says.
             error = f64::max(error * SQRT_2, jackknife(line.left_out.iter().copied()));
             if first == last || (bias <= error && (first >= reach || (first as f64 / 2.0).exp2() >= floor)) {
-                return (first, line.hurst, t * error + bias);
+                return Choice {
+                    first,
+                    hurst: line.hurst,
+                    half_width: t * error + bias,
+                    straight: bias <= error.max(SLIGHT_BEND),
+                };
             }
             (first, line) = (first + 1, next);
         }
@@ -215,9 +241,7 @@ mod tests {
     use super::*;
 
     fn hurst_of(series: impl IntoIterator<Item = f64>) -> Hurst {
-        let mut scale = LogScale::default();
-        series.into_iter().for_each(|value| scale.push(value, 1));
-        Hurst::of(&scale, 1.0)
+        Hurst::of_series(series, None)
     }
 
     /// Splits sums in two again and again, with details whose variance follows the power law exactly.
@@ -245,7 +269,7 @@ mod tests {
     #[test]
     fn series_with_no_scaling_give_a_reason() {
         let reason = |hurst: Hurst| hurst.hurst_reason.filter(|_| hurst.hurst.is_none()).unwrap();
-        assert!(reason(hurst_of((0..255).map(f64::from))).contains("too little"));
+        assert!(reason(hurst_of((0..255).map(f64::from))).contains("too short"));
         assert!(reason(hurst_of([7.0; 5000])).contains("constant"));
         assert!(reason(hurst_of((0..5000).map(|n| f64::from(n % 3)))).contains("periodic"));
     }

@@ -66,3 +66,21 @@ fn the_estimate_finds_h_and_its_interval_covers_it() {
     println!("{covered} of 80 intervals cover H, with a median half-width of {half_width:.3}");
     assert!(covered >= 64 && half_width < 0.08);
 }
+
+#[test]
+#[ignore = "takes a minute, and a quick test holds it equal to the live estimate"]
+fn analyze_finds_h_in_counts_from_a_pipe() {
+    for hurst in [0.6, 0.7, 0.8, 0.9] {
+        for load in [0.2, 0.7] {
+            let line = |seed| {
+                format!(
+                    "--format counts --bin 256 --threads 1 --duration 600s --hurst {hurst} --load {load} --seed {seed}"
+                )
+            };
+            let median =
+                median((1..=10).map(|seed| real(&crate::analyze::piped(&line(seed)), "/hurst/estimate")).collect());
+            println!("H {hurst}, load {load}: median {median:.3} by analyze");
+            assert!((median - hurst).abs() <= 0.04);
+        }
+    }
+}

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod accuracy;
+mod analyze;
 mod capture;
 mod control;
 mod faults;

@@ -11,7 +11,7 @@ fn bad_usage_exits_with_2_and_names_the_cause() {
         ("generate --load -0.1 --slots 1", "--load -0.1: load must be a number above 0 and below 1"),
         ("generate --burst NaN --slots 1", "above 1 and at most 1000000"),
         ("generate --threads 65 --slots 1", "from 1 to 64"),
-        ("generate --slots 1 --format counts --bin 1us", "at least one slot"),
+        ("generate --slots 1 --format counts --bin 1us", "of at least 2us 832ns"),
         ("generate --slots 1 --bin 5", "only to --format counts"),
         ("generate --slots 1 --output /no/such/folder/file", "cannot write /no/such/folder/file"),
         ("generate --duration 1s --slots 5", "cannot be used with"),

@@ -1,0 +1,110 @@
+//! `burstline analyze`.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use serde::Serialize;
+
+use super::Failure;
+use super::json::Record;
+use super::output_file::OutputFile;
+use crate::config;
+use crate::config::units::{Span, bin};
+use crate::formats::input::{self, Meaning, Options, Series};
+use crate::formats::{Report, words};
+use crate::stats::Analysis;
+
+/// Estimate H of a series, trace or capture, and say when not to believe it
+#[derive(Args)]
+pub(super) struct Analyze {
+    /// A table, a trace from `generate`, or a pcap, pcapng or ERF capture, gzipped or not; - is standard input
+    file: PathBuf,
+    /// The bin for packets and cells: a time such as 10ms, or a number of slots [default: to suit the input]
+    #[arg(long)]
+    bin: Option<String>,
+    /// What to count in each bin, where packets have a size
+    #[arg(long, value_enum, default_value = "bytes", ignore_case = true)]
+    count: Count,
+    /// The column of values or sizes, by name or by number from 1
+    #[arg(long)]
+    column: Option<String>,
+    /// What a table holds [default: told from its content]
+    #[arg(long, value_enum, value_name = "KIND", ignore_case = true)]
+    input: Option<Meaning>,
+    /// Commas are decimal marks, and do not separate columns
+    #[arg(long)]
+    decimal_comma: bool,
+    /// Also write a self-contained page with the plots
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Count {
+    /// Bytes on the wire, also of packets that the capture cut short
+    Bytes,
+    Packets,
+}
+
+#[derive(Serialize)]
+struct Summary<'a> {
+    #[serde(flatten)]
+    series: &'a Series,
+    #[serde(flatten)]
+    analysis: &'a Analysis,
+}
+
+impl Analyze {
+    pub fn execute(self) -> Result<(), Failure> {
+        let identity = |path: &PathBuf| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+        if self.report.as_ref().and_then(identity).is_some_and(|report| Some(report) == identity(&self.file)) {
+            return Err(Failure::Usage("--report names the input, which it would replace".into()));
+        }
+        let page_file = self.report.as_deref().map(|path| OutputFile::create(Some(path))).transpose()?;
+        let name = if self.file.as_os_str() == "-" { "standard input".into() } else { self.file.display().to_string() };
+        let series = self.read().map_err(|problem| Failure::Usage(format!("{name}: {problem}")))?;
+        let mut analysis =
+            Analysis::of(&series.values, series.bin_seconds, |samples| words::samples(samples, series.bin_seconds));
+        analysis.warnings.splice(..0, series.warnings.clone());
+
+        let report = Report { series: &series, analysis: &analysis };
+        if let Some(file) = page_file {
+            let title = self
+                .file
+                .file_name()
+                .filter(|name| *name != "-")
+                .map_or(name.as_str().into(), |name| name.to_string_lossy());
+            let mut writer = file.writer();
+            writer.write_all(report.page(&title).html(false).as_bytes()).and_then(|()| writer.flush())?;
+            drop(writer);
+            file.commit()?;
+        }
+        super::print(if self.json {
+            Record::Summary.line(&Summary { series: &series, analysis: &analysis })
+        } else {
+            report.text()
+        })
+    }
+
+    fn read(&self) -> Result<Series, Box<dyn std::error::Error>> {
+        let options = Options {
+            bin: config::read_flag("bin", self.bin.as_deref(), bin(Span::NANOSECOND))?,
+            count_packets: self.count == Count::Packets,
+            column: self.column.clone(),
+            meaning: self.input,
+            decimal_comma: self.decimal_comma,
+            link_of: config::link_of,
+        };
+        Ok(if self.file.as_os_str() == "-" {
+            input::read(io::stdin().lock(), &options)
+        } else {
+            input::read(File::open(&self.file)?, &options)
+        }?)
+    }
+}

@@ -1,0 +1,146 @@
+//! Any trace, capture or table as a series of numbers. The format is told from the content.
+
+mod bins;
+mod bursts;
+mod own;
+mod packets;
+mod pcapng;
+mod table;
+
+use std::io::{self, Cursor, Read};
+
+use bins::MAX_SAMPLES;
+use flate2::read::MultiGzDecoder;
+use serde::Serialize;
+
+use super::text::Lines;
+use crate::schedule::LinkRate;
+use crate::stats::Tail;
+
+/// Enough of the start to tell any format and encoding.
+const HEAD_BYTES: u64 = 1 << 16;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct InputError(pub String);
+
+/// What the user has said about the input.
+#[derive(Clone, Debug)]
+pub(crate) struct Options {
+    pub bin: Option<Bin>,
+    /// Count packets, and not their bytes.
+    pub count_packets: bool,
+    /// A name, or a number from 1.
+    pub column: Option<String>,
+    pub meaning: Option<Meaning>,
+    pub decimal_comma: bool,
+    /// The link of a trace, from the settings in its header.
+    pub link_of: fn(&str) -> Option<LinkRate>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Bin {
+    Slots(u64),
+    Nanos(u64),
+}
+
+/// What the numbers in a table are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Meaning {
+    /// A value for each equal step of time
+    Series,
+    /// The time of each cell or packet, in seconds
+    Times,
+    /// The time in seconds and the size of each packet
+    Packets,
+    /// A state and a duration in slots
+    Rle,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Series {
+    #[serde(skip)]
+    pub values: Vec<f64>,
+    /// What the input was taken for.
+    pub input: &'static str,
+    /// What each value counts.
+    pub unit: &'static str,
+    pub bin_seconds: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub packets: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bytes: Option<u64>,
+    pub burst_tail: Option<Tail>,
+    #[serde(skip)]
+    pub warnings: Vec<String>,
+}
+
+/// Input whose first bytes have been looked at, and are still to be read.
+type Peeked<'a> = io::Chain<Cursor<Vec<u8>>, Box<dyn Read + 'a>>;
+
+pub(crate) fn read(input: impl Read, options: &Options) -> Result<Series, InputError> {
+    let mut input = peek(Box::new(input))?;
+    if head(&input).starts_with(&[0x1F, 0x8B]) {
+        input = peek(Box::new(MultiGzDecoder::new(input)))?;
+    }
+    let head = head(&input).to_vec();
+    if let Some(format) = packets::Format::of(&head) {
+        options.forbid_table_flags()?;
+        return packets::read(format, input, options);
+    }
+    if let Some(problem) = unreadable(&head) {
+        return Err(InputError(problem.into()));
+    }
+    let mut lines = Lines::new(input, &head);
+    match own::Header::read(&mut lines, options)? {
+        Some(header) => own::read(&header, lines, options),
+        None => table::read(lines, options),
+    }
+}
+
+fn peek<'a>(mut input: Box<dyn Read + 'a>) -> Result<Peeked<'a>, InputError> {
+    let mut head = Vec::new();
+    match input.by_ref().take(HEAD_BYTES).read_to_end(&mut head) {
+        // Compressed data that is cut off fails again when the reader gets there.
+        Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => Err(error.into()),
+        _ => Ok(Cursor::new(head).chain(input)),
+    }
+}
+
+fn head<'a>(input: &'a Peeked<'_>) -> &'a [u8] {
+    input.get_ref().0.get_ref()
+}
+
+fn unreadable(head: &[u8]) -> Option<&'static str> {
+    let starts = |magics: &[&[u8]]| magics.iter().any(|magic| head.starts_with(magic));
+    if starts(&[b"PK\x03\x04", b"\xD0\xCF\x11\xE0"]) {
+        Some("it is a spreadsheet or a zip archive: save the sheet as CSV, or unpack it")
+    } else if starts(&[b"\xFD7zXZ", b"\x28\xB5\x2F\xFD", b"BZh", b"\x04\x22\x4D\x18"]) {
+        Some("it is compressed, and not by gzip: unpack it into a pipe, and analyze -")
+    } else {
+        super::decode(&head[..head.len().min(1024)])
+            .contains('\0')
+            .then_some("it is neither text nor a pcap, pcapng or ERF capture")
+    }
+}
+
+impl Options {
+    fn forbid_table_flags(&self) -> Result<(), InputError> {
+        if self.column.is_some() || self.meaning.is_some() {
+            return Err(InputError(
+                "it says what it is, and has no columns to choose: leave out --column and --input".into(),
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl From<io::Error> for InputError {
+    fn from(error: io::Error) -> Self {
+        Self(if error.kind() == io::ErrorKind::UnexpectedEof { "it is cut off".into() } else { error.to_string() })
+    }
+}
+
+fn at_line(line: u64, problem: impl std::fmt::Display) -> InputError {
+    InputError(format!("line {line}: {problem}"))
+}
