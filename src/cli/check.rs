@@ -1,26 +1,19 @@
 //! `burstline check`.
 
-use std::path::PathBuf;
-
 use clap::Args;
 
 use super::Failure;
 use super::json::Record;
-use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags, WatchFlags};
+use super::settings::RunSettings;
+use crate::config::{self, Config};
 use crate::daemon::{Needs, Route, Survey};
 use crate::formats::words;
 
 /// Validate the settings, print them resolved, and say what this host lacks; sends nothing
 #[derive(Args)]
 pub(super) struct Check {
-    /// A TOML config; flags beat it
-    config: Option<PathBuf>,
     #[command(flatten)]
-    traffic: TrafficFlags,
-    #[command(flatten)]
-    output: OutputFlags,
-    #[command(flatten)]
-    watch: WatchFlags,
+    settings: RunSettings,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -39,8 +32,7 @@ struct Summary<'a> {
 
 impl Check {
     pub fn execute(self) -> Result<(), Failure> {
-        let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch };
-        let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
+        let (config, _) = self.settings.load()?;
         let Survey { needs, mut warnings, .. } = Route::survey(&config)?;
         // It is only a warning, because the daemon may have rights to the file that its checker lacks.
         warnings.extend(config.control.token_file.as_deref().and_then(|path| Some(config::read_token(path).err()?.0)));

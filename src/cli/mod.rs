@@ -14,6 +14,7 @@ mod pause;
 mod receive;
 mod run;
 mod set;
+mod settings;
 mod status;
 mod status_lines;
 

@@ -1,26 +1,18 @@
 //! `burstline run`.
 
-use std::path::PathBuf;
-
 use clap::Args;
 
+use super::settings::RunSettings;
 use super::status_lines::{StatusFlags, StatusLines};
 use super::{Failure, receive};
-use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags, WatchFlags};
-use crate::daemon::{Route, RunSummary, Sender, Source, Supervisor};
+use crate::daemon::{Route, RunSummary, Sender, Supervisor};
 use crate::formats::words::{self, count, row};
 
 /// Send cells in real time, until the duration ends or a signal comes
 #[derive(Args)]
 pub(super) struct Run {
-    /// A TOML config; flags beat it
-    config: Option<PathBuf>,
     #[command(flatten)]
-    traffic: TrafficFlags,
-    #[command(flatten)]
-    output: OutputFlags,
-    #[command(flatten)]
-    watch: WatchFlags,
+    settings: RunSettings,
     #[command(flatten)]
     status: StatusFlags,
     /// Exit with status 3 if the run was not faithful
@@ -30,8 +22,7 @@ pub(super) struct Run {
 
 impl Run {
     pub fn execute(self) -> Result<(), Failure> {
-        let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch };
-        let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
+        let (config, source) = self.settings.load()?;
         let lines = StatusLines::new(&self.status, config.traffic.end().is_some())?;
         let route = Route::open(&config)?;
         let mut supervisor = Supervisor::new(&config.control)?;
@@ -44,7 +35,7 @@ impl Run {
         tracing::info!("{}", route.survey.needs);
         route.survey.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
 
-        let sender = Sender::start(config, Source { path: self.config, flags }, route, &mut supervisor)?;
+        let sender = Sender::start(config, source, route, &mut supervisor)?;
         let summary = lines.follow(supervisor, &sender, None, line, |run| format!("\n{}", page(run)))?;
         if self.strict && !summary.faithful { Err(Failure::Unfaithful) } else { Ok(()) }
     }

@@ -62,7 +62,8 @@ impl StatusLines {
             if seconds.is_multiple_of(self.every) {
                 out.offer(text);
             }
-            if out.error().is_some() && !self.outlives_reader {
+            // A full disk may get room again, but a closed pipe or terminal is gone.
+            if out.error().is_some_and(|kind| kind != ErrorKind::StorageFull) && !self.outlives_reader {
                 service.stop();
             }
         })?;

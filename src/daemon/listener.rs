@@ -12,6 +12,11 @@ use crate::net::{Arrival, Inlet};
 /// A thread that blocks on the socket makes a sender on the same host pay for every wake-up. So it
 /// naps while frames are coming, and their kernel timestamps keep the figures exact.
 const NAP: Duration = Duration::from_micros(200);
+/// Under heavy traffic it does not even nap, but yields. On a virtual machine, a core that halts
+/// thousands of times a second has the hypervisor hold up the sender's core too. Heavy is this many
+/// frames within this time.
+const HEAVY_FRAMES: u64 = 500;
+const HEAVY_NANOS: u64 = 50_000_000;
 /// Empty reads in a row before it blocks after all.
 const PATIENCE: u32 = 8;
 /// The longest block, which is how soon a stop is seen.
@@ -41,6 +46,7 @@ impl Listener {
     /// Reads until it is stopped and the socket is empty.
     pub fn run(&self, mut inlet: Inlet, clock: Clock) -> Result<(), DaemonError> {
         let (mut empty_reads, mut stopped_at, mut most_cells) = (0, None, 1);
+        let (mut frames, mut counting_since, mut heavy) = (0, 0, false);
         loop {
             let now = clock.now();
             self.beat.beat(now);
@@ -51,6 +57,7 @@ impl Listener {
             let (mut meter, unix_time) = (lock(&self.meter), clock.converter());
             let mut take = |arrival: Arrival<'_>| match arrival {
                 Arrival::Frame(frame, timestamp) => {
+                    frames += 1;
                     most_cells = meter.frame(frame, unix_time(timestamp)).max(most_cells)
                 }
                 Arrival::Dropped { reads, frames_each } => meter.host_dropped(reads, frames_each * most_cells),
@@ -63,8 +70,15 @@ impl Listener {
             }
             drop(meter);
 
+            if now - counting_since >= HEAVY_NANOS {
+                (heavy, frames, counting_since) = (frames >= HEAVY_FRAMES, 0, now);
+            }
             if done {
                 return Ok(());
+            } else if heavy {
+                while !more && clock.now() < now + NAP.as_nanos() as u64 {
+                    std::thread::yield_now();
+                }
             } else if empty_reads == PATIENCE {
                 inlet.wait(BLOCK);
             } else if !more {

@@ -116,7 +116,7 @@ impl Chart {
         };
         let (x_label, y_label) = (label(self.x, chart.x_range()), label(self.y, chart.y_range()));
         let mut mesh = chart.configure_mesh();
-        mesh.x_labels(6).y_labels(6).max_light_lines(0).bold_line_style(GRID).axis_style(GRID);
+        mesh.x_labels(5).y_labels(6).max_light_lines(0).bold_line_style(GRID).axis_style(GRID);
         mesh.label_style(("sans-serif", 16).into_font().color(&INK))
             .x_label_formatter(&x_label)
             .y_label_formatter(&y_label)

@@ -26,6 +26,8 @@ use crate::wire::Frames;
 pub(crate) const MAX_CELLS_PER_FRAME: usize = 1200;
 /// Runs held at once. A frame must be able to close within them.
 const QUEUE: usize = 2 * MAX_CELLS_PER_FRAME;
+/// How often a paused pacer looks up. No cell waits on it, since a pause ends only when it has.
+const PAUSED_NANOS: u64 = 10_000_000;
 /// How long overdue cells may still leave after a stop.
 const STOP_NANOS: u64 = 250_000_000;
 
@@ -152,6 +154,10 @@ impl Pacer {
         if now > self.give_up || (waiting >= self.rules.end && now >= self.end_time) {
             self.ledger.flush();
             return Step::Done;
+        }
+        let paused = self.pause.as_ref().is_some_and(|pause| pause.end == u64::MAX && waiting >= pause.start);
+        if paused && !more_to_feed && now < self.end_time {
+            return Step::Wait(self.end_time.min(now + PAUSED_NANOS));
         }
         match self.gather(slot) {
             _ if !self.batch.is_empty() => Step::Send,

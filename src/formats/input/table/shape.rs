@@ -54,24 +54,9 @@ impl Shape {
             Column::of(rows.iter().filter_map(|row| row.get(index).copied()), options)
         };
 
-        // The first column that is not text tells data from what is above it.
         let rough: Vec<_> = (0..width).map(|index| column(index, &rows[rows.len() / 2..])).collect();
         let no_numbers = || InputError("there is no column of numbers in it".into());
-        let key = rough.iter().position(|column| column.kind != Kind::Text).ok_or_else(no_numbers)?;
-        let is_data = |row: &Vec<&str>| {
-            let (Some(&cell), numeric) = (row.get(key), rough[key].kind != Kind::Date) else { return false };
-            let mistyped = cell.starts_with(|c: char| c.is_ascii_digit())
-                && !(numeric && cell.contains(' '))
-                && row.len() == width;
-            // A spreadsheet pads a title with empty cells, and a header may have no name for its index.
-            let titled = row.iter().skip(key + 1).any(|cell| !cell.is_empty() && Decimal::Point.parse(cell).is_none())
-                && row.len() != width;
-            !titled
-                && (rough[key].decimal.parse(cell).is_some()
-                    || mistyped && (width == 1 || row.iter().skip(1).any(|cell| !cell.is_empty()))
-                    || (is_missing(cell) && (width == 1 || !cell.is_empty()) && row.len() == width))
-        };
-        let preamble = rows.iter().position(is_data).ok_or_else(no_numbers)?;
+        let preamble = first_data_row(&rows, &rough).ok_or_else(no_numbers)?;
         let mut columns: Vec<_> = (0..width).map(|index| column(index, &rows[preamble..])).collect();
         if let Some(header) = rows[..preamble]
             .iter()
@@ -106,6 +91,11 @@ impl Shape {
         }
         let values = match (chosen, &those(&|column| column.kind == Kind::Values)[..]) {
             (Some(index), _) | (None, &[index]) => index,
+            (None, [])
+                if numeric.len() == 1 && self.columns.len() > 1 && self.columns[numeric[0]].kind != Kind::Time =>
+            {
+                return Err(self.ask("its only numbers look like an index"));
+            }
             (None, []) => numeric[numeric.len() - 1],
             (None, _) => return Err(self.ask("several columns could hold the values")),
         };
@@ -183,6 +173,36 @@ impl Shape {
             self.columns.iter().zip(1..).take(50).map(describe).collect::<String>()
         ))
     }
+}
+
+/// The first column that is not text tells data from what is above it. A first value that is spoilt
+/// counts as data, so that it is refused and not passed over.
+fn first_data_row(rows: &[Vec<&str>], columns: &[Column]) -> Option<usize> {
+    let (key, width) = (columns.iter().position(|column| column.kind != Kind::Text)?, columns.len());
+    let is_number = |cell: &str| columns[key].decimal.parse(cell).is_some();
+    let is_data = |row: &Vec<&str>| {
+        let Some((&cell, rest)) = row.get(key..).and_then(<[_]>::split_first) else { return false };
+        if row.len() != width {
+            // A title may begin with a year.
+            return is_number(cell) && rest.iter().all(|cell| cell.is_empty() || is_number(cell));
+        }
+        let mistyped = cell.starts_with(char::is_numeric) && (columns[key].kind == Kind::Date || !cell.contains(' '));
+        // A spreadsheet pads a title with empty cells.
+        is_number(cell) || (mistyped && (width == 1 || row.iter().filter(|cell| !cell.is_empty()).count() > 1))
+    };
+    let is_spoilt = |place: usize| match rows[place][..] {
+        [cell] if width == 1 => {
+            let under_header = place > 0 && !rows[place - 1].concat().is_empty();
+            is_missing(cell) || (under_header && cell.split(' ').next_back().is_some_and(is_number))
+        }
+        // An empty first cell is a header with no name for its index.
+        ref row => {
+            row.get(key).is_some_and(|cell| !cell.is_empty() && is_missing(cell))
+                && row.iter().any(|cell| is_number(cell))
+        }
+    };
+    let first = rows.iter().position(is_data)?;
+    Some((0..first).rev().take_while(|&place| is_spoilt(place)).last().unwrap_or(first))
 }
 
 impl Column {

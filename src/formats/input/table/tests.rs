@@ -31,6 +31,8 @@ fn tables_as_people_save_them_read_like_a_clean_one() {
         table("", |_, value| format!("  {value} ")),
         table("2020 traffic, as measured\n\nbytes\n# a comment\n", |_, value| format!("{value:e}\n")),
         table("", |_, value| comma(value)),
+        table("Title\n\"\"\nbytes\n", |_, value| value.to_string()),
+        table("n,x\n-,bytes/s\n", |index, value| format!("{index},{value}")),
         table("Größe\n", |_, value| format!("\"{}\"", comma(value))),
         table("", |_, value| format!("{value},")),
         table("", |_, value| format!("{value} # a note")),
@@ -72,7 +74,10 @@ fn a_legacy_code_page_still_has_its_column_names() {
 #[test]
 fn a_bad_value_anywhere_is_an_error_with_its_line() {
     for place in [0, 7, 1499] {
-        for bad in ["NaN", "inf", "#N/A", "12o4", "\"\"", "1e999"].into_iter().chain((place > 0).then_some("word")) {
+        for bad in ["NaN", "inf", "#N/A", "12o4", "about 5", "７", "\"\"", "1e999"]
+            .into_iter()
+            .chain((place > 0).then_some("word"))
+        {
             let spoil = |index, value: f64| if index == place { bad.to_owned() } else { value.to_string() };
             for text in [table("x\n", spoil), table("n,x\n", |index, value| format!("{index},{}", spoil(index, value)))]
             {
@@ -103,6 +108,8 @@ fn where_the_column_is_not_clear_it_asks() {
         assert!(read(&text, &Options { column: Some(column.into()), ..PLAIN }).unwrap().values == values());
     }
     assert!(read(&text, &Options { column: Some("4".into()), ..PLAIN }).unwrap_err().contains("no column 4"));
+
+    assert!(read("n,x\n1,\n2,\n3,\n4,\n", &PLAIN).unwrap_err().contains("look like an index"));
 
     let either = "12,5\n7,25\n30,5\n8,75\n";
     assert!(read(either, &PLAIN).unwrap_err().contains("--decimal-comma"));

@@ -1,0 +1,28 @@
+//! The arguments that `run` and `check` share.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::config::{self, Config, ConfigError, Flags, OutputFlags, TrafficFlags, WatchFlags};
+use crate::daemon::Source;
+
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub(super) struct RunSettings {
+    /// A TOML config; flags beat it
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    traffic: TrafficFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+    #[command(flatten)]
+    watch: WatchFlags,
+}
+
+impl RunSettings {
+    pub fn load(self) -> Result<(Config, Source), ConfigError> {
+        let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch };
+        Ok((Config::load(self.config.as_deref(), &flags, config::random_seed())?, Source { path: self.config, flags }))
+    }
+}
