@@ -7,7 +7,7 @@ use crate::formats::words;
 use crate::schedule::{LinkRate, NANOS_PER_SECOND};
 use crate::stats::SLOTS_PER_BIN;
 
-/// The longest series. Its analysis needs about 400 MB.
+/// The longest series. Each copy of it that the analysis makes takes 134 MB.
 pub(crate) const MAX_SAMPLES: usize = 1 << 24;
 /// The most bins when their width is ours to choose.
 const AUTOMATIC_SAMPLES: i64 = 1 << 21;
