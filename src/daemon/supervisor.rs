@@ -47,6 +47,7 @@ impl Supervisor {
         let context = runtime.enter();
         let (interrupt, terminate) =
             (signal(SignalKind::interrupt()).map_err(system)?, signal(SignalKind::terminate()).map_err(system)?);
+        let hang_up = signal(SignalKind::hangup()).map_err(system)?;
         let http = match &control.listen {
             Listen::Off => None,
             Listen::Named(endpoint) => Some(bind(endpoint)?),
@@ -54,7 +55,6 @@ impl Supervisor {
                 .inspect_err(|error| tracing::warn!("{error}; going on without HTTP, which --control can move"))
                 .ok(),
         };
-        let hang_up = signal(SignalKind::hangup()).map_err(system)?;
         drop(context);
         control.token_file.as_deref().map(config::read_token).transpose()?;
         let http = http.map(|listener| {
