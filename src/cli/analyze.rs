@@ -1,11 +1,10 @@
 //! `burstline analyze`.
 
-use std::fs::File;
-use std::io::{self, Write};
+use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use serde::Serialize;
 
 use super::Failure;
@@ -13,21 +12,35 @@ use super::json::Record;
 use super::output_file::OutputFile;
 use crate::config;
 use crate::config::units::{Span, bin};
-use crate::formats::input::{self, Meaning, Options, Series};
+use crate::formats::input::{self, Count, Meaning, Options, Series};
 use crate::formats::{Report, words};
 use crate::stats::Analysis;
 
 /// Estimate H of a series, trace or capture, and say when not to believe it
 #[derive(Args)]
 pub(super) struct Analyze {
+    #[command(flatten)]
+    input: Input,
+    /// What to count in each bin, where packets have a size
+    #[arg(long, value_enum, default_value = "bytes", ignore_case = true)]
+    count: Count,
+    /// Also write a self-contained page with the plots
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+/// A file, and how to read it.
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub(super) struct Input {
     /// A table, a trace from `generate`, or a pcap, pcapng or ERF capture, gzipped or not; - is standard input
     file: PathBuf,
     /// The bin for packets and cells: a time such as 10ms, or a number of slots [default: to suit the input]
     #[arg(long)]
     bin: Option<String>,
-    /// What to count in each bin, where packets have a size
-    #[arg(long, value_enum, default_value = "bytes", ignore_case = true)]
-    count: Count,
     /// The column of values or sizes, by name or by number from 1
     #[arg(long)]
     column: Option<String>,
@@ -37,19 +50,6 @@ pub(super) struct Analyze {
     /// Commas are decimal marks, and do not separate columns
     #[arg(long)]
     decimal_comma: bool,
-    /// Also write a self-contained page with the plots
-    #[arg(long, value_name = "FILE.html")]
-    report: Option<PathBuf>,
-    /// Print one JSON object
-    #[arg(long)]
-    json: bool,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Count {
-    /// Bytes on the wire, also of packets that the capture cut short
-    Bytes,
-    Packets,
 }
 
 #[derive(Serialize)]
@@ -63,12 +63,11 @@ struct Summary<'a> {
 impl Analyze {
     pub fn execute(self) -> Result<(), Failure> {
         let identity = |path: &PathBuf| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-        if self.report.as_ref().and_then(identity).is_some_and(|report| Some(report) == identity(&self.file)) {
+        if self.report.as_ref().and_then(identity).is_some_and(|report| Some(report) == identity(&self.input.file)) {
             return Err(Failure::Usage("--report names the input, which it would replace".into()));
         }
         let page_file = self.report.as_deref().map(|path| OutputFile::create(Some(path))).transpose()?;
-        let name = if self.file.as_os_str() == "-" { "standard input".into() } else { self.file.display().to_string() };
-        let series = self.read().map_err(|problem| Failure::Usage(format!("{name}: {problem}")))?;
+        let (name, series) = (self.input.name(), self.input.read(self.count)?);
         let mut analysis =
             Analysis::of(&series.values, series.bin_seconds, |samples| words::samples(samples, series.bin_seconds));
         analysis.warnings.splice(..0, series.warnings.clone());
@@ -76,6 +75,7 @@ impl Analyze {
         let report = Report { series: &series, analysis: &analysis };
         if let Some(file) = page_file {
             let title = self
+                .input
                 .file
                 .file_name()
                 .filter(|name| *name != "-")
@@ -91,20 +91,23 @@ impl Analyze {
             report.text()
         })
     }
+}
 
-    fn read(&self) -> Result<Series, Box<dyn std::error::Error>> {
+impl Input {
+    pub fn name(&self) -> String {
+        if self.file.as_os_str() == "-" { "standard input".into() } else { self.file.display().to_string() }
+    }
+
+    pub fn read(&self, count: Count) -> Result<Series, Failure> {
         let options = Options {
             bin: config::read_flag("bin", self.bin.as_deref(), bin(Span::NANOSECOND))?,
-            count_packets: self.count == Count::Packets,
+            count,
+            record: false,
             column: self.column.clone(),
             meaning: self.input,
             decimal_comma: self.decimal_comma,
             link_of: config::link_of,
         };
-        Ok(if self.file.as_os_str() == "-" {
-            input::read(io::stdin().lock(), &options)
-        } else {
-            input::read(File::open(&self.file)?, &options)
-        }?)
+        input::open(&self.file, &options).map_err(|problem| Failure::Usage(format!("{}: {problem}", self.name())))
     }
 }

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use super::outlet::Outlet;
 use crate::config::ConfigError;
 use crate::daemon::DaemonError;
+use crate::model::SettingError;
 use crate::net::NetError;
 use crate::pipeline::ScheduleError;
 
@@ -45,6 +46,12 @@ impl From<io::Error> for Failure {
 impl From<ConfigError> for Failure {
     fn from(error: ConfigError) -> Self {
         Self::Usage(error.0)
+    }
+}
+
+impl From<SettingError> for Failure {
+    fn from(error: SettingError) -> Self {
+        Self::Usage(format!("--{error}"))
     }
 }
 

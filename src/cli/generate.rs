@@ -2,8 +2,6 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use clap::{Args, ValueEnum};
@@ -102,12 +100,7 @@ impl Generate {
         }
 
         // A signal ends a pipe at once. Elsewhere there is a file to clear away, or a summary to print.
-        let interrupted = Arc::new(AtomicBool::new(false));
-        for signal in
-            [libc::SIGINT, libc::SIGTERM].into_iter().filter(|_| file.is_staged() || self.format == Format::Null)
-        {
-            signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
-        }
+        let interrupted = super::interruption(file.is_staged() || self.format == Format::Null)?;
         let data_on_stdout = path.is_none() && self.format != Format::Null;
         let mut report: Box<dyn Write> = if data_on_stdout { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
         let terminal_is_taken = self.json || (data_on_stdout && io::stdout().is_terminal());
@@ -120,12 +113,12 @@ impl Generate {
                 next_line = summary.elapsed_seconds + 1.0;
                 report.write_all(Record::Interval.line(summary).as_bytes())?;
             }
-            Ok(!interrupted.load(Relaxed))
+            Ok(!interrupted())
         });
         bar.finish_and_clear();
         let summary = summary?;
         if file.is_staged() && Some(summary.slots) != config.traffic.end() {
-            return Err(Failure::Running("interrupted, so the output file was not written".into()));
+            return Err(OutputFile::interrupted());
         }
         file.commit()?;
         let text = if self.json { Record::Summary.line(&summary) } else { summary.line() };

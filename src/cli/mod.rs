@@ -4,6 +4,7 @@ mod analyze;
 mod check;
 mod client;
 mod failure;
+mod fit;
 mod generate;
 mod json;
 mod logging;
@@ -13,6 +14,7 @@ mod output_file;
 mod pause;
 mod receive;
 mod run;
+mod series;
 mod set;
 mod settings;
 mod status;
@@ -20,6 +22,8 @@ mod status_lines;
 
 use std::io::Write;
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use failure::Failure;
@@ -41,7 +45,9 @@ enum Command {
     Run(run::Run),
     Receive(receive::Receive),
     Generate(generate::Generate),
+    Series(series::Series),
     Analyze(analyze::Analyze),
+    Fit(fit::Fit),
     Check(check::Check),
     Status(status::Status),
     Set(set::Set),
@@ -65,6 +71,8 @@ pub fn main() -> ExitCode {
         Command::Receive(command) => command.execute(),
         Command::Generate(command) => command.execute(),
         Command::Analyze(command) => command.execute(),
+        Command::Series(command) => command.execute(),
+        Command::Fit(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Status(command) => command.execute(),
         Command::Set(command) => command.execute(),
@@ -80,4 +88,13 @@ pub fn main() -> ExitCode {
 /// Writes a command's whole result.
 fn print(text: String) -> Result<(), Failure> {
     Ok(std::io::stdout().write_all(text.as_bytes())?)
+}
+
+/// A function that says whether SIGINT or SIGTERM has come. Unless they are `caught`, they end the process.
+fn interruption(caught: bool) -> std::io::Result<impl Fn() -> bool> {
+    let interrupted = Arc::new(AtomicBool::new(false));
+    for signal in [libc::SIGINT, libc::SIGTERM].into_iter().filter(|_| caught) {
+        signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
+    }
+    Ok(move || interrupted.load(Relaxed))
 }

@@ -1,7 +1,7 @@
 //! Where a command's data goes. A file appears under its name only once it is whole.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, Write};
+use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -45,12 +45,16 @@ impl OutputFile {
         matches!(self, Self::Staged(..))
     }
 
-    pub fn writer(&self) -> impl Write {
+    pub fn writer(&self) -> io::BufWriter<&File> {
         let file = match self {
             Self::Stream(file) => file,
             Self::Staged(file, _) => file.as_file(),
         };
         io::BufWriter::with_capacity(1 << 16, file)
+    }
+
+    pub fn interrupted() -> Failure {
+        Failure::Running("interrupted, so the output file was not written".into())
     }
 
     /// Without this, a staged file is deleted, and any old one is left as it was.

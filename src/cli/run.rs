@@ -95,7 +95,8 @@ pub(super) fn page(run: &RunSummary) -> String {
         ),
     );
     if (link.load_scheduled / run.load_expected - 1.0).abs() > 0.03 {
-        page += &row("", "heavy tails make the load of one run wander from its setting; max_burst steadies it");
+        page +=
+            &row("", "long memory makes the load of one run wander from its setting; max_burst or reach steadies it");
     }
     page += &row("lateness", words::percentiles(run.lateness_seconds));
     page.extend(link.hurst_scheduled.as_ref().map(|hurst| row("H scheduled", words::estimate(hurst))));

@@ -1,51 +1,33 @@
 //! `burstline set`.
 
-use clap::Args;
+use clap::{Arg, Args};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use serde::Serialize;
 use ureq::http::Method;
 
 use super::Failure;
 use super::client::Client;
+use crate::config::ModelFlags;
 
-/// Change a stream of a running sender
+/// Change a stream of a running sender; what is not named stays as it is
 #[derive(Args)]
+#[command(mut_args = without_default)]
 pub(super) struct Set {
     /// The stream's name, which is needed only if there are several
     stream: Option<String>,
     #[command(flatten)]
-    settings: Settings,
-    #[command(flatten)]
     client: Client,
-}
-
-/// The daemon checks the values.
-#[derive(Args, Serialize)]
-#[group(required = true)]
-#[command(about = None, long_about = None)]
-struct Settings {
-    /// The share of the link's slots to fill
-    #[arg(long, value_name = "SHARE")]
-    load: Option<String>,
-    /// The Hurst parameter
-    #[arg(long, value_name = "H")]
-    hurst: Option<String>,
-    /// Mean cells in a burst
-    #[arg(long, value_name = "CELLS")]
-    burst: Option<String>,
-    /// The number of ON/OFF sources
-    #[arg(long, value_name = "N")]
-    sources: Option<String>,
-    /// The longest burst
-    #[arg(long, value_name = "CELLS")]
-    max_burst: Option<String>,
+    #[command(flatten)]
+    settings: ModelFlags,
 }
 
 impl Set {
     pub fn execute(self) -> Result<(), Failure> {
-        let name = self.stream.clone().map_or_else(|| self.only_stream(), Ok)?;
         let mut body = serde_json::json!(self.settings);
         body.as_object_mut().into_iter().for_each(|settings| settings.retain(|_, value| !value.is_null()));
+        if body == serde_json::json!({}) {
+            return Err(Failure::Usage("give a setting to change, such as --load 0.4".into()));
+        }
+        let name = self.stream.clone().map_or_else(|| self.only_stream(), Ok)?;
         let path = format!("/v1/streams/{}", utf8_percent_encode(&name, NON_ALPHANUMERIC));
         let answer = self.client.call(Method::PATCH, &path, &body.to_string())?;
         self.client.print(&answer, || {
@@ -63,5 +45,14 @@ impl Set {
             [name] => Ok(name.to_owned()),
             _ => Err(Failure::Usage(format!("name the stream to change: {}", names.join(", ")))),
         }
+    }
+}
+
+/// A setting that is left out keeps its value, so the defaults of a new run would mislead here.
+fn without_default(flag: Arg) -> Arg {
+    let help = flag.get_help().filter(|_| flag.get_help_heading() == Some("Model")).map(ToString::to_string);
+    match help.as_deref().and_then(|help| help.split_once(" [default")) {
+        Some((meaning, _)) => flag.help(meaning.to_owned()),
+        None => flag,
     }
 }

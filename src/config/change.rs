@@ -3,30 +3,20 @@
 use serde::Serialize;
 
 use super::keys;
+use super::model::Settings;
 use super::stream::StreamConfig;
 use super::table::{ConfigError, Origin, Table};
-use super::units::{Span, real, span_or_seconds, whole, word};
-use crate::model::{Limit, MAX_BURST, MAX_SOURCES, Model, OffLaw, OnOff};
+use super::units::{Span, span_or_seconds};
+use crate::model::{MAX_SOURCES, Model, SettingError};
 use crate::schedule::LinkRate;
 
 /// The most `[[change]]` tables. Each may begin all 256 streams anew.
 const MAX_CHANGES: usize = 1000;
 
-/// Some of a model's settings. The others stay as they are.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-pub(crate) struct Settings {
-    hurst: Option<f64>,
-    load: Option<f64>,
-    burst: Option<f64>,
-    sources: Option<u32>,
-    max_burst: Option<u64>,
-    off: Option<OffLaw>,
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Change {
     pub at: Span,
-    /// `None` is every stream.
+    /// `None` is every stream whose model has the settings.
     stream: Option<String>,
     #[serde(flatten)]
     settings: Settings,
@@ -43,52 +33,7 @@ pub(crate) struct Step {
 /// Settings that are each in range but do not go together: the key to blame, and why.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{1}")]
-pub(crate) struct Conflict(&'static str, String);
-
-impl Settings {
-    pub(super) fn read(table: &Table) -> Result<Self, ConfigError> {
-        Ok(Self {
-            hurst: table.read("hurst", real(Limit::HURST))?,
-            load: table.read("load", real(Limit::LOAD))?,
-            burst: table.read("burst", real(Limit::BURST))?,
-            sources: table.read("sources", whole(1..=MAX_SOURCES))?,
-            max_burst: table.read("max_burst", whole(2..=MAX_BURST))?,
-            off: table.read("off", word(&[("geometric", OffLaw::Geometric), ("pareto", OffLaw::Pareto)]))?,
-        })
-    }
-
-    /// From the body of a request.
-    pub fn from_json(body: &[u8]) -> Result<Self, ConfigError> {
-        let object: serde_json::Map<_, _> = serde_json::from_slice(body).map_err(|error| {
-            ConfigError(format!("the body must be a JSON object such as {{\"load\": 0.4}}: {error}"))
-        })?;
-        let mut table = Table::default();
-        for (key, value) in &object {
-            table.set(key, &value.as_str().map_or_else(|| value.to_string(), String::from), Origin::Request);
-        }
-        let known = keys::MODEL.join(", ");
-        table.allow_only(keys::MODEL, |_| format!("only {known} can change while it runs"))?;
-        Some(Self::read(&table)?)
-            .filter(|settings| *settings != Self::default())
-            .ok_or_else(|| ConfigError(format!("give at least one of {known}")))
-    }
-
-    pub fn apply(&self, model: &Model) -> Result<Model, Conflict> {
-        let Model::OnOff(old) = model;
-        let new = OnOff {
-            hurst: self.hurst.unwrap_or(old.hurst),
-            load: self.load.unwrap_or(old.load),
-            burst: self.burst.unwrap_or(old.burst),
-            sources: self.sources.unwrap_or(old.sources),
-            max_burst: None,
-            off: self.off.unwrap_or(old.off),
-        };
-        let bounded = self.max_burst.or(old.max_burst).map_or(Ok(new), |cells| new.with_max_burst(cells));
-        bounded
-            .map(Model::OnOff)
-            .map_err(|error| Conflict(if self.max_burst.is_some() { "max_burst" } else { "burst" }, error.to_string()))
-    }
-}
+pub(crate) struct Conflict(pub(super) &'static str, pub(super) String);
 
 impl Change {
     /// The changes in order of time, checked against `streams`.
@@ -137,9 +82,11 @@ pub(crate) fn unfold(
     let mut steps = Vec::new();
     for (place, change) in changes.iter().enumerate() {
         let slot = change.slot(link);
+        let takes_it = |stream: &StreamConfig| change.settings.foreign_to(stream.model.kind()).is_none();
+        let none_does = !streams.iter().any(takes_it);
         for (index, stream) in streams.iter_mut().enumerate() {
-            if change.stream.as_ref().is_none_or(|name| *name == stream.name) {
-                stream.model = change.settings.apply(&stream.model).map_err(|conflict| (place, conflict))?;
+            if change.stream.as_ref().map_or(none_does || takes_it(stream), |name| *name == stream.name) {
+                stream.model = change.settings.apply(&stream.model, link).map_err(|conflict| (place, conflict))?;
                 steps.push(Step { slot, stream: index, model: stream.model.clone() });
             }
         }
@@ -159,7 +106,9 @@ pub(crate) fn fit_one_link(streams: &[StreamConfig]) -> Result<(), Conflict> {
     if load >= 1.0 - 1e-12 && streams.len() > 1 {
         Err(Conflict("load", format!("the streams' loads sum to {load:.3}, and must sum to less than 1")))
     } else if sources > MAX_SOURCES {
-        Err(Conflict("sources", format!("the streams have {sources} sources, and may have {MAX_SOURCES} in all")))
+        let problem =
+            format!("the streams have {sources} sources and mean customers, and may have {MAX_SOURCES} in all");
+        Err(Conflict("sources", problem))
     } else {
         Ok(())
     }
@@ -169,6 +118,12 @@ impl Conflict {
     /// The error at its key in a table, or at the table if the key is not there.
     pub(super) fn at(&self, place: &(Origin, Table)) -> ConfigError {
         super::table::blame(place, self.0, &self.1)
+    }
+}
+
+impl From<SettingError> for Conflict {
+    fn from(error: SettingError) -> Self {
+        Self(error.setting, error.to_string())
     }
 }
 

@@ -1,35 +1,19 @@
 //! The flags that stand for keys. They stay text here, so that they are checked exactly as keys are.
 
 use clap::Args;
+use serde::Serialize;
 
-use super::Tables;
 use super::table::{Origin, Table};
+use super::units::word;
+use super::{Tables, keys};
+use crate::model::Kind;
 
-/// With several streams, a stream's flag applies to each.
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Traffic", about = None, long_about = None)]
 pub(crate) struct TrafficFlags {
     /// oc3, oc12, oc48, stm1, stm4, or a rate such as 155Mbps or 50000cps [default: oc3]
     #[arg(long, value_name = "RATE")]
     link: Option<String>,
-    /// The traffic model: onoff [default: onoff]
-    #[arg(long)]
-    model: Option<String>,
-    /// The Hurst parameter, between 0.5 and 1 [default: 0.8]
-    #[arg(long, value_name = "H")]
-    hurst: Option<String>,
-    /// The share of the link's slots to fill, between 0 and 1 [default: 0.2]
-    #[arg(long, value_name = "SHARE")]
-    load: Option<String>,
-    /// Mean cells in a burst [default: 10]
-    #[arg(long, value_name = "CELLS")]
-    burst: Option<String>,
-    /// The number of ON/OFF sources [default: 500]
-    #[arg(long, value_name = "N")]
-    sources: Option<String>,
-    /// Cut bursts at this length, and keep their mean
-    #[arg(long, value_name = "CELLS")]
-    max_burst: Option<String>,
     /// The same seed gives the same schedule [default: random, and reported]
     #[arg(long, value_name = "N")]
     seed: Option<String>,
@@ -45,6 +29,90 @@ pub(crate) struct TrafficFlags {
     /// The longest time slice; the schedule does not depend on it
     #[arg(long, value_name = "SLOTS")]
     slice: Option<String>,
+    #[command(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    file: FileFlags,
+}
+
+/// The settings that can also change during a run.
+#[derive(Args, Clone, Debug, Default, Serialize)]
+#[command(next_help_heading = "Model", about = None, long_about = None)]
+pub(crate) struct ModelFlags {
+    /// onoff, mginf, farima, fgn, poisson, cbr or replay [default: onoff]
+    #[arg(long)]
+    model: Option<String>,
+    /// The Hurst parameter, between 0.5 and 1 [default: 0.8]
+    #[arg(long, value_name = "H")]
+    hurst: Option<String>,
+    /// The share of the link's slots to fill, between 0 and 1 [default: 0.2]
+    #[arg(long, value_name = "SHARE")]
+    load: Option<String>,
+    /// onoff: mean cells in a burst [default: 10]
+    #[arg(long, value_name = "CELLS")]
+    burst: Option<String>,
+    /// onoff: the number of sources [default: 500]
+    #[arg(long, value_name = "N")]
+    sources: Option<String>,
+    /// onoff: cut bursts at this length, and keep their mean
+    #[arg(long, value_name = "CELLS")]
+    max_burst: Option<String>,
+    /// mginf: the correlation of neighbouring steps [default: 0.5]
+    #[arg(long, value_name = "R1")]
+    lag1: Option<String>,
+    /// mginf: the mean occupancy; the higher, the steadier [default: 20]
+    #[arg(long)]
+    mean: Option<String>,
+    /// farima: the autoregressive terms, such as 0.5,-0.2
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
+    ar: Option<String>,
+    /// farima: the moving-average terms
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
+    ma: Option<String>,
+    /// farima, fgn: what the process sets, gaps or rate [default: gaps]
+    #[arg(long)]
+    drive: Option<String>,
+    /// The time that each rate holds for [default: 1ms]
+    #[arg(long, value_name = "TIME")]
+    step: Option<String>,
+    /// farima, fgn: normal, exponential, lognormal, gamma or pareto [default: exponential gaps, gamma rates]
+    #[arg(long)]
+    marginal: Option<String>,
+    /// Standard deviation over mean, of a normal, lognormal or gamma marginal
+    #[arg(long)]
+    cv: Option<String>,
+    /// The tail index of a Pareto marginal [default: 2.5]
+    #[arg(long, value_name = "ALPHA")]
+    tail: Option<String>,
+    /// farima, fgn: end the dependence at this scale, which steadies the load
+    #[arg(long, value_name = "TIME")]
+    reach: Option<String>,
+    /// Cells that leave back to back at each arrival; not for onoff or replay [default: 1]
+    #[arg(long, value_name = "CELLS")]
+    train: Option<String>,
+    /// replay: begin again at the end
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    r#loop: Option<String>,
+    /// replay: how many times as fast as it was recorded [default: 1]
+    #[arg(long, value_name = "FACTOR")]
+    speed: Option<String>,
+}
+
+#[derive(Args, Clone, Debug, Default, Serialize)]
+#[command(about = None, long_about = None)]
+struct FileFlags {
+    /// replay: anything that `analyze` reads
+    #[arg(long)]
+    file: Option<String>,
+    /// replay: a table's column of values or sizes, by name or number
+    #[arg(long)]
+    column: Option<String>,
+    /// replay: what a table holds: series, times, packets or rle
+    #[arg(long, value_name = "KIND")]
+    input: Option<String>,
+    /// replay: a table's commas are decimal marks
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    decimal_comma: Option<String>,
 }
 
 #[derive(Args, Clone, Debug, Default)]
@@ -92,30 +160,42 @@ pub(crate) struct Flags {
     pub watch: WatchFlags,
 }
 
+impl TrafficFlags {
+    /// A flag applies to each stream whose model has it. If none has, they all refuse it.
+    fn apply_to_streams(&self, streams: &mut [(Origin, Table)]) {
+        let given = [serde_json::json!(self.model), serde_json::json!(self.file)];
+        for key in keys::STREAM.1 {
+            let Some(text) = given.iter().find_map(|flags| flags[key].as_str()) else { continue };
+            let kind = |table: &Table| table.read("model", word(&Kind::ALL)).ok().flatten().unwrap_or(Kind::OnOff);
+            let has = |table: &Table| keys::foreign(kind(table), key).is_none();
+            let none_has = !streams.iter().any(|(_, table)| has(table));
+            for (_, table) in streams.iter_mut().filter(|(_, table)| none_has || has(table)) {
+                table.set(key, text, Origin::Flag);
+            }
+        }
+    }
+}
+
 impl Flags {
+    /// The same, on this link whatever the file says.
+    pub fn on_link(&self, link: &str) -> Self {
+        Self { traffic: TrafficFlags { link: Some(link.into()), ..self.traffic.clone() }, ..self.clone() }
+    }
+
     pub(super) fn apply(&self, tables: &mut Tables) {
         let Self { traffic, output, watch } = self;
         if traffic.duration.is_some() || traffic.slots.is_some() {
             tables.top.remove("duration");
             tables.top.remove("slots");
         }
-        set(&mut tables.top, [("seed", &traffic.seed), ("duration", &traffic.duration), ("slots", &traffic.slots)]);
-        set(&mut tables.generator, [("threads", &traffic.threads), ("slice", &traffic.slice)]);
-        for (_, stream) in &mut tables.streams {
-            set(stream, [("model", &traffic.model), ("hurst", &traffic.hurst), ("load", &traffic.load)]);
-            set(stream, [("burst", &traffic.burst), ("sources", &traffic.sources), ("max_burst", &traffic.max_burst)]);
-        }
-        set(&mut tables.output, [("target", &output.target), ("bind", &output.bind), ("transport", &output.transport)]);
-        set(&mut tables.output, [("framing", &output.framing), ("cells_per_frame", &output.cells_per_frame)]);
-        set(&mut tables.output, [("interface", &output.interface), ("receive", &watch.receive)]);
-        set(&mut tables.control, [("token_file", &watch.token_file)]);
+        tables.top.set_flags([("seed", &traffic.seed), ("duration", &traffic.duration), ("slots", &traffic.slots)]);
+        tables.generator.set_flags([("threads", &traffic.threads), ("slice", &traffic.slice)]);
+        traffic.apply_to_streams(&mut tables.streams);
+        tables.output.set_flags([("target", &output.target), ("bind", &output.bind), ("transport", &output.transport)]);
+        tables.output.set_flags([("framing", &output.framing), ("cells_per_frame", &output.cells_per_frame)]);
+        tables.output.set_flags([("interface", &output.interface), ("receive", &watch.receive)]);
+        tables.control.set_flags([("token_file", &watch.token_file)]);
         traffic.link.iter().for_each(|text| tables.link.set("rate", text, Origin::NamedFlag("--link")));
         watch.control.iter().for_each(|text| tables.control.set("listen", text, Origin::NamedFlag("--control")));
-    }
-}
-
-fn set<const N: usize>(table: &mut Table, flags: [(&str, &Option<String>); N]) {
-    for (key, value) in flags {
-        value.iter().for_each(|text| table.set(key, text, Origin::Flag));
     }
 }

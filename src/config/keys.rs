@@ -1,6 +1,8 @@
 //! Every key of the config, by table, and the advice for a key that is none of them.
 
-use super::table::{ConfigError, Table, nearest};
+use super::change::Conflict;
+use super::table::{ConfigError, Origin, Table, nearest};
+use crate::model::Kind;
 
 /// A table's heading and its keys.
 #[derive(Clone, Copy)]
@@ -9,14 +11,18 @@ pub(super) struct Keys(&'static str, pub &'static [&'static str]);
 pub(super) const TOP: Keys =
     Keys("", &["seed", "duration", "slots", "link", "stream", "change", "output", "pacing", "generator", "control"]);
 pub(super) const LINK: Keys = Keys("[link]", &["rate"]);
-pub(super) const STREAM: Keys = Keys(
-    "[[stream]]",
-    &["name", "model", "hurst", "load", "burst", "sources", "max_burst", "off", "vpi", "vci", "clp"],
-);
+/// Those of a change only, then those of a model that can change, then those of a stream only.
+#[rustfmt::skip]
+const OF_STREAMS: &[&str] = &[
+    "at", "stream",
+    "model", "hurst", "load", "burst", "sources", "max_burst", "off", "lag1", "mean", "ar", "ma", "drive", "step",
+    "marginal", "cv", "tail", "reach", "train", "loop", "speed",
+    "file", "column", "input", "decimal_comma", "name", "vpi", "vci", "clp",
+];
+pub(super) const STREAM: Keys = Keys("[[stream]]", OF_STREAMS.split_at(2).1);
+pub(super) const CHANGE: Keys = Keys("[[change]]", OF_STREAMS.split_at(OF_STREAMS.len() - 8).0);
 /// The keys of a stream that can change while it runs.
 pub(super) const MODEL: &[&str] = CHANGE.1.split_at(2).1;
-pub(super) const CHANGE: Keys =
-    Keys("[[change]]", &["at", "stream", "hurst", "load", "burst", "sources", "max_burst", "off"]);
 pub(super) const OUTPUT: Keys = Keys(
     "[output]",
     &[
@@ -59,4 +65,30 @@ impl Keys {
             }
         })
     }
+}
+
+fn of_model(kind: Kind) -> &'static [&'static str] {
+    const FARIMA: &[&str] = &["hurst", "load", "drive", "step", "marginal", "cv", "tail", "reach", "train", "ar", "ma"];
+    match kind {
+        Kind::OnOff => &["hurst", "load", "burst", "sources", "max_burst", "off"],
+        Kind::MgInf => &["hurst", "load", "lag1", "mean", "step", "train"],
+        Kind::Farima => FARIMA,
+        Kind::Fgn => &FARIMA[..FARIMA.len() - 2],
+        Kind::Poisson | Kind::Cbr => &["load", "train"],
+        Kind::Replay => &["file", "loop", "speed", "load", "step", "column", "input", "decimal_comma"],
+    }
+}
+
+/// The refusal of `key`, if it belongs to other models and not to this one.
+pub(super) fn foreign(kind: Kind, key: &'static str) -> Option<Conflict> {
+    let owners: Vec<_> =
+        Kind::ALL.iter().filter(|(_, kind)| of_model(*kind).contains(&key)).map(|(name, _)| *name).collect();
+    let problem = || format!("the model {} has no {key}; it is a setting of {}", kind.name(), owners.join(", "));
+    (!owners.is_empty() && !of_model(kind).contains(&key)).then(|| Conflict(key, problem()))
+}
+
+/// Refuses any key in the table that belongs to other models only.
+pub(super) fn check_model(kind: Kind, place: &(Origin, Table)) -> Result<(), ConfigError> {
+    let mut given = STREAM.1.iter().filter(|key| place.1.entry(key).is_some());
+    given.find_map(|key| foreign(kind, key)).map_or(Ok(()), |conflict| Err(conflict.at(place)))
 }

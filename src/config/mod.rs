@@ -3,8 +3,11 @@
 mod change;
 mod flags;
 mod keys;
+mod model;
 mod output;
+mod recording;
 mod runtime;
+mod series;
 mod stream;
 mod table;
 #[cfg(test)]
@@ -16,18 +19,21 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-pub(crate) use change::{Change, MeanLoad, Settings, Step, fit_one_link, unfold};
-pub(crate) use flags::{Flags, OutputFlags, TrafficFlags, WatchFlags};
+pub(crate) use change::{Change, Conflict, MeanLoad, Step, fit_one_link, unfold};
+pub(crate) use flags::{Flags, ModelFlags, OutputFlags, TrafficFlags, WatchFlags};
+pub(crate) use model::{LONGEST_STEP, Settings};
 pub(crate) use output::{Carrier, LinkSettings, Output, UdpSettings};
 use rand::RngExt;
 pub(crate) use runtime::{Control, Generator, Listen, Pacing};
 use serde::Serialize;
+pub(crate) use series::{Process, SeriesConfig, SeriesFlags};
 pub(crate) use stream::StreamConfig;
 pub(crate) use table::ConfigError;
 use table::{Origin, Reader, Table};
 use units::{Link, Span, span_or_seconds, whole};
 
 use crate::formats;
+use crate::model::Lanes;
 use crate::pacer::Rules;
 use crate::pipeline::{Schedule, ScheduleError, Tuning};
 use crate::schedule::LinkRate;
@@ -63,6 +69,9 @@ pub(crate) struct Traffic {
     pub streams: Vec<StreamConfig>,
     #[serde(rename = "change", skip_serializing_if = "Vec::is_empty")]
     pub changes: Vec<Change>,
+    /// The slot after the last cell, where no length is set and every stream ends.
+    #[serde(skip)]
+    played_out: Option<u64>,
 }
 
 /// The tables of a config, before they are checked.
@@ -123,22 +132,44 @@ impl Traffic {
         if let Some(slots) = top.entry("duration").and(top.entry("slots")) {
             return Err(slots.error("give duration or slots, not both"));
         }
-        let link =
-            tables.link.read("rate", units::link)?.unwrap_or_else(|| Link { rate: LinkRate::OC3, name: "oc3".into() });
-        let streams = StreamConfig::read_all(&tables.streams)?;
-        Ok(Self {
+        let link = tables.link.read("rate", units::link)?.unwrap_or_default();
+        let streams = StreamConfig::read_all(&tables.streams, link.rate)?;
+        let mut traffic = Self {
+            played_out: None,
             seed: top.read("seed", whole(0..=u64::MAX))?.unwrap_or(seed),
             duration: top.read("duration", span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?,
             slots: top.read("slots", whole(1..=link.rate.slots_before(Span::CENTURY.0).min(MAX_SLOTS)))?,
             changes: Change::read_all(&tables.changes, &streams, link.rate)?,
             streams,
             link,
-        })
+        };
+        if traffic.end().is_none() {
+            traffic.played_out = traffic.play_out();
+        }
+        Ok(traffic)
+    }
+
+    /// Cells may still be queued when the recordings end, so only the schedule knows when the last leaves.
+    fn play_out(&self) -> Option<u64> {
+        let mut last: Vec<_> = self.streams.iter().map(|stream| stream.model.length()).collect();
+        for step in self.steps() {
+            last[step.stream] = step.model.length().map(|length| length.saturating_add(step.slot));
+        }
+        let mut end = last.into_iter().collect::<Option<Vec<_>>>()?.into_iter().max()?;
+        let century = self.link.rate.slots_before(Span::CENTURY.0);
+        if end > century {
+            return Some(century);
+        }
+        let mut schedule = self.schedule(Tuning { threads: 1, slice: u64::MAX, lanes: Lanes::widest() }).ok()?;
+        while schedule.position() <= end {
+            end = schedule.next_runs(u64::MAX).ok()??.last().map_or(end, |run| end.max(run.end));
+        }
+        Some(end)
     }
 
     /// The slot after the last, unless it runs until stopped.
     pub fn end(&self) -> Option<u64> {
-        self.slots.or(self.duration.map(|duration| self.link.rate.slots_before(duration.0)))
+        self.slots.or(self.duration.map(|duration| self.link.rate.slots_before(duration.0))).or(self.played_out)
     }
 
     /// The sum of the streams' loads.

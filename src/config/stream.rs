@@ -2,13 +2,14 @@
 
 use serde::Serialize;
 
-use super::change::{Settings, fit_one_link};
-use super::keys;
+use super::change::fit_one_link;
+use super::model::Settings;
 use super::table::{ConfigError, Origin, Table, blame};
-use super::units::{truth, whole, word};
-use crate::model::{Model, OnOff};
+use super::units::{truth, whole};
+use super::{keys, recording};
+use crate::model::{Kind, Model, OnOff};
 use crate::pipeline::Stream;
-use crate::schedule::MAX_STREAMS;
+use crate::schedule::{LinkRate, MAX_STREAMS};
 use crate::wire::Header;
 
 const MAX_NAME: usize = 64;
@@ -24,13 +25,13 @@ pub(crate) struct StreamConfig {
 }
 
 impl StreamConfig {
-    pub(super) fn read_all(tables: &[(Origin, Table)]) -> Result<Vec<Self>, ConfigError> {
+    pub(super) fn read_all(tables: &[(Origin, Table)], link: LinkRate) -> Result<Vec<Self>, ConfigError> {
         if let Some((origin, _)) = tables.get(MAX_STREAMS) {
             return Err(origin.error(&format!("{} streams: a link takes at most {MAX_STREAMS}", tables.len())));
         }
         let mut streams: Vec<Self> = Vec::new();
         for place in tables {
-            let stream = Self::read(place, streams.len() as u16)?;
+            let stream = Self::read(place, streams.len() as u16, link)?;
             if streams.iter().any(|other| other.name == stream.name) {
                 return Err(blame(
                     place,
@@ -44,20 +45,28 @@ impl StreamConfig {
         Ok(streams)
     }
 
-    fn read(place: &(Origin, Table), index: u16) -> Result<Self, ConfigError> {
+    fn read(place: &(Origin, Table), index: u16, link: LinkRate) -> Result<Self, ConfigError> {
         let table = &place.1;
         keys::STREAM.check(table)?;
         let default_name = || if index == 0 { "main".to_owned() } else { format!("stream{}", index + 1) };
-        table.read("model", word(&[("onoff", ())]))?;
+        let settings = Settings::read(table)?;
+        keys::check_model(settings.model.unwrap_or(Kind::OnOff), place)?;
+        let model = || match settings.model {
+            Some(Kind::Replay) => recording::replay(place, &settings, link),
+            _ => settings.apply(&Model::OnOff(OnOff::default()), link).map_err(|conflict| conflict.at(place)),
+        };
         Ok(Self {
             name: table.read("name", name)?.unwrap_or_else(default_name),
-            model: Settings::read(table)?
-                .apply(&Model::OnOff(OnOff::default()))
-                .map_err(|conflict| conflict.at(place))?,
             vpi: table.read("vpi", whole(0..=Header::MAX_VPI))?.unwrap_or(0),
             vci: table.read("vci", whole(Header::MIN_VCI..=u16::MAX))?.unwrap_or(Header::MIN_VCI + index),
             clp: table.read("clp", |text| truth(text).map_err(|_| "0 or 1".into()))?.unwrap_or(false).into(),
+            model: model()?,
         })
+    }
+
+    /// The first stream of a config that sets nothing but its model.
+    pub fn first(model: Model) -> Self {
+        Self { name: "main".into(), model, vpi: 0, vci: Header::MIN_VCI, clp: 0 }
     }
 
     pub fn stream(&self) -> Stream {

@@ -4,6 +4,7 @@
 //! every error can name its key, place and value.
 
 use std::fmt;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
@@ -70,6 +71,13 @@ impl Table {
         self.0.push(Entry { key: key.to_owned(), value: Value::Scalar(text.to_owned()), origin });
     }
 
+    /// Replaces the value of each key whose flag was given.
+    pub fn set_flags<'a>(&mut self, flags: impl IntoIterator<Item = (&'a str, &'a Option<String>)>) {
+        for (key, value) in flags {
+            value.iter().for_each(|text| self.set(key, text, Origin::Flag));
+        }
+    }
+
     pub fn remove(&mut self, key: &str) {
         self.0.retain(|entry| entry.key != key);
     }
@@ -81,6 +89,16 @@ impl Table {
     /// The value of `key`, if it has one.
     pub fn read<T>(&self, key: &str, reader: impl Reader<T>) -> Result<Option<T>, ConfigError> {
         self.entry(key).map(|entry| entry.read(reader)).transpose()
+    }
+
+    /// As [`read`](Self::read), but a list is read as its items with commas between them.
+    pub fn read_list<T>(&self, key: &str, reader: impl Reader<T>) -> Result<Option<T>, ConfigError> {
+        let Some(entry @ Entry { value: Value::List(items), .. }) = self.entry(key) else {
+            return self.read(key, reader);
+        };
+        let items =
+            items.iter().map(|item| item.read(|text: &str| Ok(text.to_owned()))).collect::<Result<Vec<_>, _>>()?;
+        Entry { value: Value::Scalar(items.join(",")), ..entry.clone() }.read(reader).map(Some)
     }
 
     /// Takes out the table `[key]`, or gives an empty one.
@@ -140,6 +158,15 @@ impl Entry {
             Value::Scalar(text) => reader(text.trim()).map_err(|allowed| self.refuse(&allowed)),
             _ => Err(self.refuse("a single value")),
         }
+    }
+
+    /// A path in a config is taken from that config's folder.
+    pub fn path(&self) -> Result<PathBuf, ConfigError> {
+        let path = self.read(|text: &str| Ok(PathBuf::from(text)))?;
+        Ok(match &self.origin {
+            Origin::Line(config, _) if path != Path::new("-") => Path::new(&**config).with_file_name("").join(path),
+            _ => path,
+        })
     }
 
     /// An error that says what the value must be.

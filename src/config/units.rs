@@ -1,50 +1,16 @@
 //! Readers of single values. Each gives the value, or says what it must be.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::ops::RangeInclusive;
-use std::time::Duration;
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 use super::table::{Reader, nearest};
 use crate::formats::input::Bin;
 use crate::model::Limit;
 use crate::net::{Endpoint, Interface, Place};
-use crate::schedule::{CELL_BITS, LinkRate, NANOS_PER_SECOND};
-
-/// A length of time, in nanoseconds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Span(pub u64);
-
-impl Span {
-    pub const NANOSECOND: Self = Self(1);
-    /// Unix nanoseconds still fit 64 bits after a run this long.
-    pub const CENTURY: Self = Self::seconds(100 * 31_557_600);
-
-    pub const fn seconds(seconds: u64) -> Self {
-        Self(seconds * NANOS_PER_SECOND)
-    }
-
-    pub const fn millis(millis: u64) -> Self {
-        Self(millis * 1_000_000)
-    }
-
-    pub fn duration(self) -> Duration {
-        Duration::from_nanos(self.0)
-    }
-}
-
-impl Display for Span {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        humantime::format_duration(self.duration()).fmt(out)
-    }
-}
-
-impl Serialize for Span {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
+pub(crate) use crate::schedule::Span;
+use crate::schedule::{CELL_BITS, LinkRate};
 
 /// A link rate, and the way that the user wrote it.
 #[derive(Clone, Debug, Serialize)]
@@ -53,6 +19,12 @@ pub(crate) struct Link {
     pub rate: LinkRate,
     #[serde(rename = "rate")]
     pub name: String,
+}
+
+impl Default for Link {
+    fn default() -> Self {
+        Self { rate: LinkRate::OC3, name: "oc3".into() }
+    }
 }
 
 impl PartialEq for Link {
@@ -102,6 +74,14 @@ pub(crate) fn bin(least: Span) -> impl Reader<Bin> {
 
 pub(crate) fn real(limit: Limit) -> impl Reader<f64> {
     move |text: &str| limit.check(text.parse().unwrap_or(f64::NAN)).map_err(|error| error.allowed)
+}
+
+/// Numbers with commas between them, and perhaps in brackets. There may be none.
+pub(crate) fn numbers(text: &str) -> Result<Vec<f64>, String> {
+    let list = text.trim_start_matches('[').trim_end_matches(']').trim();
+    let number = |item: &str| item.trim().parse().ok().filter(|number: &f64| number.is_finite());
+    let found = list.split_terminator(',').map(number).collect::<Option<_>>();
+    found.ok_or_else(|| "a list of numbers, such as 0.5,-0.2".into())
 }
 
 pub(crate) fn truth(text: &str) -> Result<bool, String> {
@@ -170,6 +150,7 @@ fn custom_rate(name: &str) -> Option<LinkRate> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::schedule::NANOS_PER_SECOND;
 
     #[test]
     fn link_rates_are_exact_in_any_spelling() {

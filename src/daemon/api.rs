@@ -48,7 +48,7 @@ async fn change(State(sender): State<Arc<Sender>>, Path(name): Path<String>, bod
         Ok(settings) => settings,
         Err(error) => return refusal(StatusCode::BAD_REQUEST, &error.0),
     };
-    match sender.edit(Edit::Stream(stream, settings)).await {
+    match sender.edit(Edit::Stream(stream, Box::new(settings))).await {
         Some(Ok(slot)) => {
             Json(json!({ "from_slot": slot, "stream": lock(&sender.config).traffic.streams[stream] })).into_response()
         }

@@ -1,7 +1,7 @@
 //! Reading the config again, on SIGHUP.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -52,14 +52,23 @@ impl Reload {
 async fn apply(sender: &Sender) -> Result<Vec<String>, String> {
     let (Source { path, flags }, running) = (&sender.source, lock(&sender.config).clone());
     let path = path.as_deref().ok_or("the run was started with no config file")?;
-    let mut read = Config::load(Some(path), flags, running.traffic.seed).map_err(|error| error.0)?;
+    let mut read = load(path, flags.clone(), running.traffic.seed).await?;
     let needs_restart = fixed_differences(&running, &read);
     let names = |config: &Config| config.traffic.streams.iter().map(|stream| stream.name.clone()).collect::<Vec<_>>();
     if names(&read) == names(&running) {
-        read.traffic.link = running.traffic.link;
+        if read.traffic.link != running.traffic.link {
+            read = load(path, flags.on_link(&running.traffic.link.name), running.traffic.seed).await?;
+        }
         sender.edit(Edit::Reload(read.traffic)).await.ok_or("the run ended first")??;
     }
     Ok(needs_restart)
+}
+
+/// A replay's file may take seconds to read, and the control plane must go on meanwhile.
+async fn load(path: &Path, flags: Flags, seed: u64) -> Result<Config, String> {
+    let path = path.to_owned();
+    let read = tokio::task::spawn_blocking(move || Config::load(Some(&path), &flags, seed)).await;
+    read.map_err(|error| error.to_string())?.map_err(|error| error.0)
 }
 
 /// The keys that differ, of those that cannot change while it runs.

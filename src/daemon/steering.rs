@@ -11,7 +11,7 @@ use crate::config::{self, Change, Settings, Step, StreamConfig, Traffic};
 use crate::pipeline::Schedule;
 
 pub(super) enum Edit {
-    Stream(usize, Settings),
+    Stream(usize, Box<Settings>),
     /// The same streams, with the models and timed changes of a config that was read again.
     Reload(Traffic),
 }
@@ -49,7 +49,8 @@ impl Steering {
             Edit::Reload(traffic) => (as_of(slot, &traffic.streams, &traffic.steps()), &traffic.changes),
         };
         if let Edit::Stream(stream, settings) = &edit {
-            after[*stream].model = settings.apply(&before[*stream].model).map_err(|conflict| conflict.to_string())?;
+            after[*stream].model =
+                settings.apply(&before[*stream].model, link).map_err(|conflict| conflict.to_string())?;
             config::fit_one_link(&after).map_err(|conflict| conflict.to_string())?;
         }
         let to_come: &[Change] = &changes[changes.partition_point(|change| change.slot(link) <= slot)..];

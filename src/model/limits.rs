@@ -22,6 +22,14 @@ impl Limit {
     pub const HURST: Self = Self { setting: "hurst", above: 0.5, upper: Bound::Excluded(1.0) };
     pub const LOAD: Self = Self { setting: "load", above: 0.0, upper: Bound::Excluded(1.0) };
     pub const BURST: Self = Self { setting: "burst", above: 1.0, upper: Bound::Included(1e6) };
+    /// A series may also have no memory, or a negative one.
+    pub const ANY_HURST: Self = Self { above: 0.0, ..Self::HURST };
+    pub const LAG1: Self = Self { setting: "lag1", above: 1e-6, upper: Bound::Included(0.999_999) };
+    pub const MEAN: Self = Self { setting: "mean", above: 0.001, upper: Bound::Included(1e6) };
+    pub const MOST_CV: f64 = 10.0;
+    pub const CV: Self = Self { setting: "cv", above: 0.005, upper: Bound::Included(Self::MOST_CV) };
+    pub const TAIL: Self = Self { setting: "tail", above: 1.0, upper: Bound::Included(100.0) };
+    pub const SPEED: Self = Self { setting: "speed", above: 1e-9, upper: Bound::Included(1e12) };
 
     /// Passes `value` on if it is allowed. NaN never is.
     pub fn check(self, value: f64) -> Result<f64, SettingError> {

@@ -1,21 +1,30 @@
 //! Traffic models: each says when bursts begin and how long they are.
 
+mod arrivals;
+mod baseline;
+mod driven;
+mod fit;
 mod lanes;
 mod limits;
 mod math;
 mod onoff;
 mod period;
 mod population;
+pub(crate) mod process;
 mod random;
+mod replay;
 
-use serde::Serialize;
-
+pub(crate) use baseline::Trains;
+pub(crate) use driven::{Drive, MgInf, Shaped};
+pub(crate) use fit::{Fitted, Likeness, SEEDS as FIT_SEEDS};
 pub(crate) use lanes::Lanes;
 pub(crate) use limits::Limit;
 pub use limits::SettingError;
 pub(crate) use onoff::{MAX_BURST, MAX_SOURCES};
 pub use onoff::{OffLaw, OnOff};
 pub(crate) use random::Key;
+pub(crate) use replay::{Arrival, Content, Playing, Recording, Replay};
+use serde::Serialize;
 
 use crate::schedule::Offer;
 
@@ -24,13 +33,71 @@ use crate::schedule::Offer;
 #[serde(tag = "model", rename_all = "lowercase")]
 pub(crate) enum Model {
     OnOff(OnOff),
+    MgInf(MgInf),
+    Farima(Shaped),
+    Fgn(Shaped),
+    Poisson(Trains),
+    Cbr(Trains),
+    Replay(Replay),
+}
+
+/// A model without its settings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Kind {
+    OnOff,
+    MgInf,
+    Farima,
+    Fgn,
+    Poisson,
+    Cbr,
+    Replay,
+}
+
+impl Kind {
+    pub const ALL: [(&str, Self); 7] = [
+        ("onoff", Self::OnOff),
+        ("mginf", Self::MgInf),
+        ("farima", Self::Farima),
+        ("fgn", Self::Fgn),
+        ("poisson", Self::Poisson),
+        ("cbr", Self::Cbr),
+        ("replay", Self::Replay),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].0
+    }
 }
 
 impl Model {
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::OnOff(_) => Kind::OnOff,
+            Self::MgInf(_) => Kind::MgInf,
+            Self::Farima(_) => Kind::Farima,
+            Self::Fgn(_) => Kind::Fgn,
+            Self::Poisson(_) => Kind::Poisson,
+            Self::Cbr(_) => Kind::Cbr,
+            Self::Replay(_) => Kind::Replay,
+        }
+    }
+
     /// The long-run share of slots that it fills.
     pub fn load(&self) -> f64 {
         match self {
             Self::OnOff(model) => model.load,
+            Self::Replay(model) => model.load(),
+            _ => self.trains().map_or(0.0, |trains| trains.load),
+        }
+    }
+
+    pub fn trains(&self) -> Option<Trains> {
+        match self {
+            Self::MgInf(model) => Some(model.trains),
+            Self::Farima(model) | Self::Fgn(model) => Some(model.trains),
+            Self::Poisson(trains) | Self::Cbr(trains) => Some(*trains),
+            Self::OnOff(_) | Self::Replay(_) => None,
         }
     }
 
@@ -38,27 +105,46 @@ impl Model {
     pub fn hurst(&self) -> Option<f64> {
         match self {
             Self::OnOff(model) => Some(model.hurst),
+            Self::MgInf(model) => Some(model.process.hurst),
+            Self::Farima(model) | Self::Fgn(model) => Some(model.process.hurst),
+            Self::Poisson(_) | Self::Cbr(_) | Self::Replay(_) => None,
         }
     }
 
-    /// The mean number of bursts that begin in a slot, which sizes the slices.
-    pub fn bursts_per_slot(&self) -> f64 {
+    /// The mean number of bursts that begin in a slot, or of draws that cost as much. It sizes the slices.
+    pub fn work_per_slot(&self) -> f64 {
         match self {
             Self::OnOff(model) => model.load / model.burst,
+            Self::MgInf(model) => model.work_per_slot(),
+            Self::Farima(model) | Self::Fgn(model) => model.work_per_slot(),
+            Self::Poisson(trains) | Self::Cbr(trains) => trains.gap().recip(),
+            Self::Replay(model) => model.work_per_slot(),
         }
     }
 
-    /// The number of sources whose state it keeps.
+    /// The number of sources or customers whose state it keeps.
     pub fn source_count(&self) -> u32 {
         match self {
             Self::OnOff(model) => model.sources,
+            Self::MgInf(model) => model.process.mean as u32,
+            _ => 0,
         }
+    }
+
+    /// The slots in which it offers cells, if it ever ends.
+    pub fn length(&self) -> Option<u64> {
+        if let Self::Replay(model) = self { model.length() } else { None }
     }
 
     /// Starts one worker's share of its sources.
     pub fn start(&self, share: Share) -> Box<dyn Sources> {
         match self {
             Self::OnOff(model) => model.population(share),
+            Self::MgInf(model) => model.sources(share),
+            Self::Farima(model) | Self::Fgn(model) => model.sources(share),
+            Self::Poisson(trains) => trains.poisson(share),
+            Self::Cbr(trains) => trains.constant(share),
+            Self::Replay(model) => model.sources(share),
         }
     }
 }

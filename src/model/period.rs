@@ -59,6 +59,19 @@ impl Pareto {
         with_scale(high)
     }
 
+    /// The chance that a period is longer than `slots`, if it has no upper bound.
+    pub fn survival(&self, slots: u64) -> f64 {
+        let (knee, tail) = self.knee();
+        let (from, to) = ((slots as f64).max(knee), (slots as f64 + 1.0).max(knee));
+        let area = |from: f64| tail * (from / knee).powf(1.0 - self.alpha);
+        (knee - slots as f64).clamp(0.0, 1.0) + (area(from) - area(to))
+    }
+
+    /// A law with the same chances above `slots`, in proportion, and little below.
+    pub fn from(self, slots: u64) -> Self {
+        if slots == 0 { self } else { Self { log2_scale: self.log2_scale.max(log2(slots as f64)), ..self } }
+    }
+
     /// Where the survival function leaves 1, and the area under it from there if it had no bound.
     fn knee(&self) -> (f64, f64) {
         let scale = exp2(self.log2_scale);

@@ -4,6 +4,9 @@
 //! Generators", with Stafford's "Mix13" finaliser. Any change here changes the schedule that a seed
 //! gives.
 
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+
 /// The odd number nearest 2^64 over the golden ratio.
 const GAMMA: u64 = 0x9E37_79B9_7F4A_7C15;
 
@@ -21,6 +24,11 @@ impl Key {
     /// The start of an independent sequence.
     pub fn child(self, index: u64) -> Self {
         Self(Self(self.word()).skip(index).word())
+    }
+
+    /// A generator for the models that draw in order, with `rand_distr`.
+    pub fn rng(self) -> Xoshiro256PlusPlus {
+        Xoshiro256PlusPlus::seed_from_u64(self.word())
     }
 
     #[inline(always)]

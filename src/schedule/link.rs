@@ -43,6 +43,11 @@ impl LinkRate {
         slots as f64 / self.cells_per_second()
     }
 
+    /// The slots that fit in `span`, with their fraction.
+    pub fn slots_in(self, span: super::Span) -> f64 {
+        span.0 as f64 * self.slots as f64 / self.nanos as f64
+    }
+
     /// The first whole nanosecond at which `slot` is due. Rounding up keeps a cell from leaving early.
     #[inline]
     pub fn due(self, slot: u64) -> u64 {

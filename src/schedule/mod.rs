@@ -2,9 +2,11 @@
 
 mod link;
 mod offer;
+mod span;
 
 pub(crate) use link::{CELL_BITS, LinkRate, NANOS_PER_SECOND};
 pub(crate) use offer::{Burst, Offer};
+pub(crate) use span::Span;
 
 /// Streams on one link. An index fits a byte, which keeps a [`Burst`] in one word.
 pub(crate) const MAX_STREAMS: usize = 256;

@@ -4,14 +4,16 @@ mod analysis;
 mod binned;
 mod histogram;
 mod logscale;
+mod quality;
 mod recent;
 mod tail;
 mod wavelet;
 
 pub use analysis::whittle_fgn;
-pub(crate) use analysis::{Analysis, Finding, Fit};
+pub(crate) use analysis::{Analysis, Density, Finding, Fit};
 pub(crate) use binned::Binned;
 pub(crate) use histogram::{Histogram, Percentiles, SignedHistogram};
+pub(crate) use quality::Quality;
 pub(crate) use recent::Recent;
 pub(crate) use tail::{Longest, Tail};
 pub(crate) use wavelet::{Estimate, Hurst, Picture};
@@ -22,4 +24,10 @@ pub(crate) const SLOTS_PER_BIN: u64 = 256;
 /// `part / whole`, or 0 where there is no whole, so that no report holds a NaN.
 pub(crate) fn ratio(part: f64, whole: f64) -> f64 {
     if whole > 0.0 { part / whole } else { 0.0 }
+}
+
+pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f64::total_cmp);
+    Some(values.get(values.len() / 2)?.midpoint(values[(values.len() - 1) / 2]))
 }

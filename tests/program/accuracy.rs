@@ -4,11 +4,6 @@ use burstline::{OnOff, Run, Schedule, Stream};
 
 use crate::support::*;
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
-}
-
 /// The load over its setting for bursts of 1,000 cells, from 200 seeds.
 fn mean_of_many(sources: u32) -> f64 {
     let streams = [Stream::on_off("main", OnOff::new(0.6, 0.2, 1000.0, sources).unwrap())];

@@ -21,9 +21,7 @@ fn analyze(content: &[u8], flags: &str) -> Value {
 /// The message of a run that must be refused.
 fn refusal(content: &[u8], flags: &str) -> String {
     let file = ConfigFile::new(content);
-    let output = burstline(&format!("analyze {file} {flags}")).output().unwrap();
-    assert_eq!((output.status.code(), output.stdout.len()), (Some(2), 0));
-    text(&output.stderr)
+    refused(&format!("analyze {file} {flags}"))
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {

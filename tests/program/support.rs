@@ -47,6 +47,18 @@ pub fn real(record: &Value, pointer: &str) -> f64 {
     record.pointer(pointer).and_then(Value::as_f64).unwrap_or_else(|| panic!("no {pointer} in {record}"))
 }
 
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
+}
+
+/// The message of a command that must be refused.
+pub fn refused(line: &str) -> String {
+    let output = burstline(line).output().unwrap();
+    assert_eq!((output.status.code(), output.stdout.len()), (Some(2), 0), "{line}: {}", text(&output.stderr));
+    text(&output.stderr)
+}
+
 pub fn data_lines(trace: &str) -> impl Iterator<Item = &str> {
     trace.lines().filter(|line| !line.starts_with('#'))
 }

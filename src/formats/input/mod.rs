@@ -5,15 +5,19 @@ mod bursts;
 mod own;
 mod packets;
 mod pcapng;
+mod record;
 mod table;
 
+use std::fs::File;
 use std::io::{self, Cursor, Read};
+use std::path::Path;
 
 use bins::MAX_SAMPLES;
 use flate2::read::MultiGzDecoder;
 use serde::Serialize;
 
 use super::text::Lines;
+use crate::model::Content;
 use crate::schedule::LinkRate;
 use crate::stats::Tail;
 
@@ -28,8 +32,9 @@ pub(crate) struct InputError(pub String);
 #[derive(Clone, Debug)]
 pub(crate) struct Options {
     pub bin: Option<Bin>,
-    /// Count packets, and not their bytes.
-    pub count_packets: bool,
+    pub count: Count,
+    /// Keep each packet or run, where there are such, and make no bins.
+    pub record: bool,
     /// A name, or a number from 1.
     pub column: Option<String>,
     pub meaning: Option<Meaning>,
@@ -42,6 +47,16 @@ pub(crate) struct Options {
 pub(crate) enum Bin {
     Slots(u64),
     Nanos(u64),
+}
+
+/// What a packet adds to its bin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Count {
+    /// Bytes on the wire, also of packets that the capture cut short
+    Bytes,
+    Packets,
+    /// The cells that AAL5 would need
+    Cells,
 }
 
 /// What the numbers in a table are.
@@ -73,12 +88,19 @@ pub(crate) struct Series {
     pub burst_tail: Option<Tail>,
     #[serde(skip)]
     pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub recorded: Option<Content>,
 }
 
 /// Input whose first bytes have been looked at, and are still to be read.
 type Peeked<'a> = io::Chain<Cursor<Vec<u8>>, Box<dyn Read + 'a>>;
 
-pub(crate) fn read(input: impl Read, options: &Options) -> Result<Series, InputError> {
+/// The path `-` is standard input.
+pub(crate) fn open(path: &Path, options: &Options) -> Result<Series, InputError> {
+    if path == Path::new("-") { read(io::stdin().lock(), options) } else { read(File::open(path)?, options) }
+}
+
+fn read(input: impl Read, options: &Options) -> Result<Series, InputError> {
     let mut input = peek(Box::new(input))?;
     if head(&input).starts_with(&[0x1F, 0x8B]) {
         input = peek(Box::new(MultiGzDecoder::new(input)))?;
@@ -121,6 +143,21 @@ fn unreadable(head: &[u8]) -> Option<&'static str> {
         super::decode(&head[..head.len().min(1024)])
             .contains('\0')
             .then_some("it is neither text nor a pcap, pcapng or ERF capture")
+    }
+}
+
+impl Series {
+    /// Values that will be `scaled` to a load have no unit, so they can be raised until none is negative.
+    pub fn make_positive(&mut self, scaled: bool) -> Result<(), InputError> {
+        let least = self.values.iter().copied().fold(0.0, f64::min);
+        if least < 0.0 && !scaled {
+            return Err(InputError("it has negative values, which cannot be cells: give a load to scale it to".into()));
+        } else if least < 0.0 {
+            self.values.iter_mut().for_each(|value| *value -= least);
+            self.warnings
+                .push(format!("it has negative values, so all were raised by {}", super::words::figure(-least)));
+        }
+        Ok(())
     }
 }
 

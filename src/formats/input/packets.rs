@@ -5,30 +5,52 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use pcap_file::pcap::{PcapReadError, PcapReader, PcapTsResolution};
 
 use super::bins::Bins;
-use super::{InputError, Options, Series};
+use super::record::Recorder;
+use super::{Count, InputError, Options, Series};
 use crate::formats::capture::ERF_RECORD;
 use crate::schedule::NANOS_PER_SECOND;
 
+/// AAL5 adds a trailer to a packet, and pads it to whole cells.
+const AAL5_TRAILER: u64 = 8;
+const CELL_PAYLOAD: u64 = 48;
+
 pub(super) struct Packets {
     bins: Bins,
-    count_packets: bool,
+    recorder: Option<Recorder>,
+    count: Count,
     packets: u64,
     bytes: u64,
 }
 
 impl Packets {
     pub fn new(options: &Options) -> Result<Self, InputError> {
-        Ok(Self { bins: Bins::of_time(options, None)?, count_packets: options.count_packets, packets: 0, bytes: 0 })
+        let (bins, recorder) = (Bins::of_time(options, None)?, options.record.then(Recorder::default));
+        Ok(Self { bins, recorder, count: options.count, packets: 0, bytes: 0 })
     }
 
     #[inline]
     pub fn add(&mut self, nanos: i64, bytes: u32) {
+        self.add_cells(nanos, bytes, (u64::from(bytes) + AAL5_TRAILER).div_ceil(CELL_PAYLOAD) as u32);
+    }
+
+    #[inline]
+    fn add_cells(&mut self, nanos: i64, bytes: u32, cells: u32) {
         (self.packets, self.bytes) = (self.packets + 1, self.bytes.saturating_add(bytes.into()));
-        self.bins.add(nanos, if self.count_packets { 1.0 } else { bytes.into() });
+        match (&mut self.recorder, self.count) {
+            (Some(recorder), _) => recorder.add_packet(nanos, cells),
+            (None, Count::Bytes) => self.bins.add(nanos, bytes.into()),
+            (None, Count::Packets) => self.bins.add(nanos, 1.0),
+            (None, Count::Cells) => self.bins.add(nanos, cells.into()),
+        }
     }
 
     pub fn finish(self, input: &'static str) -> Result<Series, InputError> {
-        let series = self.bins.finish(input, if self.count_packets { "packets" } else { "bytes" })?;
+        let unit = match self.count {
+            Count::Bytes => "bytes",
+            Count::Packets => "packets",
+            Count::Cells => "cells",
+        };
+        let series = self.recorder.map_or_else(|| self.bins.finish(input, unit), Recorder::into_packets)?;
         Ok(Series { packets: Some(self.packets), bytes: Some(self.bytes), ..series })
     }
 }
@@ -102,9 +124,10 @@ fn erf(input: impl Read, packets: &mut Packets) -> Result<(), Stop> {
         if !rest.starts_with(&ERF_RECORD) {
             return Err(Stop::Damaged("a record is not an ATM cell".into()));
         }
-        packets.add(
+        packets.add_cells(
             ((u128::from(u64::from_le_bytes(time)) * u128::from(NANOS_PER_SECOND)) >> 32) as i64,
             ERF_RECORD[7].into(),
+            1,
         );
     }
     Ok(())

@@ -12,7 +12,7 @@ use std::f64::consts::TAU;
 pub(crate) use scaling::Scaling;
 use serde::Serialize;
 use spectrum::Periodogram;
-use whittle::Density;
+pub(crate) use whittle::Density;
 
 use super::logscale::LogScale;
 use super::{Estimate, Hurst, Picture};
@@ -41,7 +41,7 @@ pub(crate) struct Analysis {
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Estimators {
     wavelet: Option<Estimate>,
-    whittle_fgn: Finding,
+    pub whittle_fgn: Finding,
     whittle_farima: Finding,
     local_whittle: Finding,
     variance_time: Finding,
@@ -67,6 +67,8 @@ pub(crate) struct Fit {
     /// The p-value of Beran's test that the model's spectrum fits.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub beran_p: Option<f64>,
+    #[serde(skip)]
+    pub beran_t: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -153,8 +155,7 @@ impl Analysis {
 /// Whittle's estimate for FGN and nothing else. It is public only so that a benchmark can time it.
 #[doc(hidden)]
 pub fn whittle_fgn(values: &[f64]) -> Option<f64> {
-    let bands = (values.len() >= MIN_SAMPLES).then(|| Periodogram::of(values).bands(usize::MAX))?;
-    Density::Fgn.estimate(&bands).fit().map(|fit| fit.estimate)
+    Density::Fgn.fit(values).map(|fit| fit.estimate)
 }
 
 impl Estimators {

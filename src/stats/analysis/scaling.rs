@@ -65,7 +65,7 @@ impl Scaling {
         if self.points.len() < 3 {
             return Finding::Reason("too few scales vary".into());
         }
-        Finding::Fit(Fit { estimate: hurst, low: None, high: None, standard_error: None, beran_p: None })
+        Finding::Fit(Fit { estimate: hurst, low: None, high: None, standard_error: None, beran_p: None, beran_t: None })
     }
 }
 

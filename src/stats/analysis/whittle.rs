@@ -3,8 +3,8 @@
 
 use std::f64::consts::{SQRT_2, TAU};
 
-use super::spectrum::Band;
-use super::{Finding, Fit};
+use super::spectrum::{Band, Periodogram};
+use super::{Finding, Fit, MIN_SAMPLES};
 
 /// How close to an end of its range an estimate may come. At the end it is a limit, and no estimate.
 const MARGIN: f64 = 1e-3;
@@ -14,7 +14,7 @@ const TOLERANCE: f64 = 1e-5;
 const ALIASES: u32 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Density {
+pub(crate) enum Density {
     /// Fractional Gaussian noise.
     Fgn,
     /// F-ARIMA(0, H − 1/2, 0).
@@ -42,7 +42,13 @@ impl Density {
         }
     }
 
-    pub fn estimate(self, bands: &[Band]) -> Finding {
+    /// This estimate and no other.
+    pub fn fit(self, values: &[f64]) -> Option<Fit> {
+        let bands = (values.len() >= MIN_SAMPLES).then(|| Periodogram::of(values).bands(usize::MAX))?;
+        self.estimate(&bands).fit().copied()
+    }
+
+    pub(super) fn estimate(self, bands: &[Band]) -> Finding {
         let count: f64 = bands.iter().map(|band| band.count).sum();
         let mean = |term: &dyn Fn(&Band) -> f64| bands.iter().map(term).sum::<f64>() / count;
         let cost = |hurst: f64| {
@@ -78,6 +84,7 @@ impl Density {
             high: Some(hurst + 1.96 * error),
             standard_error: Some(error),
             beran_p,
+            beran_t: beran_p.and(Some(spread / TAU)),
         })
     }
 }

@@ -13,7 +13,7 @@ use shape::{Kind, Reading, Shape};
 
 use super::bursts::{Runs, Times};
 use super::packets::Packets;
-use super::{InputError, MAX_SAMPLES, Options, Series, at_line};
+use super::{Count, InputError, MAX_SAMPLES, Options, Series, at_line};
 use crate::formats::text::Lines;
 use crate::formats::words::{count, shorten};
 
@@ -95,7 +95,7 @@ impl<'a> Table<'a> {
     }
 
     fn series(self, column: usize, options: &Options) -> Result<Series, InputError> {
-        if options.bin.is_some() || options.count_packets {
+        if options.bin.is_some() || options.count == Count::Packets {
             return Err(InputError("it is a series, with no times to put in bins: leave out --bin and --count".into()));
         }
         let others = || self.shape.columns.iter().enumerate().filter(|&(index, _)| index != column);

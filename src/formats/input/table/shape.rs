@@ -2,7 +2,7 @@
 
 use super::delimiter::Delimiter;
 use super::number::{Decimal, is_missing};
-use crate::formats::input::{InputError, Meaning, Options};
+use crate::formats::input::{Count, InputError, Meaning, Options};
 use crate::formats::words::shorten;
 
 pub(super) struct Shape {
@@ -100,7 +100,8 @@ impl Shape {
             (None, _) => return Err(self.ask("several columns could hold the values")),
         };
         // Evenly spaced rows are a series, unless the user asks for bins.
-        let binned = options.bin.is_some() || options.count_packets || options.meaning == Some(Meaning::Packets);
+        let binned =
+            options.bin.is_some() || options.count == Count::Packets || options.meaning == Some(Meaning::Packets);
         let rising = those(&|column| column.kind == Kind::Time)
             .into_iter()
             .chain(those(&|column| binned && matches!(column.kind, Kind::Index(_))).into_iter().rev());

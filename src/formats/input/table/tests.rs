@@ -1,9 +1,17 @@
+use crate::formats::input::Count;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::formats::input::{self, Bin, Options, Series};
 
-const PLAIN: Options =
-    Options { bin: None, count_packets: false, column: None, meaning: None, decimal_comma: false, link_of: |_| None };
+const PLAIN: Options = Options {
+    bin: None,
+    count: Count::Bytes,
+    record: false,
+    column: None,
+    meaning: None,
+    decimal_comma: false,
+    link_of: |_| None,
+};
 
 /// More than the rows that decide.
 fn values() -> Vec<f64> {
@@ -124,7 +132,10 @@ fn times_packets_and_runs_are_told_by_their_content() {
         times.iter().zip([60, 1500, 40, 70, 50, 64, 99]).map(|(time, size)| format!("{time} {size}\n")).collect();
     let series = read(&packets, &tenth).unwrap();
     assert_eq!((series.values, series.packets, series.bytes), (vec![1560.0, 160.0, 0.0, 64.0], Some(7), Some(1883)));
-    assert_eq!(read(&packets, &Options { count_packets: true, ..tenth.clone() }).unwrap().values, [2.0, 3.0, 0.0, 1.0]);
+    assert_eq!(
+        read(&packets, &Options { count: Count::Packets, ..tenth.clone() }).unwrap().values,
+        [2.0, 3.0, 0.0, 1.0]
+    );
     assert_eq!(read(&times.join("\n"), &tenth).unwrap().values, [2.0, 3.0, 0.0, 1.0]);
     assert_eq!([&packets, &times.join("\n")].map(|text| read(text, &PLAIN).unwrap().input), ["time and size", "times"]);
     assert_eq!(

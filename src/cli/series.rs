@@ -1,0 +1,126 @@
+//! `burstline series`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::time::Instant;
+
+use clap::Args;
+use serde::Serialize;
+
+use super::Failure;
+use super::json::Record;
+use super::output_file::OutputFile;
+use crate::config::units::whole;
+use crate::config::{self, Process, SeriesConfig, SeriesFlags};
+use crate::formats::words;
+use crate::model::Key;
+use crate::stats::Quality;
+
+/// Values between looks at the signals.
+const STRIDE: u64 = 1 << 10;
+
+/// Write raw samples of a process, one a line
+#[derive(Args)]
+pub(super) struct Series {
+    #[command(flatten)]
+    flags: SeriesFlags,
+    /// The file to write [default: standard output]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write no values, but the moments, Whittle's H and Beran's test over this many traces
+    #[arg(long, value_name = "TRACES", conflicts_with_all = ["output", "ar", "ma", "marginal", "cv", "tail"])]
+    quality: Option<String>,
+    /// Report as JSON; on standard error if the values take standard output
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Summary {
+    seed: u64,
+    samples: u64,
+    /// Without the time to write them, for a Gaussian process.
+    generation_seconds: f64,
+    #[serde(flatten)]
+    quality: Option<Quality>,
+}
+
+impl Series {
+    pub fn execute(self) -> Result<(), Failure> {
+        let SeriesConfig { process, samples, seed: given } = self.flags.read()?;
+        let seed = given.unwrap_or_else(config::random_seed);
+        let key = |trace| Key::of_stream(seed, "series", trace);
+        let (length, started) = (usize::try_from(samples).unwrap_or(usize::MAX), Instant::now());
+        let summary = |quality| Summary { seed, samples, generation_seconds: started.elapsed().as_secs_f64(), quality };
+        if let Some(traces) = config::read_flag("quality", self.quality.as_deref(), whole(1..=10_000u64))? {
+            let (Process::Gaussian(process, method, _), 100..) = (&process, samples) else {
+                return Err(Failure::Usage("--quality is for fgn and farima, with 100 samples or more".into()));
+            };
+            let traces = (0..traces).map(key).map(process.traces(*method, length)?);
+            let quality = Quality::of(traces, process.density(), process.hurst);
+            let text = table(&quality, process.hurst, seed);
+            return super::print(if self.json { Record::Summary.line(&summary(Some(quality))) } else { text });
+        }
+
+        let path = self.output.as_deref().filter(|path| path.as_os_str() != "-");
+        let file = OutputFile::create(path)?;
+        let summary = match process {
+            Process::Gaussian(process, method, marginal) => {
+                let mut trace = process.traces(method, length)?(key(0));
+                if let Some(quantiles) = marginal.map(|marginal| marginal.quantiles(0.0)) {
+                    trace.iter_mut().for_each(|value| *value = quantiles.at(*value));
+                }
+                let (summary, mut text) = (summary(None), zmij::Buffer::new());
+                write(&file, samples, |out, index| {
+                    out.write_all(text.format_finite(trace[index as usize]).as_bytes())
+                })?;
+                summary
+            }
+            Process::Occupancy(process, decomposed) => {
+                let (mut servers, mut text) = (process.start(decomposed, key(0)), itoa::Buffer::new());
+                write(&file, samples, |out, _| out.write_all(text.format(servers.sample()).as_bytes()))?;
+                summary(None)
+            }
+        };
+        file.commit()?;
+        let mut report: Box<dyn Write> = if path.is_none() { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
+        match (self.json, given) {
+            (true, _) => Ok(report.write_all(Record::Summary.line(&summary).as_bytes())?),
+            (false, None) => Ok(writeln!(report, "seed {seed}")?),
+            (false, Some(_)) => Ok(()),
+        }
+    }
+}
+
+type Out<'a> = io::BufWriter<&'a std::fs::File>;
+
+fn write(
+    file: &OutputFile,
+    lines: u64,
+    mut value: impl FnMut(&mut Out<'_>, u64) -> io::Result<()>,
+) -> Result<(), Failure> {
+    let (mut out, interrupted) = (file.writer(), super::interruption(file.is_staged())?);
+    for index in 0..lines {
+        if index % STRIDE == 0 && interrupted() {
+            return Err(OutputFile::interrupted());
+        }
+        value(&mut out, index).and_then(|()| out.write_all(b"\n"))?;
+    }
+    Ok(out.flush()?)
+}
+
+fn table(quality: &Quality, hurst: f64, seed: u64) -> String {
+    let Quality { traces, mean, deviation, skewness, kurtosis, whittle } = quality;
+    let moments = format!("mean {mean:.1e}, deviation {deviation:.6}, skewness {skewness:.6}, kurtosis {kurtosis:.6}");
+    let mut text =
+        words::row("traces", format!("{traces} with H = {hurst}, from seed {seed}")) + &words::row("moments", moments);
+    let percent = |share: f64| format!("{:.0}%", 100.0 * share);
+    if let Some(found) = whittle {
+        let (below, outside) = (percent(found.below), percent(found.outside_interval));
+        let range = format!("{} estimates from {:.4} to {:.4}", found.estimates, found.least, found.most);
+        text += &words::row("Whittle", format!("bias {:+.4}, {range}, {below} below H, {outside} miss it", found.bias));
+        text +=
+            &words::row("Beran", format!("mean t {:.6}, {} rejected at 5%", found.beran_t, percent(found.rejected)));
+    }
+    text
+}

@@ -1,0 +1,193 @@
+//! Recorded traffic, sent again.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::arrivals::{Spread, Stretch, on_one_worker};
+use super::{SettingError, Share, Sources};
+use crate::schedule::{LinkRate, Span};
+
+/// A recording that is played once may end with this many cells more than it has slots. That lets a few
+/// packets be replayed, however close together they are.
+const LAST_BACKLOG: f64 = 2048.0;
+
+/// What a file holds, and where it came from.
+#[derive(Debug, Serialize)]
+pub(crate) struct Recording {
+    pub file: PathBuf,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub column: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub input: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub decimal_comma: bool,
+    #[serde(skip)]
+    pub content: Content,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Content {
+    /// In order of time, in nanoseconds from the first. Each leaves back to back.
+    Packets(Vec<Arrival>),
+    /// In slots of `link`, or of the link that plays them if there is none. Each has a cell a slot.
+    Runs { runs: Vec<Arrival>, slots: u64, link: Option<LinkRate> },
+    /// The cells in each equal step, none negative.
+    Series { values: Vec<f64>, seconds: Option<f64> },
+}
+
+/// It is packed because there may be tens of millions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(C, packed(4))]
+pub(crate) struct Arrival {
+    pub tick: i64,
+    pub cells: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Replay {
+    #[serde(flatten)]
+    pub recording: Arc<Recording>,
+    #[serde(flatten)]
+    pub playing: Playing,
+    /// Slots of this link in a tick of the recording, and the cells that each recorded one stands for.
+    #[serde(skip)]
+    scale: (f64, f64),
+    /// The slots and cells of one pass.
+    #[serde(skip)]
+    size: (f64, f64),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Playing {
+    #[serde(rename = "loop")]
+    pub looped: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub speed: Option<f64>,
+    /// It scales the values of a series, and sets the speed of anything else.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub load: Option<f64>,
+    /// The time that a value of a series stands for, in place of the file's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step: Option<Span>,
+}
+
+impl Replay {
+    pub fn new(recording: Arc<Recording>, playing: Playing, link: LinkRate) -> Result<Self, SettingError> {
+        let refuse = |setting, allowed: &str| Err(SettingError { setting, allowed: allowed.into() });
+        let (content, rate) = (&recording.content, link.cells_per_second());
+        let (ticks, cells, speed) = (content.ticks(), content.cells(), playing.speed.unwrap_or(1.0));
+        let is_series = content.is_series();
+        if cells <= 0.0 || !cells.is_finite() {
+            return refuse("file", "a recording with some traffic in it");
+        } else if playing.step.is_some() && !is_series {
+            return refuse("step", "left out: this file has times of its own");
+        } else if playing.load.and(playing.speed).is_some() && !is_series {
+            return refuse("load", "left out where there is a speed, since it sets the speed of this file");
+        }
+        let tick = match content {
+            Content::Packets(_) => rate / 1e9,
+            Content::Runs { link, .. } => link.map_or(1.0, |recorded| rate / recorded.cells_per_second()),
+            Content::Series { seconds, .. } => {
+                playing.step.map_or(seconds.unwrap_or_default() * rate, |step| link.slots_in(step))
+            }
+        } / speed;
+        let scale = match playing.load {
+            Some(load) if is_series => (tick, load * ticks * tick / cells),
+            Some(load) => ((cells / load / ticks).min(1e30), 1.0),
+            None => (tick, 1.0),
+        };
+        let (slots, cells) = (ticks * scale.0, cells * scale.1);
+        if is_series && tick < 1.0 - 1e-9 {
+            return refuse("speed", &format!("at most {:.3e}, so that a step lasts a slot", speed * tick));
+        } else if cells >= slots + if playing.looped { 0.0 } else { LAST_BACKLOG } {
+            let (load, most) = (cells / slots, speed * slots / cells);
+            return refuse(
+                "speed",
+                &format!("below {most:.3e}, or the link faster: this would be a load of {load:.2}"),
+            );
+        }
+        Ok(Self { recording, playing, scale, size: (slots, cells) })
+    }
+
+    /// While it plays.
+    pub fn load(&self) -> f64 {
+        self.playing.load.unwrap_or(self.size.1 / self.size.0.max(self.size.1 + 1.0))
+    }
+
+    /// The slots in which it offers cells, unless it loops.
+    pub fn length(&self) -> Option<u64> {
+        (!self.playing.looped).then(|| (self.size.0 - 1e-6).ceil().max(1.0) as u64)
+    }
+
+    pub(super) fn work_per_slot(&self) -> f64 {
+        self.load() + if self.recording.content.is_series() { self.scale.0.recip() } else { 0.0 }
+    }
+
+    pub(super) fn sources(&self, share: Share) -> Box<dyn Sources> {
+        let (recording, (tick, weight)) = (Arc::clone(&self.recording), self.scale);
+        let (count, ticks) = (recording.content.count(), recording.content.ticks());
+        let mut steps = Stretch::steps(tick, |_| 0.0);
+        let stretch = move |index: usize| {
+            let (lap, index) = ((index / count) as f64, index % count);
+            let slot = |at: i64| ((lap * ticks + at as f64) * tick) as u64;
+            match &recording.content {
+                Content::Series { values, .. } => {
+                    Stretch { cells: values[index] * weight, ..steps.next().unwrap_or_default() }
+                }
+                Content::Packets(packets) => {
+                    Stretch { start: slot(packets[index].tick), slots: 0, cells: packets[index].cells.into() }
+                }
+                Content::Runs { runs, .. } => {
+                    let Arrival { tick, cells } = runs[index];
+                    Stretch {
+                        start: slot(tick),
+                        slots: slot(tick + i64::from(cells)) - slot(tick),
+                        cells: cells.into(),
+                    }
+                }
+            }
+        };
+        on_one_worker(share, || Spread::new((0..if self.playing.looped { usize::MAX } else { count }).map(stretch), 1))
+    }
+}
+
+impl Content {
+    pub fn is_series(&self) -> bool {
+        matches!(self, Self::Series { .. })
+    }
+
+    /// Its length. Packets end one mean gap after the last, so that a loop keeps their rate.
+    fn ticks(&self) -> f64 {
+        match self {
+            Self::Packets(packets) => {
+                let span = packets.last().map_or(0.0, |last| last.tick as f64);
+                span + (span / (packets.len() as f64 - 1.0)).max(1.0)
+            }
+            Self::Runs { slots, .. } => *slots as f64,
+            Self::Series { values, .. } => values.len() as f64,
+        }
+    }
+
+    fn count(&self) -> usize {
+        match self {
+            Self::Packets(arrivals) | Self::Runs { runs: arrivals, .. } => arrivals.len(),
+            Self::Series { values, .. } => values.len(),
+        }
+    }
+
+    fn cells(&self) -> f64 {
+        match self {
+            Self::Packets(list) | Self::Runs { runs: list, .. } => list.iter().map(|item| f64::from(item.cells)).sum(),
+            Self::Series { values, .. } => values.iter().sum(),
+        }
+    }
+}
+
+/// Every live change compares each stream with itself, which must not read a long recording through.
+impl PartialEq for Recording {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other) || (self.file == other.file && self.content == other.content)
+    }
+}
