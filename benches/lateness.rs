@@ -10,7 +10,7 @@ use std::process::{Command, Stdio};
 use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
 use burstline::{OnOff, Schedule, Stream};
-use support::{PROGRAM, quantile};
+use support::neutral::{PROGRAM, quantile};
 
 const SECONDS: u64 = 3;
 const REPEATS: u64 = 7;
@@ -49,7 +49,7 @@ fn lateness(send: impl FnOnce(SocketAddr) -> anyhow::Result<()>) -> anyhow::Resu
                 .map(|cell| arrived.wrapping_sub(due(cell)).cast_signed() as f64 / 1e3),
         );
     };
-    support::receive(take, send)?;
+    support::neutral::receive(take, send)?;
     anyhow::ensure!(!late.is_empty(), "no cell arrived");
     Ok([0.5, 0.99].map(|share| quantile(&mut late, share)))
 }
@@ -69,7 +69,7 @@ fn due_times(seed: u64, slot_nanos: f64) -> anyhow::Result<Vec<u64>> {
 fn spin_loop(mut dues: &[u64], target: SocketAddr) -> anyhow::Result<()> {
     let socket = UdpSocket::bind("127.0.0.1:0")?;
     socket.connect(target)?;
-    support::set_option(&socket, libc::SOL_UDP, libc::UDP_SEGMENT, 53)?;
+    support::neutral::set_option(&socket, libc::SOL_UDP, libc::UDP_SEGMENT, 53)?;
     let mut cells = [[0; 53]; 64];
     let (epoch, start) = (SystemTime::now().duration_since(UNIX_EPOCH)?.as_nanos() as u64, Instant::now());
     while !dues.is_empty() {

@@ -4,10 +4,13 @@
 //!
 //!     pip install numpy scipy && pip install --no-deps stochastic==0.6.0
 
+mod support;
+
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
+use support::measure::{figure, medians, summary};
 
 const TURNS: usize = 7;
 /// Prints the peer's time for a first trace, and for a second, which reuses its spectrum.
@@ -28,7 +31,7 @@ fn main() -> anyhow::Result<()> {
                 format!("mginf --mean 32768 --lag1 {lag1} --hurst {hurst} --method {method} --samples {samples}");
             anyhow::Ok(series(&line)?[0] / samples)
         };
-        let [plain, decomposed] = medians(|| Ok([cost("plain", 2e3)?, cost("decomposed", 5e5)?]))?;
+        let [plain, decomposed] = medians(TURNS, || Ok([cost("plain", 2e3)?, cost("decomposed", 5e5)?]))?;
         println!(
             "M/G/∞, r1 {lag1}, H {hurst}: plain {:.1} µs a sample, decomposed {:.3}: {:.0} times, and the paper has {paper}",
             plain * 1e6,
@@ -38,7 +41,7 @@ fn main() -> anyhow::Result<()> {
     }
 
     let python = std::env::var("PYTHON").unwrap_or_else(|_| "python3".into());
-    let [first, second, spectral, whole, exact] = medians(|| {
+    let [first, second, spectral, whole, exact] = medians(TURNS, || {
         let output = Command::new(&python).args(["-c", PEER]).stderr(Stdio::inherit()).output()?;
         ensure!(output.status.success(), "the peer did not run: see the top of benches/processes.rs");
         let peer = str::from_utf8(&output.stdout)?.lines().map(str::parse).collect::<Result<Vec<f64>, _>>()?;
@@ -59,14 +62,6 @@ fn main() -> anyhow::Result<()> {
 
 /// The seconds that `series` takes to generate, and that the whole process takes.
 fn series(line: &str) -> anyhow::Result<[f64; 2]> {
-    let (mut command, started) = (Command::new(env!("CARGO_BIN_EXE_burstline")), Instant::now());
-    let output =
-        command.args(["series", "--seed", "1", "--json", "--output", "/dev/null"]).args(line.split(' ')).output()?;
-    let summary: serde_json::Value = serde_json::from_slice(&output.stdout)?;
-    Ok([summary["generation_seconds"].as_f64().context("no time")?, started.elapsed().as_secs_f64()])
-}
-
-fn medians<const N: usize>(turn: impl Fn() -> anyhow::Result<[f64; N]>) -> anyhow::Result<[f64; N]> {
-    let mut turns = (0..TURNS).map(|_| turn()).collect::<Result<Vec<_>, _>>()?;
-    Ok(std::array::from_fn(|case| turns.select_nth_unstable_by(TURNS / 2, |a, b| a[case].total_cmp(&b[case])).1[case]))
+    let (started, found) = (Instant::now(), summary(&format!("series --seed 1 --output /dev/null {line}"))?);
+    Ok([figure(&found, "/generation_seconds"), started.elapsed().as_secs_f64()])
 }

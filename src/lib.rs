@@ -25,6 +25,7 @@ mod model;
 mod net;
 mod pacer;
 mod pipeline;
+mod queueing;
 mod schedule;
 mod stats;
 mod wire;

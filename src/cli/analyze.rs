@@ -1,7 +1,5 @@
 //! `burstline analyze`.
 
-use std::io::Write;
-use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -62,28 +60,21 @@ struct Summary<'a> {
 
 impl Analyze {
     pub fn execute(self) -> Result<(), Failure> {
-        let identity = |path: &PathBuf| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-        if self.report.as_ref().and_then(identity).is_some_and(|report| Some(report) == identity(&self.input.file)) {
-            return Err(Failure::Usage("--report names the input, which it would replace".into()));
-        }
-        let page_file = self.report.as_deref().map(|path| OutputFile::create(Some(path))).transpose()?;
+        OutputFile::check_report(self.report.as_deref(), Some(&self.input.file))?;
         let (name, series) = (self.input.name(), self.input.read(self.count)?);
         let mut analysis =
             Analysis::of(&series.values, series.bin_seconds, |samples| words::samples(samples, series.bin_seconds));
         analysis.warnings.splice(..0, series.warnings.clone());
 
         let report = Report { series: &series, analysis: &analysis };
-        if let Some(file) = page_file {
+        if let Some(path) = &self.report {
             let title = self
                 .input
                 .file
                 .file_name()
                 .filter(|name| *name != "-")
                 .map_or(name.as_str().into(), |name| name.to_string_lossy());
-            let mut writer = file.writer();
-            writer.write_all(report.page(&title).html(false).as_bytes()).and_then(|()| writer.flush())?;
-            drop(writer);
-            file.commit()?;
+            OutputFile::write(path, &report.page(&title).html(false))?;
         }
         super::print(if self.json {
             Record::Summary.line(&Summary { series: &series, analysis: &analysis })

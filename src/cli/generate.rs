@@ -2,10 +2,10 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clap::{Args, ValueEnum};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 use serde::Serialize;
 
 use super::Failure;
@@ -19,8 +19,6 @@ use crate::formats::{self, Capture, Counts, Rle, Times, TraceWriter};
 use crate::schedule::{LinkRate, Run};
 use crate::stats::{Binned, Hurst, SLOTS_PER_BIN, ratio};
 
-/// Each thread holds a few megabytes, and one thread writes, so more seldom help.
-const DEFAULT_THREADS: usize = 8;
 /// Slots between looks at the clock and the signals.
 const STRIDE: u64 = 1 << 24;
 
@@ -104,7 +102,7 @@ impl Generate {
         let data_on_stdout = path.is_none() && self.format != Format::Null;
         let mut report: Box<dyn Write> = if data_on_stdout { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
         let terminal_is_taken = self.json || (data_on_stdout && io::stdout().is_terminal());
-        let bar = if terminal_is_taken { ProgressBar::hidden() } else { progress_bar(config.traffic.end()) };
+        let bar = if terminal_is_taken { ProgressBar::hidden() } else { super::progress::bar(config.traffic.end()) };
 
         let mut next_line = 1.0;
         let summary = self.generate(&config, self.writer(file.writer(), &config, bin)?, |summary| {
@@ -178,8 +176,7 @@ impl Generate {
         mut progress: impl FnMut(&Summary) -> io::Result<bool>,
     ) -> Result<Summary, Failure> {
         let (traffic, started) = (&config.traffic, Instant::now());
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let mut schedule = traffic.schedule(config.generator.tuning(cores.min(DEFAULT_THREADS)))?;
+        let mut schedule = traffic.schedule(config.generator.tuning(super::default_threads()))?;
         let mut binned = self.estimate.then(|| Binned::of_slots(traffic.link.rate));
         let mut loads = traffic.loads();
         let mut summary = |slots: u64, cells: u64, hurst| {
@@ -223,17 +220,4 @@ impl Summary {
         );
         line + &self.hurst.as_ref().map(|hurst| format!("H {}\n", words::hurst(hurst))).unwrap_or_default()
     }
-}
-
-/// It draws on standard error, and only if that is a terminal.
-fn progress_bar(slots: Option<u64>) -> ProgressBar {
-    let (bar, template) = match slots {
-        Some(slots) => (ProgressBar::new(slots), "{wide_bar} {percent:>3}%, {eta} left"),
-        None => (ProgressBar::no_length(), "{spinner} {human_pos} slots"),
-    };
-    let bar = bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
-    if !bar.is_hidden() {
-        bar.enable_steady_tick(Duration::from_millis(100));
-    }
-    bar
 }

@@ -12,8 +12,11 @@ mod manual;
 mod outlet;
 mod output_file;
 mod pause;
+mod predict;
+mod progress;
 mod receive;
 mod run;
+mod search;
 mod series;
 mod set;
 mod settings;
@@ -48,6 +51,8 @@ enum Command {
     Series(series::Series),
     Analyze(analyze::Analyze),
     Fit(fit::Fit),
+    Predict(predict::Predict),
+    Search(search::Search),
     Check(check::Check),
     Status(status::Status),
     Set(set::Set),
@@ -73,6 +78,8 @@ pub fn main() -> ExitCode {
         Command::Analyze(command) => command.execute(),
         Command::Series(command) => command.execute(),
         Command::Fit(command) => command.execute(),
+        Command::Predict(command) => command.execute(),
+        Command::Search(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Status(command) => command.execute(),
         Command::Set(command) => command.execute(),
@@ -83,6 +90,11 @@ pub fn main() -> ExitCode {
     let status = result.map_or_else(|failure| failure.report(&log), |()| 0);
     log.drain(outlet::PATIENCE);
     ExitCode::from(status)
+}
+
+/// One a core. Each holds a few megabytes and one thread takes in all their work, so more than 8 seldom help.
+fn default_threads() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from).min(8)
 }
 
 /// Writes a command's whole result.

@@ -1,9 +1,9 @@
 //! Where a command's data goes. A file appears under its name only once it is whole.
 
 use std::fs::{self, File, Permissions};
-use std::io;
+use std::io::{self, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -25,6 +25,25 @@ impl OutputFile {
             let cause = error.kind();
             Failure::Usage(format!("cannot write {}: {cause}", path.display()))
         })
+    }
+
+    /// Refuses, before any work is done, a report that cannot be written or that would replace the input.
+    pub fn check_report(report: Option<&Path>, input: Option<&Path>) -> Result<(), Failure> {
+        let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+        if report.and_then(identity).is_some_and(|report| Some(report) == input.and_then(identity)) {
+            return Err(Failure::Usage("--report names the input, which it would replace".into()));
+        }
+        // Opening a pipe twice would end it for its reader.
+        let is_file = |path: &&Path| !path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir());
+        report.filter(is_file).map_or(Ok(()), |path| Self::create(Some(path)).map(drop))
+    }
+
+    pub fn write(path: &Path, text: &str) -> Result<(), Failure> {
+        let file = Self::create(Some(path))?;
+        let mut writer = file.writer();
+        writer.write_all(text.as_bytes()).and_then(|()| writer.flush())?;
+        drop(writer);
+        Ok(file.commit()?)
     }
 
     fn at(path: &Path) -> io::Result<Self> {

@@ -49,6 +49,7 @@ fn line(run: &RunSummary) -> String {
         ("skipped", run.traffic.cells_skipped),
         ("failed", run.traffic.cells_failed),
         ("lost", run.received.as_ref().map_or(0, |received| received.figures.cells_lost)),
+        ("predicted", run.predicted.map_or(0, |predicted| predicted.cells_lost)),
     ];
     let losses: String = losses
         .iter()
@@ -109,6 +110,15 @@ pub(super) fn page(run: &RunSummary) -> String {
         );
     }
     page.extend(run.received.as_ref().map(receive::rows));
+    if let Some(predicted) = run.predicted {
+        let (lost, ratio) = (count(predicted.cells_lost), words::figure(predicted.loss_ratio));
+        let measured =
+            run.received.as_ref().map(|all| format!(", against {} measured", words::figure(all.figures.loss_ratio)));
+        page += &row(
+            "predicted",
+            format!("an ideal device loses {lost}: a ratio of {ratio}{}", measured.unwrap_or_default()),
+        );
+    }
     page.extend(run.paused.then(|| row("paused", "yes")));
     page.extend(run.warnings.iter().map(|warning| row("warning", warning)));
     page + &row("faithful", run.advice.as_ref().map_or_else(|| "yes".into(), |advice| format!("NO: {advice}")))

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::config::{self, Config, ConfigError, Flags, OutputFlags, TrafficFlags, WatchFlags};
+use crate::config::{self, Config, ConfigError, DeviceFlags, Flags, OutputFlags, TrafficFlags, WatchFlags};
 use crate::daemon::Source;
 
 #[derive(Args)]
@@ -18,11 +18,13 @@ pub(super) struct RunSettings {
     output: OutputFlags,
     #[command(flatten)]
     watch: WatchFlags,
+    #[command(flatten)]
+    device: DeviceFlags,
 }
 
 impl RunSettings {
     pub fn load(self) -> Result<(Config, Source), ConfigError> {
-        let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch };
+        let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch, device: self.device };
         Ok((Config::load(self.config.as_deref(), &flags, config::random_seed())?, Source { path: self.config, flags }))
     }
 }

@@ -3,8 +3,8 @@
 use clap::Args;
 use serde::Serialize;
 
-use super::table::{Origin, Table};
-use super::units::word;
+use super::table::{ConfigError, Origin, Table};
+use super::units::{list, word};
 use super::{Tables, keys};
 use crate::model::Kind;
 
@@ -152,12 +152,24 @@ pub(crate) struct WatchFlags {
     token_file: Option<String>,
 }
 
+#[derive(Args, Clone, Debug, Default, Serialize)]
+#[command(next_help_heading = "Device", about = None, long_about = None)]
+pub(crate) struct DeviceFlags {
+    /// What the device's queue serves: a share of the link's rate, or a rate such as 50Mbps
+    #[arg(long, value_name = "SHARE")]
+    service: Option<String>,
+    /// The cells that it holds
+    #[arg(long, value_name = "CELLS")]
+    buffer: Option<String>,
+}
+
 /// All of them. A command leaves those that it does not take empty.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Flags {
     pub traffic: TrafficFlags,
     pub output: OutputFlags,
     pub watch: WatchFlags,
+    pub device: DeviceFlags,
 }
 
 impl TrafficFlags {
@@ -176,14 +188,51 @@ impl TrafficFlags {
     }
 }
 
+impl WatchFlags {
+    /// For a run that nothing may steer.
+    pub fn receiving(receive: Option<String>) -> Self {
+        Self { receive, control: Some("off".into()), token_file: None }
+    }
+}
+
+impl DeviceFlags {
+    pub(super) fn apply(&self, table: &mut Table) {
+        table.set_flags([("service", &self.service), ("buffer", &self.buffer)]);
+    }
+}
+
 impl Flags {
+    /// A copy for each load in the list that `--load` may be. There is at least one.
+    pub(super) fn each_load(&self, most: usize) -> Result<Vec<Self>, ConfigError> {
+        let Some(loads) = super::read_flag("load", self.traffic.model.load.as_deref(), list(most))? else {
+            return Ok(vec![self.clone()]);
+        };
+        let with = |load| {
+            let mut flags = self.clone();
+            flags.traffic.model.load = Some(load);
+            flags
+        };
+        Ok(loads.into_iter().map(with).collect())
+    }
+
+    pub(super) fn first_of_streams_or_device(&self) -> Option<String> {
+        let given = [
+            serde_json::json!(self.traffic.model),
+            serde_json::json!(self.traffic.file),
+            serde_json::json!(self.device),
+        ];
+        let mut flags = given.iter().filter_map(|flags| flags.as_object()).flatten();
+        flags.find(|(_, value)| !value.is_null()).map(|(key, _)| key.replace('_', "-"))
+    }
+
     /// The same, on this link whatever the file says.
     pub fn on_link(&self, link: &str) -> Self {
         Self { traffic: TrafficFlags { link: Some(link.into()), ..self.traffic.clone() }, ..self.clone() }
     }
 
     pub(super) fn apply(&self, tables: &mut Tables) {
-        let Self { traffic, output, watch } = self;
+        let Self { traffic, output, watch, device } = self;
+        device.apply(&mut tables.device);
         if traffic.duration.is_some() || traffic.slots.is_some() {
             tables.top.remove("duration");
             tables.top.remove("slots");

@@ -8,8 +8,10 @@ use crate::model::Kind;
 #[derive(Clone, Copy)]
 pub(super) struct Keys(&'static str, pub &'static [&'static str]);
 
-pub(super) const TOP: Keys =
-    Keys("", &["seed", "duration", "slots", "link", "stream", "change", "output", "pacing", "generator", "control"]);
+pub(super) const TOP: Keys = Keys(
+    "",
+    &["seed", "duration", "slots", "link", "stream", "change", "output", "pacing", "generator", "control", "device"],
+);
 pub(super) const LINK: Keys = Keys("[link]", &["rate"]);
 /// Those of a change only, then those of a model that can change, then those of a stream only.
 #[rustfmt::skip]
@@ -51,12 +53,47 @@ pub(super) const PACING: Keys = Keys("[pacing]", &["cdvt", "max_lag", "max_laten
 pub(super) const GENERATOR: Keys = Keys("[generator]", &["threads", "slice"]);
 pub(super) const CONTROL: Keys = Keys("[control]", &["listen", "token_file"]);
 
-pub(super) const ALL: [Keys; 8] = [TOP, LINK, STREAM, CHANGE, OUTPUT, PACING, GENERATOR, CONTROL];
+pub(super) const DEVICE: Keys = Keys("[device]", &["service", "buffer"]);
+
+pub(super) const ALL: [Keys; 9] = [TOP, LINK, STREAM, CHANGE, OUTPUT, PACING, GENERATOR, CONTROL, DEVICE];
+
+/// The tables that only `predict` takes, and what may stand beside them.
+pub(super) const MUX: Keys = Keys(
+    "[[mux]]",
+    &["name", "speed", "buffer", "sources", "on", "off", "burstiness", "on_law", "off_law", "scv", "hurst"],
+);
+pub(super) const SWITCH: Keys = Keys("[[switch]]", &["name", "speed", "buffer", "keep", "join"]);
+pub(super) const DEMUX: Keys = Keys("[demux]", &["name", "speed", "buffer", "outputs"]);
+pub(super) const PRIORITY: Keys = Keys(
+    "[priority]",
+    &[
+        "speed",
+        "buffer",
+        "sources",
+        "on",
+        "off",
+        "burstiness",
+        "on_law",
+        "off_law",
+        "scv",
+        "hurst",
+        "rate",
+        "voice",
+        "scheduler",
+        "method",
+        "ton",
+        "batch",
+    ],
+);
+pub(super) const SET_UP: &[&str] = &["seed", "duration", "slots", "link", "generator"];
 
 impl Keys {
     /// Refuses any key that this table does not have.
     pub fn check(self, table: &Table) -> Result<(), ConfigError> {
         table.allow_only(self.1, |key| {
+            if self.0.is_empty() && ["mux", "switch", "demux", "priority"].contains(&key) {
+                return "this is a set-up for predict, and for no other command".into();
+            }
             match (ALL.iter().find(|keys| keys.1.contains(&key)), nearest(key, self.1.iter().copied())) {
                 (Some(Self("", _)), _) => "it belongs at the top, before the first table".to_owned(),
                 (Some(Self(heading, _)), _) => format!("it belongs under {heading}"),

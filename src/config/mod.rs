@@ -1,26 +1,29 @@
 //! TOML and flags into checked types. A flag beats the file, which beats the default.
 
 mod change;
+mod device;
 mod flags;
 mod keys;
 mod model;
+mod network;
 mod output;
 mod recording;
 mod runtime;
 mod series;
 mod stream;
+mod study;
 mod table;
 #[cfg(test)]
 mod tests;
+mod traffic;
 pub(crate) mod units;
 
-use std::collections::VecDeque;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
 pub(crate) use change::{Change, Conflict, MeanLoad, Step, fit_one_link, unfold};
-pub(crate) use flags::{Flags, ModelFlags, OutputFlags, TrafficFlags, WatchFlags};
+pub(crate) use flags::{DeviceFlags, Flags, ModelFlags, OutputFlags, TrafficFlags, WatchFlags};
 pub(crate) use model::{LONGEST_STEP, Settings};
 pub(crate) use output::{Carrier, LinkSettings, Output, UdpSettings};
 use rand::RngExt;
@@ -28,16 +31,16 @@ pub(crate) use runtime::{Control, Generator, Listen, Pacing};
 use serde::Serialize;
 pub(crate) use series::{Process, SeriesConfig, SeriesFlags};
 pub(crate) use stream::StreamConfig;
+pub(crate) use study::{Study, Subject};
 pub(crate) use table::ConfigError;
 use table::{Origin, Reader, Table};
-use units::{Link, Span, span_or_seconds, whole};
+pub(crate) use traffic::Traffic;
 
 use crate::formats;
-use crate::model::Lanes;
 use crate::pacer::Rules;
-use crate::pipeline::{Schedule, ScheduleError, Tuning};
+use crate::queueing::Device;
 use crate::schedule::LinkRate;
-use crate::wire::{Header, Layout};
+use crate::wire::Layout;
 
 /// The largest config file. One with 256 streams needs a twentieth of this.
 const MAX_FILE_BYTES: u64 = 1_000_000;
@@ -54,24 +57,8 @@ pub(crate) struct Config {
     #[serde(skip_serializing_if = "Generator::is_automatic")]
     pub generator: Generator,
     pub control: Control,
-}
-
-/// The settings that the schedule depends on.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) struct Traffic {
-    pub seed: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub duration: Option<Span>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub slots: Option<u64>,
-    pub link: Link,
-    #[serde(rename = "stream")]
-    pub streams: Vec<StreamConfig>,
-    #[serde(rename = "change", skip_serializing_if = "Vec::is_empty")]
-    pub changes: Vec<Change>,
-    /// The slot after the last cell, where no length is set and every stream ends.
-    #[serde(skip)]
-    played_out: Option<u64>,
+    pub device: Option<Device>,
 }
 
 /// The tables of a config, before they are checked.
@@ -84,23 +71,22 @@ struct Tables {
     pacing: Table,
     generator: Table,
     control: Table,
+    device: Table,
 }
 
 impl Config {
     /// Reads the file, if there is one, and the flags. `seed` serves if they name none.
     pub fn load(path: Option<&Path>, flags: &Flags, seed: u64) -> Result<Self, ConfigError> {
-        let file = match path {
-            Some(path) => Table::parse_toml(&path.display().to_string(), &read_text(path)?)?,
-            None => Table::default(),
-        };
-        Self::read(file, flags, seed)
+        Self::read(read_file(path)?, flags, seed)
     }
 
     fn read(file: Table, flags: &Flags, seed: u64) -> Result<Self, ConfigError> {
         let mut tables = Tables::split(file)?;
         flags.apply(&mut tables);
+        let traffic = Traffic::read(&tables, seed)?;
         Ok(Self {
-            traffic: Traffic::read(&tables, seed)?,
+            device: device::read(&tables.device, traffic.link.rate)?,
+            traffic,
             output: Output::read(&tables.output)?,
             pacing: Pacing::read(&tables.pacing)?,
             generator: Generator::read(&tables.generator)?,
@@ -125,89 +111,6 @@ impl Config {
     }
 }
 
-impl Traffic {
-    fn read(tables: &Tables, seed: u64) -> Result<Self, ConfigError> {
-        let top = &tables.top;
-        keys::LINK.check(&tables.link)?;
-        if let Some(slots) = top.entry("duration").and(top.entry("slots")) {
-            return Err(slots.error("give duration or slots, not both"));
-        }
-        let link = tables.link.read("rate", units::link)?.unwrap_or_default();
-        let streams = StreamConfig::read_all(&tables.streams, link.rate)?;
-        let mut traffic = Self {
-            played_out: None,
-            seed: top.read("seed", whole(0..=u64::MAX))?.unwrap_or(seed),
-            duration: top.read("duration", span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?,
-            slots: top.read("slots", whole(1..=link.rate.slots_before(Span::CENTURY.0).min(MAX_SLOTS)))?,
-            changes: Change::read_all(&tables.changes, &streams, link.rate)?,
-            streams,
-            link,
-        };
-        if traffic.end().is_none() {
-            traffic.played_out = traffic.play_out();
-        }
-        Ok(traffic)
-    }
-
-    /// Cells may still be queued when the recordings end, so only the schedule knows when the last leaves.
-    fn play_out(&self) -> Option<u64> {
-        let mut last: Vec<_> = self.streams.iter().map(|stream| stream.model.length()).collect();
-        for step in self.steps() {
-            last[step.stream] = step.model.length().map(|length| length.saturating_add(step.slot));
-        }
-        let mut end = last.into_iter().collect::<Option<Vec<_>>>()?.into_iter().max()?;
-        let century = self.link.rate.slots_before(Span::CENTURY.0);
-        if end > century {
-            return Some(century);
-        }
-        let mut schedule = self.schedule(Tuning { threads: 1, slice: u64::MAX, lanes: Lanes::widest() }).ok()?;
-        while schedule.position() <= end {
-            end = schedule.next_runs(u64::MAX).ok()??.last().map_or(end, |run| end.max(run.end));
-        }
-        Some(end)
-    }
-
-    /// The slot after the last, unless it runs until stopped.
-    pub fn end(&self) -> Option<u64> {
-        self.slots.or(self.duration.map(|duration| self.link.rate.slots_before(duration.0))).or(self.played_out)
-    }
-
-    /// The sum of the streams' loads.
-    pub fn load(&self) -> f64 {
-        self.streams.iter().map(|stream| stream.model.load()).sum()
-    }
-
-    pub fn headers(&self) -> impl Iterator<Item = Header> {
-        self.streams.iter().map(StreamConfig::header)
-    }
-
-    pub fn schedule(&self, tuning: Tuning) -> Result<Schedule, ScheduleError> {
-        let mut schedule =
-            Schedule::tuned(self.seed, &self.streams.iter().map(StreamConfig::stream).collect::<Vec<_>>(), tuning)?;
-        self.steps().into_iter().for_each(|step| _ = schedule.change(step.slot, step.stream, step.model));
-        Ok(schedule)
-    }
-
-    /// What the timed changes do, in order.
-    pub fn steps(&self) -> Vec<Step> {
-        // They were checked when they were read.
-        unfold(self.streams.clone(), &self.changes, self.link.rate).unwrap_or_default()
-    }
-
-    /// A function from a rising number of slots to the load setting then, and its mean so far.
-    pub fn loads(&self) -> impl FnMut(u64) -> (f64, f64) + use<> {
-        let (mut traffic, mut steps, mut mean) = (self.clone(), VecDeque::from(self.steps()), MeanLoad::default());
-        mean.set(0, traffic.load());
-        move |slots| {
-            while let Some(step) = steps.pop_front_if(|step| step.slot < slots) {
-                traffic.streams[step.stream].model = step.model;
-                mean.set(step.slot, traffic.load());
-            }
-            (traffic.load(), mean.over(slots))
-        }
-    }
-}
-
 impl Tables {
     fn split(mut top: Table) -> Result<Self, ConfigError> {
         keys::TOP.check(&top)?;
@@ -223,6 +126,7 @@ impl Tables {
             pacing: top.take_table("pacing")?,
             generator: top.take_table("generator")?,
             control: top.take_table("control")?,
+            device: top.take_table("device")?,
             top,
         })
     }
@@ -261,6 +165,10 @@ pub(crate) fn read_token(path: &Path) -> Result<String, ConfigError> {
         )));
     }
     Ok(token)
+}
+
+fn read_file(path: Option<&Path>) -> Result<Table, ConfigError> {
+    path.map_or(Ok(Table::default()), |path| Table::parse_toml(&path.display().to_string(), &read_text(path)?))
 }
 
 fn read_text(path: &Path) -> Result<String, ConfigError> {

@@ -77,6 +77,10 @@ impl Settings {
         })
     }
 
+    pub(super) fn of_load(load: f64) -> Self {
+        Self { load: Some(load), ..Self::default() }
+    }
+
     /// From the body of a request.
     pub fn from_json(body: &[u8]) -> Result<Self, ConfigError> {
         let object: serde_json::Map<_, _> = serde_json::from_slice(body).map_err(|error| {

@@ -80,6 +80,13 @@ enum FramingKind {
 }
 
 impl Output {
+    pub fn has_target(&self) -> bool {
+        match &self.transport {
+            Carrier::Udp(udp) => udp.target.is_some(),
+            Carrier::Raw(link) | Carrier::Xdp { link, .. } => link.target.is_some(),
+        }
+    }
+
     pub(super) fn read(table: &Table) -> Result<Self, ConfigError> {
         keys::OUTPUT.check(table)?;
         let framings = [("cell", FramingKind::Cell), ("pseudowire", FramingKind::Pseudowire)];

@@ -78,7 +78,7 @@ impl StreamConfig {
     }
 }
 
-fn name(text: &str) -> Result<String, String> {
+pub(super) fn name(text: &str) -> Result<String, String> {
     if text.contains(char::REPLACEMENT_CHARACTER) {
         return Err("in UTF-8 or UTF-16, and this file is in another encoding: save it as UTF-8".into());
     }

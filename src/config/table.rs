@@ -160,6 +160,10 @@ impl Entry {
         }
     }
 
+    pub fn origin(&self) -> Origin {
+        self.origin.clone()
+    }
+
     /// A path in a config is taken from that config's folder.
     pub fn path(&self) -> Result<PathBuf, ConfigError> {
         let path = self.read(|text: &str| Ok(PathBuf::from(text)))?;

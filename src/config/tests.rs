@@ -39,6 +39,14 @@ fn every_key_is_in_the_manual() {
 }
 
 #[test]
+fn every_key_of_a_set_up_is_in_the_manual() {
+    let manual = include_str!("../../docs/predict.md");
+    for key in [keys::MUX, keys::SWITCH, keys::DEMUX, keys::PRIORITY].iter().flat_map(|keys| keys.1) {
+        assert!(manual.contains(&format!("`{key}`")), "{key}");
+    }
+}
+
+#[test]
 fn a_flag_beats_the_file() {
     let traffic = read("slots = 5\n[[stream]]\nload = 0.3\nhurst = 0.6", "--load 0.4 --duration 1s").unwrap().traffic;
     assert_eq!((traffic.load(), traffic.streams[0].model.hurst(), traffic.end()), (0.4, Some(0.6), Some(353_208)));

@@ -76,6 +76,25 @@ pub(crate) fn real(limit: Limit) -> impl Reader<f64> {
     move |text: &str| limit.check(text.parse().unwrap_or(f64::NAN)).map_err(|error| error.allowed)
 }
 
+pub(crate) fn within(range: RangeInclusive<f64>) -> impl Reader<f64> {
+    move |text: &str| {
+        let found = text.parse().ok().filter(|number| range.contains(number));
+        found.ok_or_else(|| format!("a number from {} to {}", range.start(), range.end()))
+    }
+}
+
+/// Values with commas between them.
+pub(crate) fn list(most: usize) -> impl Reader<Vec<String>> {
+    move |text: &str| {
+        let items: Vec<_> = text.split(',').map(|item| item.trim().to_owned()).collect();
+        // In 1,000 the comma is a thousands mark, and no part of a list.
+        let is_grouped = items.iter().any(|item| item.starts_with("00") || item == "0");
+        (items.len() <= most && !(is_grouped && items.len() > 1))
+            .then_some(items)
+            .ok_or_else(|| format!("a list of up to {most} values, with no comma inside a number"))
+    }
+}
+
 /// Numbers with commas between them, and perhaps in brackets. There may be none.
 pub(crate) fn numbers(text: &str) -> Result<Vec<f64>, String> {
     let list = text.trim_start_matches('[').trim_end_matches(']').trim();

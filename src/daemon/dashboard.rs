@@ -21,6 +21,7 @@ struct Second {
     /// Since the start: skipped or failed, and lost.
     unsent: u64,
     lost: u64,
+    predicted: Option<u64>,
 }
 
 impl History {
@@ -34,6 +35,7 @@ impl History {
             interval,
             unsent: run.traffic.cells_skipped + run.traffic.cells_failed,
             lost: run.received.as_ref().map_or(0, |received| received.figures.cells_lost),
+            predicted: run.predicted.map(|predicted| predicted.cells_lost),
         });
     }
 
@@ -50,6 +52,7 @@ impl History {
         let lateness = vec![line("p50", BLUE, |s| log(s, |p| p.p50)), line("p99", ORANGE, |s| log(s, |p| p.p99))];
         let mut loss = vec![line("skipped or failed", ORANGE, |s| s.unsent as f64)];
         loss.extend(receiving.then(|| line("lost on the way", BLUE, |s| s.lost as f64)));
+        loss.push(line("predicted", GREY, |s| s.predicted.map_or(f64::NAN, |cells| cells as f64)));
         [
             chart("Load in each second", Axis::FROM_ZERO, load),
             chart("Lateness in each second", Axis { covers: [-6.0, -3.0], ..Axis::LOG_SECONDS }, lateness),
@@ -94,7 +97,10 @@ pub(super) fn of_sender(sender: &Sender) -> Page {
             format!("{} skipped, {} failed", count(sent.cells_skipped), count(sent.cells_failed)),
         ),
     ];
-    page.tiles(tiles.into_iter().chain(run.received.as_ref().map(loss_tile)));
+    let predicted = run
+        .predicted
+        .map(|it| ("Predicted loss", count(it.cells_lost), format!("ratio {}", words::figure(it.loss_ratio))));
+    page.tiles(tiles.into_iter().chain(run.received.as_ref().map(loss_tile)).chain(predicted));
 
     let (views, picture) = {
         let estimates = lock(&sender.estimates);

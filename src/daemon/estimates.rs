@@ -1,6 +1,8 @@
-//! The Hurst estimates of the cells as scheduled and as sent, and the views of recent traffic, from the pacer's marks.
+//! What is worked out from the pacer's marks: H as scheduled and as sent, views of recent traffic, and what
+//! the device should lose.
 
 use crate::pacer::Mark;
+use crate::queueing::{Device, Fifo};
 use crate::schedule::LinkRate;
 use crate::stats::{Binned, Hurst, Recent, SLOTS_PER_BIN};
 
@@ -11,6 +13,7 @@ pub(super) struct Estimates {
     /// For the whole link, then for each stream if there are several.
     stages: Vec<Stages>,
     pub views: [Recent; 4],
+    pub device: Option<Fifo>,
 }
 
 #[derive(Clone)]
@@ -20,14 +23,21 @@ pub(super) struct Stages {
 }
 
 impl Estimates {
-    pub fn new(link: LinkRate, streams: usize) -> Self {
+    pub fn new(link: LinkRate, streams: usize, device: Option<Device>) -> Self {
         let stages = Stages { scheduled: Binned::of_slots(link), sent: Binned::of_slots(link) };
-        Self { stages: vec![stages; if streams == 1 { 1 } else { 1 + streams }], views: VIEW_SLOTS.map(Recent::new) }
+        Self {
+            stages: vec![stages; if streams == 1 { 1 } else { 1 + streams }],
+            views: VIEW_SLOTS.map(Recent::new),
+            device: device.map(Fifo::new),
+        }
     }
 
     pub fn add(&mut self, mark: Mark) {
         match mark {
-            Mark::Scheduled(run) => self.each(run.stream, |stages| stages.scheduled.add_run(run.start, run.end)),
+            Mark::Scheduled(run) => {
+                self.each(run.stream, |stages| stages.scheduled.add_run(run.start, run.end));
+                self.device.iter_mut().for_each(|queue| queue.offer(run.start, run.end));
+            }
             Mark::Sent { stream, slot, cells } => {
                 self.each(stream, |stages| stages.sent.add(slot, cells));
                 self.views.iter_mut().for_each(|view| view.add(slot, cells));

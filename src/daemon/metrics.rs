@@ -104,6 +104,20 @@ impl Metrics {
             self.hurst("stream_hurst", &[label, ("stage", "scheduled")], &sent.hurst_scheduled);
             self.hurst("stream_hurst", &[label, ("stage", "sent")], &sent.hurst.hurst);
         }
+        if let Some(predicted) = run.predicted {
+            self.counter(
+                "predicted_cells_lost_total",
+                "Cells that an ideal device would have lost.",
+                &[],
+                predicted.cells_lost,
+            );
+            self.gauge(
+                "predicted_loss_ratio",
+                "The loss ratio of an ideal device, since the start.",
+                &[],
+                predicted.loss_ratio,
+            );
+        }
         self.lateness(&run.lateness.0, run.lateness.1);
     }
 

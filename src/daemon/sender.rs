@@ -67,7 +67,7 @@ impl Sender {
         supervisor: &mut Supervisor,
     ) -> Result<Arc<Self>, DaemonError> {
         let (rules, streams, run_id) = (config.rules(), config.traffic.streams.len(), rand::random());
-        let (pacing, (edits, edit_queue)) = (config.pacing, mpsc::channel());
+        let (pacing, device, (edits, edit_queue)) = (config.pacing, config.device, mpsc::channel());
         placement::make_room(&pacing);
         let (feeder, feed) = Feeder::primed(&config)?;
         let (ledger, tally, marks) = Ledger::new(streams, MARKS);
@@ -92,7 +92,7 @@ impl Sender {
             stolen_before: host::stolen_seconds(),
             tally,
             notices: Notices::default(),
-            estimates: Mutex::new(Estimates::new(rules.link, streams)),
+            estimates: Mutex::new(Estimates::new(rules.link, streams, device)),
             progress: Mutex::new(feeder.progress()),
             listener: route.inlet.is_some().then(|| Listener::new(Meter::for_run(run_id, streams as u16))),
             pacer_beat: Heartbeat::default(),

@@ -10,6 +10,7 @@ use super::{host, lock};
 use crate::config::units::Span;
 use crate::meter::Report;
 use crate::pacer::{Counts, Snapshot};
+use crate::queueing::{Delay, Device};
 use crate::schedule::{CELL_BITS, NANOS_PER_SECOND};
 use crate::stats::{Estimate, Histogram, Hurst, Percentiles, ratio};
 
@@ -44,9 +45,22 @@ pub(crate) struct RunSummary {
     pub streams: Vec<StreamSummary>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub received: Option<Report>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub predicted: Option<Predicted>,
     /// Every cell's lateness in nanoseconds, and their sum.
     #[serde(skip)]
     pub(super) lateness: (Histogram, f64),
+}
+
+/// What an ideal device would have done with the cells that came due.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Predicted {
+    #[serde(flatten)]
+    pub device: Device,
+    pub cells_offered: u64,
+    pub cells_lost: u64,
+    pub loss_ratio: f64,
+    pub delay_seconds: Option<Delay>,
 }
 
 /// The figures that the link and each stream have alike.
@@ -122,6 +136,13 @@ impl RunSummary {
             }
         });
         let traffic = sent(now.total, config.traffic.load(), lock(&sender.estimates).link().hurst());
+        let predicted = lock(&sender.estimates).device.as_ref().map(|queue| Predicted {
+            device: queue.device,
+            cells_offered: queue.offered,
+            cells_lost: queue.lost,
+            loss_ratio: ratio(queue.lost as f64, queue.offered as f64),
+            delay_seconds: queue.delay(link.seconds(1)),
+        });
         let last_second = lock(&sender.recent).1;
         let last_reload = lock(&sender.last_reload).clone();
         let stolen_seconds = ((host::stolen_seconds() - sender.stolen_before) * 100.0).round() / 100.0;
@@ -161,6 +182,7 @@ impl RunSummary {
             last_second,
             streams: streams.collect(),
             received: sender.listener.as_ref().map(|listener| listener.report()),
+            predicted,
             lateness: (now.lateness.clone(), now.lateness_sum),
         }
     }

@@ -10,6 +10,15 @@ use crate::stats::Picture;
 pub(crate) const BLUE: Colour = Colour(0x1F, 0x6F, 0xB4);
 pub(crate) const ORANGE: Colour = Colour(0xD9, 0x6B, 0x0B);
 pub(crate) const GREY: Colour = Colour(0x7A, 0x82, 0x8C);
+pub(crate) const PALETTE: [Colour; 7] = [
+    BLUE,
+    ORANGE,
+    Colour(0x2E, 0x8B, 0x57),
+    Colour(0xB0, 0x30, 0x60),
+    Colour(0x6A, 0x4C, 0xB0),
+    Colour(0x8C, 0x6D, 0x1F),
+    GREY,
+];
 const GRID: RGBColor = RGBColor(0xE6, 0xE9, 0xED);
 const INK: RGBColor = RGBColor(0x4A, 0x52, 0x5C);
 const SIZE: (u32, u32) = (400, 200);
@@ -22,6 +31,8 @@ pub(crate) enum Style {
     Line,
     Area,
     Dots,
+    Dashes,
+    Rings,
 }
 
 pub(crate) struct Series {
@@ -128,6 +139,8 @@ impl Chart {
                 Style::Area => {
                     chart.draw_series(AreaSeries::new(points, floor, colour.mix(0.35)).border_style(colour))?
                 }
+                Style::Dashes => chart.draw_series(DashedLineSeries::new(points, 4, 4, colour.stroke_width(1)))?,
+                Style::Rings => chart.draw_series(points.map(|point| Circle::new(point, 3, colour)))?,
                 Style::Dots => chart.draw_series(points.map(|point| Circle::new(point, 3, colour.filled())))?,
             };
         }

@@ -1,5 +1,6 @@
 //! Figures in words, for terminals and pages.
 
+use crate::queueing::Loss;
 use crate::stats::{Estimate, Hurst, Percentiles};
 
 /// The most characters of a value that an error repeats.
@@ -59,6 +60,12 @@ pub(crate) fn figure(value: f64) -> String {
 pub(crate) fn percentiles(times: Option<Percentiles>) -> String {
     let Some(Percentiles { p50, p99, p999, max }) = times else { return "no cells".into() };
     format!("p50 {}, p99 {}, p99.9 {}, max {}", time(p50), time(p99), time(p999), time(max))
+}
+
+pub(crate) fn loss(loss: &Loss) -> String {
+    let interval = loss.loss_interval.map(|it| format!(" (95%: {} to {})", figure(it.low), figure(it.high)));
+    let unseen = loss.loss_detectable.map(|least| format!(" (could have seen {})", figure(least)));
+    figure(loss.loss_ratio) + &interval.or(unseen).unwrap_or_default()
 }
 
 /// For a status line.

@@ -1,5 +1,6 @@
 //! Traffic models: each says when bursts begin and how long they are.
 
+mod alternating;
 mod arrivals;
 mod baseline;
 mod driven;
@@ -14,6 +15,7 @@ pub(crate) mod process;
 mod random;
 mod replay;
 
+pub(crate) use alternating::{Alternating, Law, Switching};
 pub(crate) use baseline::Trains;
 pub(crate) use driven::{Drive, MgInf, Shaped};
 pub(crate) use fit::{Fitted, Likeness, SEEDS as FIT_SEEDS};

@@ -127,6 +127,50 @@ impl Period for Geometric {
     }
 }
 
+/// One of two geometric laws, chosen so that each covers half of the time.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Mixture {
+    /// The chance of the long one.
+    chance: f64,
+    long: Geometric,
+    short: Geometric,
+}
+
+impl Mixture {
+    /// Below this the short one would have a mean under a slot.
+    pub const LEAST_MEAN: f64 = 2.0;
+
+    /// `scv` is the variance over the square of the mean, from 1.
+    pub fn new(mean: f64, scv: f64) -> Self {
+        let sum = (scv + 1.0) * mean + 1.0;
+        let long = (sum + (sum * (sum - 2.0 * mean)).sqrt()) / 2.0;
+        Self { chance: mean / 2.0 / long, long: Geometric::new(long), short: Geometric::new(sum - long) }
+    }
+
+    #[inline(always)]
+    fn with_chance(&self, chance: f64, word: u64) -> u64 {
+        // What is left of the uniform after the choice is uniform again.
+        let u = uniform(word);
+        let (rest, scale) = if u <= chance {
+            (u * chance.recip(), self.long.scale)
+        } else {
+            ((u - chance) * (1.0 - chance).recip(), self.short.scale)
+        };
+        round_within(log2(rest) * scale + 0.5, 1.0, LONGEST)
+    }
+}
+
+impl Period for Mixture {
+    #[inline(always)]
+    fn sample(&self, word: u64) -> u64 {
+        self.with_chance(self.chance, word)
+    }
+
+    fn residual(&self, word: u64) -> u64 {
+        self.with_chance(0.5, word)
+    }
+}
+
 /// A period lasts at least a slot, unless its mean is too small for that.
 fn least_for(mean: f64) -> f64 {
     if mean > 1.0 { 1.0 } else { 0.0 }
@@ -195,6 +239,16 @@ mod tests {
     fn an_unbounded_pareto_has_its_mean() {
         for mean in [0.5, 1.5, 10.0, 1000.0] {
             check_mean_and_residual(Pareto::new(1.95, mean, None), mean, u64::MAX);
+        }
+    }
+
+    #[test]
+    fn a_mixture_has_its_mean_and_variance() {
+        for (mean, scv) in [(28.0, 4.0), (2.0, 1.0), (67.2, 2.0)] {
+            let law = Mixture::new(mean, scv);
+            check_mean_and_residual(law, mean, u64::MAX);
+            let square = draws(|word| law.sample(word).pow(2)).iter().sum::<u64>() as f64 / DRAWS as f64;
+            assert!((square / (mean * mean * (1.0 + scv)) - 1.0).abs() < 0.03);
         }
     }
 

@@ -4,6 +4,7 @@ mod crew;
 pub mod literal;
 mod merge;
 mod plan;
+mod pool;
 #[cfg(test)]
 mod tests;
 mod worker;
@@ -12,6 +13,7 @@ use std::collections::VecDeque;
 
 use crew::Crew;
 use plan::Plan;
+pub(crate) use pool::awake;
 use worker::Slice;
 
 use crate::model::{Lanes, Model, OnOff};

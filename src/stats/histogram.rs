@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 const MANTISSA_BITS: u32 = 6;
 
 /// It holds only the buckets between the lowest and the highest that it has met.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Histogram {
     first: usize,
     counts: Vec<u64>,
@@ -39,6 +39,12 @@ impl Histogram {
         (lowest, lowest + ((1 << shift) - 1))
     }
 
+    /// The highest value that shares a bucket with this one.
+    #[inline]
+    pub fn top_of(value: u64) -> u64 {
+        Self::edges(Self::bucket(value)).1
+    }
+
     /// From the count of every bucket, and the largest value.
     pub fn from_buckets(counts: Vec<u64>, max: u64) -> Self {
         Self { first: 0, counts, max }
@@ -54,7 +60,7 @@ impl Histogram {
     }
 
     #[inline]
-    fn add(&mut self, value: u64, count: u64) {
+    pub fn add(&mut self, value: u64, count: u64) {
         let bucket = Self::bucket(value);
         if bucket.wrapping_sub(self.first) >= self.counts.len() {
             self.widen(bucket);
@@ -94,7 +100,8 @@ impl Histogram {
         Percentiles::of(self.tops(), unit)
     }
 
-    fn tops(&self) -> impl Iterator<Item = (f64, u64)> + Clone {
+    /// The highest value of each filled bucket, and its count.
+    pub fn tops(&self) -> impl Iterator<Item = (f64, u64)> + Clone {
         self.filled().map(|((lowest, highest), count)| (highest.min(self.max.max(lowest)) as f64, count))
     }
 

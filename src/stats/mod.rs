@@ -16,7 +16,7 @@ pub(crate) use histogram::{Histogram, Percentiles, SignedHistogram};
 pub(crate) use quality::Quality;
 pub(crate) use recent::Recent;
 pub(crate) use tail::{Longest, Tail};
-pub(crate) use wavelet::{Estimate, Hurst, Picture};
+pub(crate) use wavelet::{Estimate, Hurst, Picture, jackknife};
 
 /// Slots in the finest bin that cells are counted in.
 pub(crate) const SLOTS_PER_BIN: u64 = 256;

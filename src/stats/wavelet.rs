@@ -227,7 +227,7 @@ impl Diagram {
 }
 
 /// The standard error of a statistic, from its values with each block left out.
-fn jackknife(values: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
+pub(crate) fn jackknife(values: impl ExactSizeIterator<Item = f64> + Clone) -> f64 {
     let count = values.len() as f64;
     let mean = values.clone().sum::<f64>() / count;
     (values.map(|value| (value - mean).powi(2)).sum::<f64>() * (count - 1.0) / count).sqrt()

@@ -11,6 +11,7 @@ mod generate;
 mod http;
 mod lab;
 mod models;
+mod predict;
 mod receiver;
 mod replay;
 mod run;

@@ -8,8 +8,8 @@ fn slots(file: &ConfigFile, flags: &str) -> Vec<u64> {
 
 #[test]
 fn packets_become_their_aal5_cells_once_or_in_a_loop_at_any_speed() {
-    // 40 bytes fill one cell, 41 need two, and 137 need four. The last two queue, and are out of order.
-    let file = ConfigFile::new("time,size\n7.0005,40\n7.0105,41\n7.0305,1\n7.0285,137\n");
+    // 32 bytes fill one cell, 33 need two, and 129 need four. The last two queue, and are out of order.
+    let file = ConfigFile::new("time,size\n7.0005,32\n7.0105,33\n7.0305,1\n7.0285,129\n");
     let line = "--link 1000cps --input packets";
     assert_eq!(slots(&file, line), [0, 10, 11, 28, 29, 30, 31, 32]);
     assert_eq!(slots(&file, &format!("{line} --speed 2")), [0, 5, 6, 14, 15, 16, 17, 18]);
@@ -92,7 +92,7 @@ fn the_bellcore_packets_replay_whole_and_their_fit_resembles_them() {
         let [micros, bytes] =
             [0, 1].map(|at| line.split_whitespace().nth(at).unwrap().replace('.', "").parse::<u64>().unwrap());
         let start = ((micros - 1340) * 14_976 / 42_400).max(free);
-        free = start + (bytes + 8).div_ceil(48);
+        free = start + (bytes + 16).div_ceil(48);
         expected.extend(start..free);
     }
     let replayed = scheduled(&format!("--model replay --file {path}"));

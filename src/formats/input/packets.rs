@@ -10,8 +10,8 @@ use super::{Count, InputError, Options, Series};
 use crate::formats::capture::ERF_RECORD;
 use crate::schedule::NANOS_PER_SECOND;
 
-/// AAL5 adds a trailer to a packet, and pads it to whole cells.
-const AAL5_TRAILER: u64 = 8;
+/// AAL5 carries a packet with 8 bytes of LLC header (RFC 2684) and 8 of trailer, padded to whole cells.
+const AAL5_OVERHEAD: u64 = 16;
 const CELL_PAYLOAD: u64 = 48;
 
 pub(super) struct Packets {
@@ -30,7 +30,7 @@ impl Packets {
 
     #[inline]
     pub fn add(&mut self, nanos: i64, bytes: u32) {
-        self.add_cells(nanos, bytes, (u64::from(bytes) + AAL5_TRAILER).div_ceil(CELL_PAYLOAD) as u32);
+        self.add_cells(nanos, bytes, (u64::from(bytes) + AAL5_OVERHEAD).div_ceil(CELL_PAYLOAD) as u32);
     }
 
     #[inline]

@@ -198,7 +198,11 @@ fn first_data_row(rows: &[Vec<&str>], columns: &[Column]) -> Option<usize> {
         }
         // An empty first cell is a header with no name for its index.
         ref row => {
-            row.get(key).is_some_and(|cell| !cell.is_empty() && is_missing(cell))
+            let is_header = |above: &Vec<&str>| {
+                above.len() == width && above.iter().all(|cell| !cell.is_empty() && !is_number(cell))
+            };
+            let under_header = place > 0 && row.len() == width && is_header(&rows[place - 1]);
+            (under_header || row.get(key).is_some_and(|cell| !cell.is_empty() && is_missing(cell)))
                 && row.iter().any(|cell| is_number(cell))
         }
     };

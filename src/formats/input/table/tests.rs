@@ -176,3 +176,11 @@ fn no_text_makes_it_panic() {
     }
     assert!(read_whole > 100);
 }
+
+#[test]
+fn a_spoilt_time_under_the_header_is_not_taken_for_a_title() {
+    let rest: String = (2..40).map(|packet| format!("{}.5,{}\n", packet * packet, 64 + packet % 3)).collect();
+    for spoilt in ["", "about 0.5"] {
+        assert!(read(&format!("time,size\n{spoilt},64\n{rest}"), &PLAIN).unwrap_err().starts_with("line 2: "));
+    }
+}

@@ -1,0 +1,51 @@
+//! Showing how far long work has come.
+
+use std::io::{self, Write};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::json::Record;
+use crate::queueing::Progress;
+
+/// Does `work`, which covers `slots` slots, under a bar or with a JSON line each second. It gives the
+/// result and the seconds taken.
+pub(super) fn follow<T>(slots: u64, json: bool, work: impl FnOnce(Progress<'_>) -> T) -> io::Result<(T, f64)> {
+    let (done, started, (finished, waiting)) = (&AtomicU64::new(0), Instant::now(), mpsc::channel::<()>());
+    let bar = if json { ProgressBar::hidden() } else { bar(Some(slots)) };
+    let lines = move || {
+        while waiting.recv_timeout(Duration::from_secs(1)) == Err(RecvTimeoutError::Timeout) && json {
+            let share = (done.load(Relaxed) as f64 / slots as f64).min(1.0);
+            let line = serde_json::json!({ "progress": share, "elapsed_seconds": started.elapsed().as_secs_f64() });
+            if io::stdout()
+                .write_all(Record::Interval.line(&line).as_bytes())
+                .is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+            {
+                // Nobody is left to read the result.
+                std::process::exit(0);
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        std::thread::Builder::new().spawn_scoped(scope, lines)?;
+        let result = work(&|more| bar.set_position(done.fetch_add(more, Relaxed) + more));
+        drop(finished);
+        bar.finish_and_clear();
+        Ok((result, started.elapsed().as_secs_f64()))
+    })
+}
+
+/// It draws on standard error, and only if that is a terminal.
+pub(super) fn bar(slots: Option<u64>) -> ProgressBar {
+    let (bar, template) = match slots {
+        Some(slots) => (ProgressBar::new(slots), "{wide_bar} {percent:>3}%, {eta} left"),
+        None => (ProgressBar::no_length(), "{spinner} {human_pos} slots"),
+    };
+    let bar = bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(100));
+    }
+    bar
+}

@@ -1,0 +1,158 @@
+//! The settings that the schedule depends on, and the schedule that they give.
+
+use std::collections::VecDeque;
+
+use serde::Serialize;
+
+use super::table::ConfigError;
+use super::units::{self, Link, Span, span_or_seconds, whole};
+use super::{Change, MAX_SLOTS, MeanLoad, Settings, Step, StreamConfig, Tables, keys, unfold};
+use crate::model::{Lanes, Model, Trains};
+use crate::pipeline::{Schedule, ScheduleError, Tuning};
+use crate::queueing::{Device, Fifo, Progress};
+use crate::wire::Header;
+
+/// Slots of the schedule between reports of progress.
+const STRIDE: u64 = 1 << 22;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Traffic {
+    pub seed: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duration: Option<Span>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slots: Option<u64>,
+    pub link: Link,
+    #[serde(rename = "stream")]
+    pub streams: Vec<StreamConfig>,
+    #[serde(rename = "change", skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<Change>,
+    /// The slot after the last cell, where no length is set and every stream ends.
+    #[serde(skip)]
+    pub(super) played_out: Option<u64>,
+}
+
+impl Traffic {
+    pub(super) fn read(tables: &Tables, seed: u64) -> Result<Self, ConfigError> {
+        let top = &tables.top;
+        keys::LINK.check(&tables.link)?;
+        if let Some(slots) = top.entry("duration").and(top.entry("slots")) {
+            return Err(slots.error("give duration or slots, not both"));
+        }
+        let link = tables.link.read("rate", units::link)?.unwrap_or_default();
+        let streams = StreamConfig::read_all(&tables.streams, link.rate)?;
+        let mut traffic = Self {
+            played_out: None,
+            seed: top.read("seed", whole(0..=u64::MAX))?.unwrap_or(seed),
+            duration: top.read("duration", span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?,
+            slots: top.read("slots", whole(1..=link.rate.slots_before(Span::CENTURY.0).min(MAX_SLOTS)))?,
+            changes: Change::read_all(&tables.changes, &streams, link.rate)?,
+            streams,
+            link,
+        };
+        if traffic.end().is_none() {
+            traffic.played_out = traffic.play_out();
+        }
+        Ok(traffic)
+    }
+
+    /// Cells may still be queued when the recordings end, so only the schedule knows when the last leaves.
+    fn play_out(&self) -> Option<u64> {
+        let mut last: Vec<_> = self.streams.iter().map(|stream| stream.model.length()).collect();
+        for step in self.steps() {
+            last[step.stream] = step.model.length().map(|length| length.saturating_add(step.slot));
+        }
+        let mut end = last.into_iter().collect::<Option<Vec<_>>>()?.into_iter().max()?;
+        let century = self.link.rate.slots_before(Span::CENTURY.0);
+        if end > century {
+            return Some(century);
+        }
+        let mut schedule = self.schedule(Tuning { threads: 1, slice: u64::MAX, lanes: Lanes::widest() }).ok()?;
+        while schedule.position() <= end {
+            end = schedule.next_runs(u64::MAX).ok()??.last().map_or(end, |run| end.max(run.end));
+        }
+        Some(end)
+    }
+
+    /// The slot after the last, unless it runs until stopped.
+    pub fn end(&self) -> Option<u64> {
+        self.slots.or(self.duration.map(|duration| self.link.rate.slots_before(duration.0))).or(self.played_out)
+    }
+
+    /// The sum of the streams' loads.
+    pub fn load(&self) -> f64 {
+        self.streams.iter().map(|stream| stream.model.load()).sum()
+    }
+
+    pub fn headers(&self) -> impl Iterator<Item = Header> {
+        self.streams.iter().map(StreamConfig::header)
+    }
+
+    pub fn schedule(&self, tuning: Tuning) -> Result<Schedule, ScheduleError> {
+        let mut schedule =
+            Schedule::tuned(self.seed, &self.streams.iter().map(StreamConfig::stream).collect::<Vec<_>>(), tuning)?;
+        self.steps().into_iter().for_each(|step| _ = schedule.change(step.slot, step.stream, step.model));
+        Ok(schedule)
+    }
+
+    /// What the timed changes do, in order.
+    pub fn steps(&self) -> Vec<Step> {
+        // They were checked when they were read.
+        unfold(self.streams.clone(), &self.changes, self.link.rate).unwrap_or_default()
+    }
+
+    /// A function from a rising number of slots to the load setting then, and its mean so far.
+    pub fn loads(&self) -> impl FnMut(u64) -> (f64, f64) + use<> {
+        let (mut traffic, mut steps, mut mean) = (self.clone(), VecDeque::from(self.steps()), MeanLoad::default());
+        mean.set(0, traffic.load());
+        move |slots| {
+            while let Some(step) = steps.pop_front_if(|step| step.slot < slots) {
+                traffic.streams[step.stream].model = step.model;
+                mean.set(step.slot, traffic.load());
+            }
+            (traffic.load(), mean.over(slots))
+        }
+    }
+
+    pub fn mean_load(&self) -> f64 {
+        self.loads()(self.end().unwrap_or_default()).1
+    }
+
+    /// The same streams, with their loads scaled to this sum.
+    pub fn at_load(&self, load: f64) -> Result<Self, ConfigError> {
+        let mut scaled = self.clone();
+        for stream in &mut scaled.streams {
+            let settings = Settings::of_load(stream.model.load() / self.load() * load);
+            stream.model =
+                settings.apply(&stream.model, self.link.rate).map_err(|conflict| ConfigError(conflict.to_string()))?;
+        }
+        Ok(scaled)
+    }
+
+    /// One Poisson stream with the same mean load and length.
+    pub(super) fn as_poisson(&self) -> Self {
+        let stream = StreamConfig::first(Model::Poisson(Trains { load: self.mean_load(), train: 1 }));
+        Self { streams: vec![stream], changes: Vec::new(), ..self.clone() }
+    }
+
+    /// With a minute's length, if it has none. That is the length of a trial in RFC 2544.
+    pub fn bounded(self) -> Self {
+        Self { duration: if self.end().is_none() { Some(Span::seconds(60)) } else { self.duration }, ..self }
+    }
+
+    /// Each device's queue, after the whole schedule.
+    pub fn through(
+        &self,
+        devices: &[Device],
+        tuning: Tuning,
+        progress: Progress<'_>,
+    ) -> Result<Vec<Fifo>, ScheduleError> {
+        let (mut schedule, end) = (self.schedule(tuning)?, self.end().unwrap_or_default());
+        let (mut queues, mut done): (Vec<_>, _) = (devices.iter().copied().map(Fifo::new).collect(), 0);
+        while let Some(runs) = schedule.next_runs(end.min(done + STRIDE))? {
+            queues.iter_mut().for_each(|queue| runs.iter().for_each(|run| queue.offer(run.start, run.end)));
+            progress(schedule.position() - std::mem::replace(&mut done, schedule.position()));
+        }
+        Ok(queues)
+    }
+}

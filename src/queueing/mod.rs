@@ -1,0 +1,18 @@
+//! Burst-level models of multiplexers and switches: what an ideal one loses and delays.
+
+mod fifo;
+mod outcome;
+mod path;
+mod prediction;
+mod priority;
+mod search;
+
+pub(crate) use fifo::{Device, Fifo};
+pub(crate) use outcome::{Delay, Outcome};
+pub(crate) use path::{Mux, Path, Queue, Switch};
+pub(crate) use prediction::{Loss, Pool, Prediction};
+pub(crate) use priority::{Aggregate, Method, Priority};
+pub(crate) use search::{Search, Verdict};
+
+/// It is told how many more slots are done, now and then.
+pub(crate) type Progress<'a> = &'a (dyn Fn(u64) + Sync);

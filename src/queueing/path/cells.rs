@@ -1,0 +1,71 @@
+//! The same path, cell by cell. It is what the burst level is checked and timed against.
+
+use std::collections::VecDeque;
+
+use super::node::Tally;
+use super::{Path, Queue};
+use crate::model::Lanes;
+use crate::queueing::{Outcome, Progress};
+
+const STRIDE: u64 = 1 << 16;
+
+/// The slot in which each waiting cell came.
+#[derive(Default)]
+struct Buffer {
+    cells: VecDeque<u64>,
+    tally: Tally,
+}
+
+impl Path {
+    pub fn by_cells(&self, seed: u64, slots: u64, lanes: Lanes, progress: Progress<'_>) -> Outcome {
+        let mut sources: Vec<_> =
+            (0..).zip(&self.muxes).map(|(index, mux)| self.sources(index, 0..mux.sources, seed, lanes)).collect();
+        let (mut splitters, mut leaving) = (self.empty(seed).splitters, vec![0; self.muxes.len()]);
+        let mut buffers: Vec<_> = self.queues().map(|_| Buffer::default()).collect();
+        for slot in 0..slots {
+            let (of_muxes, of_switches) = buffers.split_at_mut(self.muxes.len());
+            for (index, buffer) in of_muxes.iter_mut().enumerate() {
+                let arriving = sources[index].iter_mut().map(|source| u32::from(source.is_on_in(slot))).sum();
+                leaving[index] = buffer.slot(&self.muxes[index].queue, slot, [arriving, 0]);
+            }
+            let mut cells = leaving[0];
+            for ((switch, buffer), [along, across]) in self.switches.iter().zip(of_switches).zip(&mut splitters) {
+                let joining = switch.join.map_or(0, |mux| across.keep(slot, leaving[mux]));
+                cells = buffer.slot(&switch.queue, slot, [along.keep(slot, cells), joining]);
+            }
+            if (slot + 1) % STRIDE == 0 {
+                progress(STRIDE);
+            }
+        }
+        let counted = |(queue, mut buffer): (&Queue, Buffer)| {
+            // The cells still waiting have their delays too.
+            let before = (buffer.tally.queue_sum, buffer.tally.queue_max);
+            (slots..).take_while(|&slot| buffer.slot(queue, slot, [0, 0]) > 0).for_each(drop);
+            (buffer.tally.queue_sum, buffer.tally.queue_max) = before;
+            buffer.tally
+        };
+        self.outcome(self.queues().zip(buffers).map(counted).collect(), slots)
+    }
+}
+
+impl Buffer {
+    /// Each input sends a cell in each cell time until it has no more. It gives the cells that left.
+    fn slot(&mut self, queue: &Queue, slot: u64, inputs: [u32; 2]) -> u32 {
+        let (mut left, busiest) = (0, inputs[0].max(inputs[1]));
+        for time in 0..queue.speed.max(busiest) {
+            inputs.iter().filter(|&&cells| time < cells).for_each(|_| self.cells.push_back(slot));
+            if time < queue.speed {
+                let Some(came) = self.cells.pop_front() else { break };
+                self.tally.delay((slot - came) as u32 * queue.speed + time, 1, 1);
+                left += 1;
+            }
+            while self.cells.len() > queue.buffer as usize {
+                self.cells.pop_back();
+                self.tally.lost += 1;
+            }
+        }
+        self.tally.queue_sum += self.cells.len() as u64;
+        self.tally.queue_max = self.tally.queue_max.max(self.cells.len() as u32);
+        left
+    }
+}

@@ -1,0 +1,139 @@
+//! The path at burst level, time-parallel.
+//!
+//! A round covers many slices. First the sources are drawn, shared out by source. Then the slices are shared
+//! out. A thread cannot know the state at the start of its slice, so it looks for the point where every
+//! queue has forgotten that, and takes the slice from there. The stretch before that point is done in order,
+//! from the true state. Nothing is guessed, so there is no fix-up, and a slice with no such point is simply
+//! done in order whole.
+
+use std::sync::Mutex;
+
+use rayon::prelude::*;
+
+use super::node::Tally;
+use super::tuples::{self, Part, Tuple};
+use super::{Path, State, Work};
+use crate::model::{Lanes, Switching};
+use crate::queueing::{Outcome, Progress};
+
+/// A slice holds about this many changes of a source, which keeps its tuples in the second-level cache.
+const EVENTS_PER_SLICE: f64 = 16_000.0;
+/// Threads wait for each other at the end of a round, so theirs is long: 16 MB of events.
+const SLICES_ALONE: usize = 32;
+const SLICES_SHARED: usize = 256;
+/// A multiplexer's sources are drawn in up to this many groups.
+const GROUPS: u32 = 8;
+/// The share of a slice that is looked at first. The next look is at four times as much.
+const FIRST_LOOK: u32 = 128;
+
+struct Group {
+    mux: usize,
+    sources: Vec<Switching>,
+    parts: Vec<Part>,
+}
+
+/// What a thread has made of a slice without its first state.
+struct Ahead {
+    /// The slots that are still to be done, and each multiplexer's arrivals in them.
+    left: u32,
+    arrivals: Vec<Vec<Tuple>>,
+    /// The state at the end, and the counts from `left` on.
+    state: State,
+    tallies: Vec<Tally>,
+}
+
+impl Path {
+    /// On the threads of the current pool. The outcome does not depend on them, or on `longest_slice`.
+    pub fn by_bursts(
+        &self,
+        seed: u64,
+        slots: u64,
+        longest_slice: u64,
+        lanes: Lanes,
+        progress: Progress<'_>,
+    ) -> Outcome {
+        let events: f64 =
+            self.muxes.iter().map(|mux| 2.0 * f64::from(mux.sources) * mux.law.share_on() / mux.law.on.mean()).sum();
+        let length = ((EVENTS_PER_SLICE / events) as u64).min(longest_slice).clamp(1, 1 << 24);
+        let (threads, mut groups) = (rayon::current_num_threads(), Vec::new());
+        for (mux, sources) in self.muxes.iter().map(|mux| mux.sources).enumerate() {
+            let size = sources.div_ceil(GROUPS);
+            let group = |first: u32| Group {
+                mux,
+                sources: self.sources(mux, first..sources.min(first + size), seed, lanes),
+                parts: Vec::new(),
+            };
+            groups.extend((0..sources).step_by(size as usize).map(group));
+        }
+
+        let (empty, mut tallies) = (self.empty(seed), self.tallies());
+        let (mut state, per_round) =
+            (empty.clone(), length * if threads > 1 { SLICES_SHARED.max(16 * threads) } else { SLICES_ALONE } as u64);
+        let (works, mut in_order): (Vec<Mutex<Work>>, _) =
+            ((0..threads).map(|_| Mutex::default()).collect(), Work::default());
+        for first in (0..slots).step_by(per_round as usize) {
+            let end = slots.min(first + per_round);
+            let starts: Vec<_> = (first..end).step_by(length as usize).collect();
+            let size = |start: u64| length.min(end - start) as u32;
+            groups
+                .par_iter_mut()
+                .with_max_len(1)
+                .for_each(|group| group.draw(starts.iter().map(|&start| (start, size(start)))));
+            let arrive = |work: &mut Work, index: usize| {
+                work.arrivals.resize_with(self.muxes.len(), Vec::new);
+                for (mux, arrivals) in work.arrivals.iter_mut().enumerate() {
+                    let parts = groups.iter().filter(|group| group.mux == mux).map(|group| &group.parts[index]);
+                    tuples::sum(parts, size(starts[index]), &mut work.steps, arrivals);
+                }
+            };
+            let ahead = |(index, &start): (usize, &u64)| {
+                let mut work = works[rayon::current_thread_index().unwrap_or(0)].lock().ok().filter(|_| threads > 1)?;
+                arrive(&mut work, index);
+                self.ahead(&empty, &mut work, start, size(start))
+            };
+            let done: Vec<_> = starts.par_iter().enumerate().with_max_len(1).map(ahead).collect();
+            for (index, (done, &start)) in done.into_iter().zip(&starts).enumerate() {
+                let Some(ahead) = done else {
+                    arrive(&mut in_order, index);
+                    self.advance(&mut state, &mut in_order, start, 0..size(start), &mut tallies, false);
+                    continue;
+                };
+                in_order.arrivals = ahead.arrivals;
+                self.advance(&mut state, &mut in_order, start, 0..ahead.left, &mut tallies, false);
+                state = ahead.state;
+                tallies.iter_mut().zip(&ahead.tallies).for_each(|(all, one)| all.absorb(one));
+            }
+            progress(end - first);
+        }
+        self.outcome(tallies, slots)
+    }
+
+    /// `None` if the queues do not forget their state early in the slice.
+    fn ahead(&self, empty: &State, work: &mut Work, start: u64, slots: u32) -> Option<Ahead> {
+        let looks = std::iter::successors(Some(slots.div_ceil(FIRST_LOOK)), |look| Some(4 * look));
+        let (left, mut state) = looks.take_while(|&look| look < slots).find_map(|look| {
+            let mut state = empty.clone();
+            self.advance(&mut state, work, start, 0..look, &mut self.tallies(), true).then_some((look, state))
+        })?;
+        let mut tallies = self.tallies();
+        self.advance(&mut state, work, start, left..slots, &mut tallies, false);
+        let arrivals = work.arrivals.iter().map(|all| tuples::within(all, &(0..left)).collect()).collect();
+        Some(Ahead { left, arrivals, state, tallies })
+    }
+}
+
+impl Group {
+    /// Fills a part for each slice, given as its first slot and its length.
+    fn draw(&mut self, slices: impl ExactSizeIterator<Item = (u64, u32)>) {
+        self.parts.resize_with(slices.len(), Part::default);
+        for (part, (start, slots)) in self.parts.iter_mut().zip(slices) {
+            part.on_at_start = self.sources.iter().map(|source| u32::from(source.on)).sum();
+            part.events.clear();
+            for source in &mut self.sources {
+                source.switch_until(start + u64::from(slots), |slot, on| {
+                    part.events.push(2 * (slot - start) as u32 + u32::from(on))
+                });
+            }
+        }
+    }
+}
