@@ -6,7 +6,7 @@ use super::Failure;
 use super::json::Record;
 use super::settings::RunSettings;
 use crate::config::{self, Config};
-use crate::daemon::{Needs, Route, Survey};
+use crate::daemon::{Clock, Needs, Route, Survey};
 use crate::formats::words;
 
 /// Validate the settings, print them resolved, and say what this host lacks; sends nothing
@@ -36,6 +36,12 @@ impl Check {
         let Survey { needs, mut warnings, .. } = Route::survey(&config)?;
         // It is only a warning, because the daemon may have rights to the file that its checker lacks.
         warnings.extend(config.control.token_file.as_deref().and_then(|path| Some(config::read_token(path).err()?.0)));
+        match config.pacing.start_at.map(Clock::starting_at) {
+            // This is the check before a reload, by when the run has started.
+            Some(Err(_)) if self.quiet => {}
+            Some(Err(error)) => return Err(error.into()),
+            _ => {}
+        }
         if self.quiet {
             warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
             return Ok(());

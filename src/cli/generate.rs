@@ -1,7 +1,7 @@
 //! `burstline generate`.
 
 use std::io::{self, IsTerminal, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::{Args, ValueEnum};
@@ -9,13 +9,16 @@ use indicatif::ProgressBar;
 use serde::Serialize;
 
 use super::Failure;
+use super::job::{JobFlag, PostFor};
 use super::json::Record;
 use super::output_file::OutputFile;
 use crate::config::units::{Span, bin};
 use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags};
+use crate::daemon::Profile;
 use crate::formats::input::Bin;
 use crate::formats::words;
 use crate::formats::{self, Capture, Counts, Rle, Times, TraceWriter};
+use crate::pipeline::Post;
 use crate::schedule::{LinkRate, Run};
 use crate::stats::{Binned, Hurst, SLOTS_PER_BIN, ratio};
 
@@ -46,6 +49,8 @@ pub(super) struct Generate {
     traffic: TrafficFlags,
     #[command(flatten)]
     frames: OutputFlags,
+    #[command(flatten)]
+    job: JobFlag,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -76,18 +81,42 @@ struct Summary {
     speed_ratio: f64,
     #[serde(flatten)]
     hurst: Option<Hurst>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ranks: Option<Vec<Profile>>,
 }
 
 impl Generate {
     pub fn execute(self) -> Result<(), Failure> {
+        let Some((summary, ranks)) = self.job.lead(|post| self.write(post))? else { return Ok(()) };
+        let text = if self.json { Record::Summary.line(&Summary { ranks, ..summary }) } else { summary.line() };
+        Ok(self.report().write_all(text.as_bytes())?)
+    }
+
+    fn path(&self) -> Option<&Path> {
+        self.output.as_deref().filter(|path| path.as_os_str() != "-")
+    }
+
+    fn data_takes_stdout(&self) -> bool {
+        self.path().is_none() && self.format != Format::Null
+    }
+
+    fn report(&self) -> Box<dyn Write> {
+        if self.data_takes_stdout() { Box::new(io::stderr()) } else { Box::new(io::stdout()) }
+    }
+
+    fn write(&self, post: PostFor<'_>) -> Result<Summary, Failure> {
         let flags = Flags { traffic: self.traffic.clone(), output: self.frames.clone(), ..Flags::default() };
         let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
         let bin = self.bin(config.traffic.link.rate)?;
-        let path = self.output.as_deref().filter(|path| path.as_os_str() != "-");
+        let (path, post) = (self.path(), post(&config)?);
         if self.format == Format::Null && path.is_some() {
             return Err(Failure::Usage("--format null writes nothing, so it takes no --output".into()));
         }
-        if matches!(self.format, Format::Pcap | Format::Erf) && path.is_none() && io::stdout().is_terminal() {
+        if matches!(self.format, Format::Pcap | Format::Erf)
+            && path.is_none()
+            && io::stdout().is_terminal()
+            && !self.job.is_set()
+        {
             return Err(Failure::Usage("a capture is not text: give --output FILE, or pipe it to a program".into()));
         }
         let file = OutputFile::create(path)?;
@@ -98,18 +127,16 @@ impl Generate {
         }
 
         // A signal ends a pipe at once. Elsewhere there is a file to clear away, or a summary to print.
-        let interrupted = super::interruption(file.is_staged() || self.format == Format::Null)?;
-        let data_on_stdout = path.is_none() && self.format != Format::Null;
-        let mut report: Box<dyn Write> = if data_on_stdout { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
-        let terminal_is_taken = self.json || (data_on_stdout && io::stdout().is_terminal());
+        let interrupted = super::interruption(file.is_staged() || self.format == Format::Null || self.job.is_set())?;
+        let terminal_is_taken = self.json || (self.data_takes_stdout() && io::stdout().is_terminal());
         let bar = if terminal_is_taken { ProgressBar::hidden() } else { super::progress::bar(config.traffic.end()) };
 
         let mut next_line = 1.0;
-        let summary = self.generate(&config, self.writer(file.writer(), &config, bin)?, |summary| {
+        let summary = self.generate(&config, post, self.writer(file.writer(), &config, bin)?, |summary| {
             bar.set_position(summary.slots);
             if self.json && summary.elapsed_seconds >= next_line {
                 next_line = summary.elapsed_seconds + 1.0;
-                report.write_all(Record::Interval.line(summary).as_bytes())?;
+                self.report().write_all(Record::Interval.line(summary).as_bytes())?;
             }
             Ok(!interrupted())
         });
@@ -118,9 +145,11 @@ impl Generate {
         if file.is_staged() && Some(summary.slots) != config.traffic.end() {
             return Err(OutputFile::interrupted());
         }
+        if self.job.is_set() && self.format != Format::Null && interrupted() {
+            return Err(Failure::Running("interrupted, so the output is not whole".into()));
+        }
         file.commit()?;
-        let text = if self.json { Record::Summary.line(&summary) } else { summary.line() };
-        Ok(report.write_all(text.as_bytes())?)
+        Ok(summary)
     }
 
     fn bin(&self, link: LinkRate) -> Result<Bin, Failure> {
@@ -172,11 +201,12 @@ impl Generate {
     fn generate(
         &self,
         config: &Config,
+        post: Option<Box<dyn Post>>,
         mut writer: Option<Box<dyn TraceWriter + '_>>,
         mut progress: impl FnMut(&Summary) -> io::Result<bool>,
     ) -> Result<Summary, Failure> {
         let (traffic, started) = (&config.traffic, Instant::now());
-        let mut schedule = traffic.schedule(config.generator.tuning(super::default_threads()))?;
+        let mut schedule = traffic.schedule(config.generator.tuning(super::default_threads()), post)?;
         let mut binned = self.estimate.then(|| Binned::of_slots(traffic.link.rate));
         let mut loads = traffic.loads();
         let mut summary = |slots: u64, cells: u64, hurst| {
@@ -192,6 +222,7 @@ impl Generate {
                 elapsed_seconds,
                 speed_ratio: ratio(traffic.link.rate.seconds(slots), elapsed_seconds),
                 hurst,
+                ranks: None,
             }
         };
         let (end, mut cells) = (traffic.end().unwrap_or(u64::MAX), 0);

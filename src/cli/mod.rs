@@ -6,6 +6,7 @@ mod client;
 mod failure;
 mod fit;
 mod generate;
+mod job;
 mod json;
 mod logging;
 mod manual;
@@ -15,6 +16,7 @@ mod pause;
 mod predict;
 mod progress;
 mod receive;
+mod replicate;
 mod run;
 mod search;
 mod series;
@@ -68,7 +70,10 @@ enum Command {
 pub fn main() -> ExitCode {
     // A negative number is then refused by its key's reader, which knows the range.
     let parser = Cli::command().mut_subcommands(|command| command.allow_negative_numbers(true));
-    let cli = Cli::from_arg_matches(&parser.get_matches()).unwrap_or_else(|error| error.exit());
+    let cli = parser.try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches)).unwrap_or_else(|error| {
+        job::let_rank_0_speak();
+        error.exit()
+    });
     let log = Outlet::new(std::io::stderr());
     logging::start(log.clone());
     let result = match cli.command {

@@ -3,17 +3,18 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use rayon::prelude::*;
 use serde::Serialize;
 
+use super::job::JobFlag;
 use super::json::Record;
 use super::output_file::OutputFile;
+use super::replicate::{agree, replicate};
 use super::{Failure, progress};
 use crate::config::units::whole;
 use crate::config::{self, DeviceFlags, Flags, Study, Subject, TrafficFlags};
+use crate::daemon::Ranks;
 use crate::formats::{Predicted, words};
-use crate::pipeline::{self, Tuning};
-use crate::queueing::{Aggregate, Method, Pool, Progress};
+use crate::queueing::{Aggregate, Method, Pool};
 
 /// Predict loss and delay: of the schedule in one queue, along a path, or under priority
 #[derive(Args)]
@@ -39,6 +40,8 @@ pub(super) struct Predict {
     device: DeviceFlags,
     #[command(flatten)]
     traffic: TrafficFlags,
+    #[command(flatten)]
+    job: JobFlag,
 }
 
 #[derive(Serialize)]
@@ -57,26 +60,15 @@ struct Summary<'a> {
     warnings: &'a [String],
 }
 
+/// The study, the number of replications, their pools and the seconds that they took.
+type Pooled = (Study, u64, Vec<Pool>, f64);
+
 impl Predict {
     pub fn execute(self) -> Result<(), Failure> {
-        let flags = Flags { traffic: self.traffic.clone(), device: self.device.clone(), ..Flags::default() };
-        let study =
-            Study::load(self.config.as_deref(), &flags, &self.method, config::random_seed(), self.report.is_some())?;
-        let replications =
-            config::read_flag("replications", self.replications.as_deref(), whole(1..=100_000))?.unwrap_or(1);
-        if replications > 1 && matches!(&study.subject, Subject::Priority(queue, Method::Eta(_)) if queue.voice_first) {
-            return Err(Failure::Usage(
-                "--replications: eta with priority is worked out, not drawn, so every seed gives the same".into(),
-            ));
-        }
-        OutputFile::check_report(self.report.as_deref(), self.config.as_deref())?;
-        study.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-
-        let (pools, elapsed_seconds) =
-            progress::follow(study.work().saturating_mul(replications), self.json, |progress| {
-                replicate(&study, replications, progress)
-            })?;
-        let (cases, slots) = (predictions(&study, &pools?), study.traffic.end().unwrap_or_default());
+        let Some(((study, replications, pools, elapsed_seconds), _)) = self.job.share(|ranks| self.work(ranks))? else {
+            return Ok(());
+        };
+        let (cases, slots) = (predictions(&study, &pools), study.traffic.end().unwrap_or_default());
         let (seed, aggregate) = (study.traffic.seed, study.aggregate());
         let seeds =
             if replications > 1 { format!("each of {replications} seeds from {seed}") } else { format!("seed {seed}") };
@@ -117,25 +109,36 @@ impl Predict {
                 + &Predicted::text(&cases)
         })
     }
-}
 
-/// Seeds run side by side, and are pooled in order, so the threads change no digit.
-fn replicate(study: &Study, replications: u64, progress: Progress<'_>) -> Result<Vec<Pool>, Failure> {
-    let tuning = study.generator.tuning(super::default_threads());
-    let threads = rayon::ThreadPoolBuilder::new().num_threads(tuning.threads).build();
-    let threads = threads.map_err(|error| Failure::Running(format!("cannot start a thread: {error}")))?;
-    // One queue is as much work as its schedule, so a generator thread for each other core is enough.
-    let each = Tuning { threads: if replications > 1 { 1 } else { (tuning.threads - 1).max(1) }, ..tuning };
-    let (mut pools, numbers) = (vec![Pool::default(); study.cases().len()], Vec::from_iter(0..replications));
-    for batch in numbers.chunks(8 * tuning.threads) {
-        let outcomes =
-            || batch.par_iter().map(|&number| study.outcomes(number, each, progress)).collect::<Result<Vec<_>, _>>();
-        let is_shared = batch.len() < tuning.threads && matches!(study.subject, Subject::Path(_, false));
-        for outcomes in if is_shared { pipeline::awake(&threads, outcomes) } else { threads.install(outcomes) }? {
-            pools.iter_mut().zip(outcomes).for_each(|(pool, outcome)| pool.add(outcome));
+    /// Only rank 0 has a result.
+    fn work(&self, ranks: Option<&Ranks>) -> Result<Option<Pooled>, Failure> {
+        let leads = ranks.is_none_or(|ranks| ranks.place().0 == 0);
+        let load = |seed| self.load(seed, leads);
+        let agreed = ranks.map_or_else(|| load(config::random_seed()).map(Some), |ranks| agree(ranks, load))?;
+        let Some((study, replications)) = agreed else { return Ok(None) };
+        if !leads {
+            return replicate(&study, replications, ranks, &|_| ()).map(|_| None);
         }
+        study.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let slots = study.work().saturating_mul(replications);
+        let (pools, seconds) =
+            progress::follow(slots, self.json, |progress| replicate(&study, replications, ranks, progress))?;
+        Ok(Some((study, replications, pools?, seconds)))
     }
-    Ok(pools)
+
+    fn load(&self, seed: u64, writes: bool) -> Result<(Study, u64), Failure> {
+        let flags = Flags { traffic: self.traffic.clone(), device: self.device.clone(), ..Flags::default() };
+        let study = Study::load(self.config.as_deref(), &flags, &self.method, seed, self.report.is_some())?;
+        let replications =
+            config::read_flag("replications", self.replications.as_deref(), whole(1..=100_000))?.unwrap_or(1);
+        if replications > 1 && matches!(&study.subject, Subject::Priority(queue, Method::Eta(_)) if queue.voice_first) {
+            return Err(Failure::Usage(
+                "--replications: eta with priority is worked out, not drawn, so every seed gives the same".into(),
+            ));
+        }
+        OutputFile::check_report(self.report.as_deref().filter(|_| writes), self.config.as_deref())?;
+        Ok((study, replications))
+    }
 }
 
 fn predictions(study: &Study, pools: &[Pool]) -> Vec<Predicted> {

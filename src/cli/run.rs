@@ -2,6 +2,7 @@
 
 use clap::Args;
 
+use super::job::{JobFlag, PostFor};
 use super::settings::RunSettings;
 use super::status_lines::{StatusFlags, StatusLines};
 use super::{Failure, receive};
@@ -18,11 +19,18 @@ pub(super) struct Run {
     /// Exit with status 3 if the run was not faithful
     #[arg(long)]
     strict: bool,
+    #[command(flatten)]
+    job: JobFlag,
 }
 
 impl Run {
     pub fn execute(self) -> Result<(), Failure> {
+        self.job.lead(|post| self.send(post)).map(drop)
+    }
+
+    fn send(&self, post: PostFor<'_>) -> Result<(), Failure> {
         let (config, source) = self.settings.load()?;
+        let post = post(&config)?;
         let lines = StatusLines::new(&self.status, config.traffic.end().is_some())?;
         let route = Route::open(&config)?;
         let mut supervisor = Supervisor::new(&config.control)?;
@@ -35,7 +43,9 @@ impl Run {
         tracing::info!("{}", route.survey.needs);
         route.survey.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
 
-        let sender = Sender::start(config, source, route, &mut supervisor)?;
+        let start_at = config.pacing.start_at;
+        let sender = Sender::start(config, source, route, post, &mut supervisor)?;
+        start_at.inspect(|moment| tracing::info!("waiting until {moment}"));
         let summary = lines.follow(supervisor, &sender, None, line, |run| format!("\n{}", page(run)))?;
         if self.strict && !summary.faithful { Err(Failure::Unfaithful) } else { Ok(()) }
     }
@@ -43,7 +53,7 @@ impl Run {
 
 /// Rate, load and lateness are those of the last second. The rest is since the start.
 fn line(run: &RunSummary) -> String {
-    let Some(second) = run.last_second else { return String::new() };
+    let Some(second) = run.last_second.filter(|_| run.elapsed_seconds > 0.0) else { return String::new() };
     let (p50, p99) = second.lateness_seconds.map_or((0.0, 0.0), |lateness| (lateness.p50, lateness.p99));
     let losses = [
         ("skipped", run.traffic.cells_skipped),

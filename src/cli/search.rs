@@ -153,6 +153,9 @@ impl Search {
             _ if !config.traffic.changes.is_empty() => {
                 refuse("a search sets the load itself, so it takes no [[change]]")
             }
+            Against::Device if config.pacing.start_at.is_some() => {
+                refuse("a search makes many runs, so it takes no start_at")
+            }
             Against::Device if has_target && receives => Ok(None),
             Against::Device => {
                 refuse("a search of the device needs a --target, and a --receive where its cells come back")
@@ -179,7 +182,7 @@ fn measured(config: Config, flags: Flags) -> Result<Counts, Failure> {
     let (route, mut supervisor) = (Route::open(&config)?, Supervisor::new(&config.control)?);
     route.survey.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     // With no path, SIGHUP cannot change a trial.
-    let sender = Sender::start(config, Source { path: None, flags }, route, &mut supervisor)?;
+    let sender = Sender::start(config, Source { path: None, flags }, route, None, &mut supervisor)?;
     let ending = supervisor.run(&sender, None, |_| ())?;
     let RunSummary { slots, traffic, advice, received, .. } = crate::daemon::Service::summary(&*sender);
     let (lost, dropped) = received.map_or((0, 0), |all| (all.figures.cells_lost, all.host_dropped_reads));

@@ -23,8 +23,16 @@ pub(super) struct RunSettings {
 }
 
 impl RunSettings {
-    pub fn load(self) -> Result<(Config, Source), ConfigError> {
-        let flags = Flags { traffic: self.traffic, output: self.output, watch: self.watch, device: self.device };
-        Ok((Config::load(self.config.as_deref(), &flags, config::random_seed())?, Source { path: self.config, flags }))
+    pub fn load(&self) -> Result<(Config, Source), ConfigError> {
+        let flags = Flags {
+            traffic: self.traffic.clone(),
+            output: self.output.clone(),
+            watch: self.watch.clone(),
+            device: self.device.clone(),
+        };
+        Ok((
+            Config::load(self.config.as_deref(), &flags, config::random_seed())?,
+            Source { path: self.config.clone(), flags },
+        ))
     }
 }

@@ -144,6 +144,9 @@ pub(crate) struct WatchFlags {
     /// Listen on this HOST:PORT or interface for this run's cells coming back
     #[arg(long, value_name = "ADDRESS")]
     receive: Option<String>,
+    /// Begin at this time on the wall clock, such as 2030-01-31T12:00:00Z or Unix seconds [default: now]
+    #[arg(long, value_name = "TIME", help_heading = "Output")]
+    start_at: Option<String>,
     /// Serve HTTP here, or "off" [default: 127.0.0.1:9653]
     #[arg(long, value_name = "ADDRESS")]
     control: Option<String>,
@@ -191,7 +194,7 @@ impl TrafficFlags {
 impl WatchFlags {
     /// For a run that nothing may steer.
     pub fn receiving(receive: Option<String>) -> Self {
-        Self { receive, control: Some("off".into()), token_file: None }
+        Self { receive, control: Some("off".into()), ..Self::default() }
     }
 }
 
@@ -243,6 +246,7 @@ impl Flags {
         tables.output.set_flags([("target", &output.target), ("bind", &output.bind), ("transport", &output.transport)]);
         tables.output.set_flags([("framing", &output.framing), ("cells_per_frame", &output.cells_per_frame)]);
         tables.output.set_flags([("interface", &output.interface), ("receive", &watch.receive)]);
+        tables.pacing.set_flags([("start_at", &watch.start_at)]);
         tables.control.set_flags([("token_file", &watch.token_file)]);
         traffic.link.iter().for_each(|text| tables.link.set("rate", text, Origin::NamedFlag("--link")));
         watch.control.iter().for_each(|text| tables.control.set("listen", text, Origin::NamedFlag("--control")));

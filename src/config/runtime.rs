@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 
 use super::keys;
 use super::table::{ConfigError, Origin, Table};
-use super::units::{Span, endpoint, span, whole, word};
+use super::units::{Moment, Span, endpoint, moment, span, whole, word};
 use crate::model::Lanes;
 use crate::net::{Endpoint, MAX_CPUS};
 use crate::pipeline::{MAX_THREADS, Tuning};
@@ -24,6 +24,8 @@ pub(crate) struct Pacing {
     pub cpu: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub priority: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start_at: Option<Moment>,
 }
 
 impl Pacing {
@@ -38,6 +40,7 @@ impl Pacing {
             spin: time("spin", Span(0))?.unwrap_or(Span(200_000)),
             cpu: table.read("cpu", whole(0..=MAX_CPUS - 1))?,
             priority: table.read("priority", whole(1..=99))?,
+            start_at: table.read("start_at", moment)?,
         })
     }
 }
@@ -55,16 +58,21 @@ pub(crate) struct Generator {
 impl Generator {
     pub(super) fn read(table: &Table) -> Result<Self, ConfigError> {
         keys::GENERATOR.check(table)?;
+        Ok(Self {
+            threads: table.read("threads", whole(1..=MAX_THREADS))?,
+            slice: table.read("slice", whole(1..=super::MAX_SLOTS))?,
+            lanes: Self::lanes()?,
+        })
+    }
+
+    /// Those that the environment asks for.
+    pub fn lanes() -> Result<Lanes, ConfigError> {
         let mut environment = Table::default();
         if let Some(value) = std::env::var_os(SIMD_VARIABLE).filter(|value| !value.is_empty()) {
             environment.set("on this processor it", &value.to_string_lossy(), Origin::NamedFlag(SIMD_VARIABLE));
         }
         let choices: Vec<_> = [("auto", Lanes::widest())].into_iter().chain(Lanes::available()).collect();
-        Ok(Self {
-            threads: table.read("threads", whole(1..=MAX_THREADS))?,
-            slice: table.read("slice", whole(1..=super::MAX_SLOTS))?,
-            lanes: environment.read("on this processor it", word(&choices))?.unwrap_or_else(Lanes::widest),
-        })
+        Ok(environment.read("on this processor it", word(&choices))?.unwrap_or_else(Lanes::widest))
     }
 
     /// The tuning, with `threads` threads unless the user chose.

@@ -64,6 +64,13 @@ impl StreamConfig {
         })
     }
 
+    /// The model that `text` was written from.
+    #[cfg(feature = "mpi")]
+    pub fn model_of(text: &str, link: &str) -> Option<Model> {
+        let place = (Origin::Flag, Table::parse_toml("", text).ok()?);
+        Some(Self::read(&place, 0, super::units::link(link).ok()?.rate).ok()?.model)
+    }
+
     /// The first stream of a config that sets nothing but its model.
     pub fn first(model: Model) -> Self {
         Self { name: "main".into(), model, vpi: 0, vci: Header::MIN_VCI, clp: 0 }

@@ -140,6 +140,16 @@ impl Study {
         }
     }
 
+    /// It differs between studies whose outcomes would.
+    pub fn fingerprint(&self) -> String {
+        let subject = match &self.subject {
+            Subject::Queue(traffics, _) => traffics.iter().map(|(traffic, _)| super::to_toml(traffic)).collect(),
+            Subject::Path(path, _) => format!("{path:?}"),
+            Subject::Priority(queue, method) => format!("{queue:?} {method:?}"),
+        };
+        format!("{} {} {:?} {subject}", env!("CARGO_PKG_VERSION"), super::to_toml(&self.traffic), self.cases())
+    }
+
     pub fn aggregate(&self) -> Option<Aggregate> {
         if let Subject::Priority(_, Method::Ta(aggregate) | Method::Eta(aggregate)) = self.subject {
             Some(aggregate)

@@ -8,7 +8,7 @@ use super::table::ConfigError;
 use super::units::{self, Link, Span, span_or_seconds, whole};
 use super::{Change, MAX_SLOTS, MeanLoad, Settings, Step, StreamConfig, Tables, keys, unfold};
 use crate::model::{Lanes, Model, Trains};
-use crate::pipeline::{Schedule, ScheduleError, Tuning};
+use crate::pipeline::{Post, Schedule, ScheduleError, Tuning};
 use crate::queueing::{Device, Fifo, Progress};
 use crate::wire::Header;
 
@@ -67,7 +67,7 @@ impl Traffic {
         if end > century {
             return Some(century);
         }
-        let mut schedule = self.schedule(Tuning { threads: 1, slice: u64::MAX, lanes: Lanes::widest() }).ok()?;
+        let mut schedule = self.schedule(Tuning { threads: 1, slice: u64::MAX, lanes: Lanes::widest() }, None).ok()?;
         while schedule.position() <= end {
             end = schedule.next_runs(u64::MAX).ok()??.last().map_or(end, |run| end.max(run.end));
         }
@@ -88,9 +88,13 @@ impl Traffic {
         self.streams.iter().map(StreamConfig::header)
     }
 
-    pub fn schedule(&self, tuning: Tuning) -> Result<Schedule, ScheduleError> {
-        let mut schedule =
-            Schedule::tuned(self.seed, &self.streams.iter().map(StreamConfig::stream).collect::<Vec<_>>(), tuning)?;
+    /// On threads, unless there is a `post` to other workers.
+    pub fn schedule(&self, tuning: Tuning, post: Option<Box<dyn Post>>) -> Result<Schedule, ScheduleError> {
+        let streams: Vec<_> = self.streams.iter().map(StreamConfig::stream).collect();
+        let mut schedule = match post {
+            Some(post) => Schedule::over(self.seed, &streams, tuning, post)?,
+            None => Schedule::tuned(self.seed, &streams, tuning)?,
+        };
         self.steps().into_iter().for_each(|step| _ = schedule.change(step.slot, step.stream, step.model));
         Ok(schedule)
     }
@@ -147,7 +151,7 @@ impl Traffic {
         tuning: Tuning,
         progress: Progress<'_>,
     ) -> Result<Vec<Fifo>, ScheduleError> {
-        let (mut schedule, end) = (self.schedule(tuning)?, self.end().unwrap_or_default());
+        let (mut schedule, end) = (self.schedule(tuning, None)?, self.end().unwrap_or_default());
         let (mut queues, mut done): (Vec<_>, _) = (devices.iter().copied().map(Fifo::new).collect(), 0);
         while let Some(runs) = schedule.next_runs(end.min(done + STRIDE))? {
             queues.iter_mut().for_each(|queue| runs.iter().for_each(|run| queue.offer(run.start, run.end)));

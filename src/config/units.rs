@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
+use jiff::Timestamp;
 use serde::Serialize;
 
 use super::table::{Reader, nearest};
@@ -11,6 +12,22 @@ use crate::model::Limit;
 use crate::net::{Endpoint, Interface, Place};
 pub(crate) use crate::schedule::Span;
 use crate::schedule::{CELL_BITS, LinkRate};
+
+/// A time on the wall clock, in Unix nanoseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Moment(pub u64);
+
+impl Display for Moment {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        Timestamp::from_nanosecond(self.0.into()).unwrap_or_default().fmt(out)
+    }
+}
+
+impl Serialize for Moment {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
 
 /// A link rate, and the way that the user wrote it.
 #[derive(Clone, Debug, Serialize)]
@@ -48,6 +65,18 @@ pub(crate) fn span(range: RangeInclusive<Span>) -> impl Reader<Span> {
 /// As [`span`], but a bare number is seconds.
 pub(crate) fn span_or_seconds(range: RangeInclusive<Span>) -> impl Reader<Span> {
     move |text: &str| if text.parse::<f64>().is_ok() { span(range)(&format!("{text}s")) } else { span(range)(text) }
+}
+
+/// A time with no zone is refused, since hosts may be in different ones.
+pub(crate) fn moment(text: &str) -> Result<Moment, String> {
+    let seconds = Some(text.trim_start_matches('@')).filter(|number| number.parse::<f64>().is_ok());
+    let nanos = match seconds {
+        Some(seconds) => span_or_seconds(Span(0)..=Span(i64::MAX as u64))(seconds).ok().map(|span| span.0),
+        None => text.parse::<Timestamp>().ok().and_then(|time| u64::try_from(time.as_nanosecond()).ok()),
+    };
+    nanos
+        .map(Moment)
+        .ok_or_else(|| "a date and time with its zone, such as 2030-01-31T12:00:00Z, or Unix seconds".into())
 }
 
 /// A whole number, which may be written as 1_000_000 or 1e6.
@@ -194,6 +223,15 @@ mod tests {
         assert_eq!(["1.5S", "1.5", "1500 MS", "1s 500000µs"].map(nanos), [Some(1_500_000_000); 4]);
         assert_eq!(nanos("2M"), Some(120 * NANOS_PER_SECOND));
         assert_eq!(["0s", "-1s", "101years", "nan", "1e400", "ten", ""].map(nanos), [None; 7]);
+    }
+
+    #[test]
+    fn a_moment_is_exact_in_any_zone() {
+        let read = |text| moment(text).ok().map(|moment| moment.0);
+        let spellings =
+            ["2001-09-09T01:46:40.000000001Z", "2001-09-09 03:46:40,000000001+02:00", "@1000000000.000000001"];
+        assert_eq!(spellings.map(read), [Some(1_000_000_000_000_000_001); 3]);
+        assert_eq!(["2001-09-09T01:46:40", "12:00", "-5", "1e30"].map(read), [None; 4]);
     }
 
     #[test]

@@ -1,13 +1,20 @@
 //! The only clock: the wall clock is read once, and monotonic time is added to it.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
+use crate::config::ConfigError;
+use crate::config::units::{Moment, Span};
+
+/// A start further off than this is taken for a slip in the date.
+const LONGEST_WAIT: Span = Span::seconds(7 * 86_400);
+/// The time before the start that is spun through.
+const LAST_STRETCH: Duration = Duration::from_millis(2);
 /// A thread that has been silent this long has stalled.
 const STALL_NANOS: u64 = 2_000_000_000;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Clock {
+pub(crate) struct Clock {
     start: Instant,
     /// Its start, in Unix nanoseconds.
     pub epoch: u64,
@@ -19,10 +26,34 @@ impl Clock {
         Self { start: Instant::now() + delay, epoch: wall() + delay.as_nanos() as u64 }
     }
 
-    /// Sleeps until its start.
-    pub fn await_start(&self, spin: Duration) {
-        std::thread::sleep(self.start.saturating_duration_since(Instant::now()).saturating_sub(spin));
-        while Instant::now() < self.start {}
+    /// A clock that stays at 0 until `moment`.
+    pub fn starting_at(moment: Moment) -> Result<Self, ConfigError> {
+        // A thread that is interrupted between two readings would start out of step.
+        let reading = |_| {
+            let (before, wall, after) = (Instant::now(), wall(), Instant::now());
+            (after - before, wall, after)
+        };
+        let (_, wall, now) = (1..4).map(reading).fold(reading(0), Ord::min);
+        let refuse = |problem: String| {
+            Err(ConfigError(format!("start_at {moment} is {problem}: the time now is {}", Moment(wall))))
+        };
+        match moment.0.checked_sub(wall) {
+            None => refuse("in the past".into()),
+            Some(wait) if wait > LONGEST_WAIT.0 => refuse(format!("more than {LONGEST_WAIT} ahead")),
+            Some(wait) => Ok(Self { start: now + Duration::from_nanos(wait), epoch: moment.0 }),
+        }
+    }
+
+    /// Sleeps until its start, and says whether that came before `stopping` was set.
+    pub fn await_start(&self, spin: Duration, stopping: &AtomicBool) -> bool {
+        while let Some(left) = self.start.checked_duration_since(Instant::now()) {
+            if stopping.load(Relaxed) {
+                return false;
+            }
+            // A long sleep may end milliseconds late.
+            std::thread::sleep(left.saturating_sub(spin.max(LAST_STRETCH)).min(Duration::from_millis(20)));
+        }
+        true
     }
 
     /// Nanoseconds since its start.

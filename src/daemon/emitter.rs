@@ -41,10 +41,14 @@ pub(super) struct Emitter {
 impl Emitter {
     pub fn run(&mut self, sender: &Sender) {
         net::drop_timer_slack();
-        sender.clock.await_start(self.spin);
-        self.pace(sender);
+        let began = sender.clock.await_start(self.spin, &sender.stopping);
+        if began {
+            self.pace(sender);
+        }
         sender.paced.store(true, Release);
-        self.end_run(sender);
+        if began {
+            self.end_run(sender);
+        }
     }
 
     fn pace(&mut self, sender: &Sender) {

@@ -12,7 +12,7 @@ use super::steering::{Edit, Reply, Steering};
 use super::{DaemonError, lock};
 use crate::config::{self, Config, MeanLoad};
 use crate::pacer::{Feed, Mark};
-use crate::pipeline::Schedule;
+use crate::pipeline::{Post, Schedule};
 use crate::schedule::LinkRate;
 
 /// How far the schedule is kept ahead, which is how long the thread may be held up unnoticed.
@@ -49,10 +49,12 @@ pub(super) struct Progress {
 
 impl Feeder {
     /// A feeder whose queue is already full, and the other end of that.
-    pub fn primed(config: &Config) -> Result<(Self, Consumer<Feed>), DaemonError> {
+    pub fn primed(config: &Config, post: Option<Box<dyn Post>>) -> Result<(Self, Consumer<Feed>), DaemonError> {
         let (rules, (queue, reader)) = (config.rules(), RingBuffer::new(QUEUE));
-        let tuning = config.generator.tuning(1).drawing_ahead_at_most(rules.link.slots_before(DRAW_AHEAD_NANOS));
-        let schedule = config.traffic.schedule(tuning)?;
+        let mut tuning = config.generator.tuning(1);
+        tuning.threads = post.as_ref().map_or(tuning.threads, |post| post.place().1);
+        let tuning = tuning.drawing_ahead_at_most(rules.link.slots_before(DRAW_AHEAD_NANOS));
+        let schedule = config.traffic.schedule(tuning, post)?;
         let mut feeder = Self {
             schedule,
             steering: Steering::new(config.traffic.clone()),

@@ -15,6 +15,8 @@ mod listener;
 mod metrics;
 mod needs;
 mod placement;
+#[cfg_attr(not(feature = "mpi"), path = "no_ranks.rs")]
+mod ranks;
 mod receiver;
 mod reload;
 mod route;
@@ -27,7 +29,9 @@ mod systemd;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use access::Access;
+pub(crate) use clock::Clock;
 pub(crate) use needs::Needs;
+pub(crate) use ranks::Ranks;
 pub(crate) use receiver::Receiver;
 pub(crate) use reload::Source;
 pub(crate) use route::{Route, Survey};
@@ -71,6 +75,16 @@ pub(crate) trait Service: Send + Sync + 'static {
 
     /// Asks the threads to finish.
     fn stop(&self);
+}
+
+/// The seconds that one rank spent on each step of a schedule.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Profile {
+    generate_and_send: f64,
+    receive: f64,
+    departures: f64,
+    wait_for_fix_up: f64,
+    output: f64,
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -22,6 +22,7 @@ use crate::formats::{Page, words};
 use crate::meter::Meter;
 use crate::net::Notices;
 use crate::pacer::{Ledger, Pacer, Snapshot, Stamper, Tally};
+use crate::pipeline::Post;
 use crate::stats::ratio;
 
 /// Marks that may wait for the generator thread, which reads them every few milliseconds.
@@ -43,7 +44,7 @@ pub(crate) struct Sender {
     pub(super) run_id: u32,
     pub(super) clock: Clock,
     /// The machine's stolen time when the run began.
-    pub(super) stolen_before: f64,
+    pub(super) stolen_before: Mutex<f64>,
     pub(super) tally: Arc<Tally>,
     pub(super) notices: Notices,
     pub(super) estimates: Mutex<Estimates>,
@@ -64,14 +65,15 @@ impl Sender {
         config: Config,
         source: Source,
         route: Route,
+        post: Option<Box<dyn Post>>,
         supervisor: &mut Supervisor,
     ) -> Result<Arc<Self>, DaemonError> {
         let (rules, streams, run_id) = (config.rules(), config.traffic.streams.len(), rand::random());
         let (pacing, device, (edits, edit_queue)) = (config.pacing, config.device, mpsc::channel());
         placement::make_room(&pacing);
-        let (feeder, feed) = Feeder::primed(&config)?;
+        let (feeder, feed) = Feeder::primed(&config, post)?;
         let (ledger, tally, marks) = Ledger::new(streams, MARKS);
-        let clock = Clock::starting_in(RUN_UP);
+        let clock = pacing.start_at.map_or(Ok(Clock::starting_in(RUN_UP)), Clock::starting_at)?;
         let mut emitter = Emitter {
             pacer: Pacer::new(rules, ledger),
             stamper: Stamper::new(route.layout, rules.link, run_id, clock.epoch),
@@ -89,7 +91,7 @@ impl Sender {
             history: Mutex::default(),
             run_id,
             clock,
-            stolen_before: host::stolen_seconds(),
+            stolen_before: Mutex::new(host::stolen_seconds()),
             tally,
             notices: Notices::default(),
             estimates: Mutex::new(Estimates::new(rules.link, streams, device)),
@@ -168,7 +170,13 @@ impl Service for Sender {
     fn headline(run: &RunSummary) -> String {
         let (rate, sent) =
             (words::bit_rate(run.last_second.map_or(0.0, |second| second.bits_per_second)), &run.traffic);
-        let state = if run.paused { "paused" } else { &rate };
+        let state = if run.paused {
+            "paused"
+        } else if run.elapsed_seconds == 0.0 {
+            "waiting to start"
+        } else {
+            &rate
+        };
         let (verdict, hurst) =
             (if run.faithful { "faithful" } else { "NOT faithful" }, words::brief_hurst(&sent.hurst.hurst));
         format!(
@@ -195,6 +203,9 @@ impl Service for Sender {
     }
 
     fn tick(&self) -> (RunSummary, Vec<String>) {
+        if self.clock.now() == 0 {
+            *lock(&self.stolen_before) = host::stolen_seconds();
+        }
         let (snapshot, max_lateness) = (self.tally.snapshot(), lock(&self.config).pacing.max_lateness);
         let mut recent = lock(&self.recent);
         let interval = Interval::between(&recent.0, &snapshot, max_lateness);

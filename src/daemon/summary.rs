@@ -21,6 +21,8 @@ pub(crate) struct RunSummary {
     pub seed: u64,
     pub run_id: u32,
     pub link_cells_per_second: f64,
+    /// When slot 0 is due.
+    pub start_unix_seconds: f64,
     pub elapsed_seconds: f64,
     pub slots: u64,
     pub slots_paused: u64,
@@ -145,13 +147,14 @@ impl RunSummary {
         });
         let last_second = lock(&sender.recent).1;
         let last_reload = lock(&sender.last_reload).clone();
-        let stolen_seconds = ((host::stolen_seconds() - sender.stolen_before) * 100.0).round() / 100.0;
+        let stolen_seconds = ((host::stolen_seconds() - *lock(&sender.stolen_before)) * 100.0).round() / 100.0;
         let lateness_seconds = now.lateness.percentiles(SECOND);
         let shortfall = Shortfall::between(&Snapshot::default(), &now, lateness_seconds, config.pacing.max_lateness);
         Self {
             seed: config.traffic.seed,
             run_id: sender.run_id,
             link_cells_per_second: link.cells_per_second(),
+            start_unix_seconds: sender.clock.epoch as f64 / SECOND,
             elapsed_seconds: seconds,
             slots: now.slots,
             slots_paused: now.slots_paused,

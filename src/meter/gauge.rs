@@ -48,6 +48,7 @@ pub(crate) struct Figures {
     pub delay_seconds: Option<Percentiles>,
     pub delay_variation_seconds: Option<Percentiles>,
     pub bits_per_second: f64,
+    pub first_arrival_unix_seconds: Option<f64>,
     #[serde(flatten)]
     pub hurst: Hurst,
 }
@@ -111,6 +112,7 @@ impl Gauge {
             delay_seconds: self.delay.percentiles(SECOND),
             delay_variation_seconds: self.variation.percentiles(SECOND),
             bits_per_second: ratio(self.received as f64 * CELL_BITS as f64, seconds),
+            first_arrival_unix_seconds: self.span.map(|(first, _)| first as f64 / SECOND),
             hurst: self.arrivals.as_ref().map_or_else(|| bins_from(0).hurst(), Binned::hurst),
         }
     }

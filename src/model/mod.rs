@@ -133,6 +133,11 @@ impl Model {
         }
     }
 
+    /// Whether only worker 0 can draw it, since it holds what a file held.
+    pub fn is_local(&self) -> bool {
+        matches!(self, Self::Replay(_))
+    }
+
     /// The slots in which it offers cells, if it ever ends.
     pub fn length(&self) -> Option<u64> {
         if let Self::Replay(model) = self { model.length() } else { None }

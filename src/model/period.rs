@@ -6,9 +6,18 @@ use super::random::{dither, uniform};
 /// Periods saturate at 2^51 slots, which is 12 years of OC-48c. A residual life has no finite mean.
 const LONGEST: f64 = (1u64 << 51) as f64;
 
+/// Periods drawn at once. The arrays of a block stay in the first-level cache.
+pub(super) const BLOCK: usize = 256;
+
 /// The length of a period, as a function of one random word.
 pub(super) trait Period: Copy + Send + 'static {
     fn sample(&self, word: u64) -> u64;
+
+    /// Turns each of up to [`BLOCK`] words into its period.
+    #[inline(always)]
+    fn sample_all(&self, words: &mut [u64]) {
+        words.iter_mut().for_each(|word| *word = self.sample(*word));
+    }
 
     /// What is left of the period that covers a slot picked at random, that slot included.
     fn residual(&self, word: u64) -> u64;
@@ -85,6 +94,18 @@ impl Period for Pareto {
     fn sample(&self, word: u64) -> u64 {
         let pareto = exp2(self.log2_scale - log2(uniform(word)) * self.inverse_alpha);
         round_within(pareto + dither(word), self.least, self.most)
+    }
+
+    /// In two loops, since one has too long a chain of operations for the processor to overlap.
+    #[inline(always)]
+    fn sample_all(&self, words: &mut [u64]) {
+        let mut logs = [0.0; BLOCK];
+        for (log, &word) in logs.iter_mut().zip(&*words) {
+            *log = self.log2_scale - log2(uniform(word)) * self.inverse_alpha;
+        }
+        for (word, log) in words.iter_mut().zip(&logs) {
+            *word = round_within(exp2(*log) + dither(*word), self.least, self.most);
+        }
     }
 
     fn residual(&self, word: u64) -> u64 {

@@ -4,12 +4,10 @@
 //! one, and a cycle that falls past the slice is simply drawn again later.
 
 use super::onoff::{Cycle, OnOff};
-use super::period::Period;
+use super::period::{BLOCK, Period};
 use super::{Key, Lanes, Share, Sources};
 use crate::schedule::Offer;
 
-/// Cycles drawn at once. The block's arrays stay in the first-level cache.
-const BLOCK: usize = 256;
 /// Cycles drawn ahead for each source, when a slice holds at least that many of them.
 const AHEAD: usize = 16;
 
@@ -137,7 +135,5 @@ fn sample(law: impl Period, keys: &[Key], word: u64, periods: &mut [u64; BLOCK])
     for (period, key) in periods.iter_mut().zip(keys) {
         *period = key.skip(word).word();
     }
-    for period in &mut periods[..keys.len()] {
-        *period = law.sample(*period);
-    }
+    law.sample_all(&mut periods[..keys.len()]);
 }

@@ -11,7 +11,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 const GAMMA: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// A position in an endless sequence of random words.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Key(u64);
 
 impl Key {

@@ -1,158 +1,171 @@
-//! How parts and slices travel between workers: within one thread, or over channels.
+//! Figure 4 of the paper: what each of P workers does in a round, and what they send each other.
+//!
+//! Threads and MPI ranks both run this, and differ only in their [`Post`]. Worker 0 is the schedule's own
+//! thread: it also hands out the rounds and takes in the slices.
 
-use std::sync::mpsc::{Receiver, Sender, channel};
-use std::thread::{self, JoinHandle};
+use std::collections::VecDeque;
 
-use super::ScheduleError;
-use super::worker::{Round, Slice, Worker};
+use super::worker::{Round, Worker};
+use super::{ScheduleError, Slice};
 use crate::model::Lanes;
-use crate::schedule::{Burst, Run};
+use crate::schedule::Burst;
 
-/// Workers that turn rounds into slices.
-pub(super) trait Crew: Send {
-    /// The next slice in order. The crew takes the rounds that it needs from `rounds`, perhaps ahead
-    /// of time, and reuses the buffer `spent`.
-    fn next_slice(&mut self, rounds: &mut dyn FnMut() -> Round, spent: Vec<Run>) -> Result<Slice, ScheduleError>;
+/// The most rounds that are under way. They hold a few milliseconds of work, for when a core is taken away.
+pub(super) const ROUNDS_AHEAD: usize = 12;
+
+/// Carries messages between workers, in order between each two. When it is dropped, the others hear so.
+pub(crate) trait Post: Send {
+    /// This worker's number, and the number of workers.
+    fn place(&self) -> (usize, usize);
+
+    /// It never waits for the other worker.
+    fn send(&mut self, to: usize, message: Message);
+
+    /// A message from any other worker, with its sender. It fails once one has gone.
+    fn receive(&mut self, wait: bool) -> Result<Option<(usize, Message)>, ScheduleError>;
+
+    /// The time from now on is spent on this.
+    fn enter(&mut self, _phase: Phase) {}
 }
 
-pub(super) fn hire(workers: usize, streams: usize, lanes: Lanes) -> Result<Box<dyn Crew>, ScheduleError> {
-    if workers == 1 {
-        return Ok(Box::new(Alone { worker: Worker::new(0, streams, lanes), parts: [Vec::new()] }));
-    }
-    Ok(Box::new(Threads::spawn(workers, streams, lanes)?))
+pub(crate) enum Message {
+    /// With a buffer for its slice.
+    Order(Round, Vec<Burst>),
+    Part(Vec<Burst>),
+    /// The slot until which the link is busy.
+    Queue(u64),
+    Slice(Slice),
 }
 
-/// One worker, on the caller's thread.
-struct Alone {
-    worker: Worker,
-    parts: [Vec<Burst>; 1],
+/// The steps of the paper's time profile, and the writing that it leaves out.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Phase {
+    GenerateAndSend,
+    Receive,
+    Departures,
+    WaitForFixUp,
+    Output,
 }
 
-impl Crew for Alone {
-    fn next_slice(&mut self, rounds: &mut dyn FnMut() -> Round, spent: Vec<Run>) -> Result<Slice, ScheduleError> {
-        let round = rounds();
-        self.worker.draw(&round, &mut self.parts);
-        Ok(self.worker.serve(&round, &self.parts, spent))
-    }
-}
-
-/// Rounds that threads are given before the first is collected, so that they never wait for orders.
-pub(super) const ROUNDS_AHEAD: usize = 3;
-
-/// A thread for each worker. A worker that dies closes its channels, which ends all the others.
-struct Threads {
-    orders: Vec<Sender<(Round, Vec<Run>)>>,
-    slices: Vec<Receiver<Slice>>,
-    threads: Vec<JoinHandle<Option<()>>>,
-    spent: Vec<Vec<Run>>,
-    outstanding: usize,
+/// Worker 0.
+pub(super) struct Crew {
+    member: Member,
+    /// Whose slice is next, and the rounds that are ordered and not handed out in full.
     turn: usize,
+    ordered: usize,
+    spent: Vec<Vec<Burst>>,
 }
 
-impl Threads {
-    fn spawn(workers: usize, streams: usize, lanes: Lanes) -> Result<Self, ScheduleError> {
-        let mut crew = Self {
-            orders: Vec::new(),
-            slices: Vec::new(),
-            threads: Vec::new(),
-            spent: Vec::new(),
-            outstanding: 0,
-            turn: 0,
-        };
-        let mut inboxes: Vec<Vec<_>> = (0..workers).map(|_| Vec::new()).collect();
-        let outboxes: Vec<Vec<_>> = (0..workers)
-            .map(|_| {
-                let connect = |inbox: &mut Vec<_>| {
-                    let (sender, receiver) = channel();
-                    inbox.push(receiver);
-                    sender
-                };
-                inboxes.iter_mut().map(connect).collect()
-            })
-            .collect();
-        for (index, (to_peers, from_peers)) in outboxes.into_iter().zip(inboxes).enumerate() {
-            let ((to_worker, orders), (slices, from_worker)) = (channel(), channel());
-            let links = Links { orders, to_peers, from_peers, slices };
-            let thread = thread::Builder::new()
-                .name(format!("worker-{index}"))
-                .spawn(move || links.work(Worker::new(index, streams, lanes)))
-                .map_err(ScheduleError::Thread)?;
-            crew.orders.push(to_worker);
-            crew.slices.push(from_worker);
-            crew.threads.push(thread);
-        }
-        Ok(crew)
+/// A worker does whichever step it has the messages for, so one that is held up does not stop the others.
+struct Member {
+    worker: Worker,
+    post: Box<dyn Post>,
+    /// What has come and is not used yet. Parts and slices are by sender.
+    orders: VecDeque<(Round, Vec<Burst>)>,
+    parts: Vec<VecDeque<Vec<Burst>>>,
+    queue: Option<u64>,
+    slices: Vec<VecDeque<Slice>>,
+    /// Rounds that are drawn and not served, and slices that are served and not fixed up.
+    drawn: VecDeque<(Round, Vec<Burst>)>,
+    served: VecDeque<Slice>,
+    /// Parts that have been merged, to draw into.
+    spare: Vec<Vec<Burst>>,
+}
+
+/// What every worker but 0 does, until one of them has gone.
+pub(crate) fn assist(post: Box<dyn Post>, lanes: Lanes) -> Result<std::convert::Infallible, ScheduleError> {
+    let mut member = Member::new(post, lanes);
+    loop {
+        member.step()?;
     }
 }
 
-impl Crew for Threads {
-    fn next_slice(&mut self, rounds: &mut dyn FnMut() -> Round, spent: Vec<Run>) -> Result<Slice, ScheduleError> {
+impl Crew {
+    pub fn new(post: Box<dyn Post>, lanes: Lanes) -> Self {
+        // The schedule begins with an empty queue.
+        Self { member: Member { queue: Some(0), ..Member::new(post, lanes) }, turn: 0, ordered: 0, spent: Vec::new() }
+    }
+
+    /// The next slice in order. It takes the rounds that it needs from `rounds`, and reuses `spent`.
+    pub fn next_slice(&mut self, mut rounds: impl FnMut() -> Round, spent: Vec<Burst>) -> Result<Slice, ScheduleError> {
+        let (workers, member) = (self.member.parts.len(), &mut self.member);
         self.spent.push(spent);
-        while self.turn == 0 && self.outstanding < ROUNDS_AHEAD * self.orders.len() {
+        // With nobody to wait for, nothing is drawn ahead.
+        while self.ordered < if workers == 1 { 1 } else { ROUNDS_AHEAD } {
             let round = rounds();
-            for worker in &self.orders {
-                let order = (round.clone(), self.spent.pop().unwrap_or_default());
-                worker.send(order).map_err(|_| ScheduleError::WorkerDied)?;
-                self.outstanding += 1;
-            }
+            (0..workers)
+                .for_each(|to| member.send(to, Message::Order(round.clone(), self.spent.pop().unwrap_or_default())));
+            self.ordered += 1;
         }
-        let slice = self.slices[self.turn].recv().map_err(|_| ScheduleError::WorkerDied)?;
-        self.outstanding -= 1;
-        self.turn = (self.turn + 1) % self.slices.len();
-        Ok(slice)
-    }
-}
-
-impl Drop for Threads {
-    fn drop(&mut self) {
-        self.orders.clear();
-        self.slices.clear();
-        for thread in self.threads.drain(..) {
-            // A worker's panic has been reported as `WorkerDied`, if its slices were wanted.
-            let _ = thread.join();
-        }
-    }
-}
-
-/// One worker's ends of the channels.
-struct Links {
-    orders: Receiver<(Round, Vec<Run>)>,
-    to_peers: Vec<Sender<Vec<Burst>>>,
-    from_peers: Vec<Receiver<Vec<Burst>>>,
-    slices: Sender<Slice>,
-}
-
-impl Links {
-    /// Works until a channel closes. It draws a round ahead of the one that it serves, so the peers'
-    /// parts are there by the time that it needs them.
-    fn work(self, mut worker: Worker) -> Option<()> {
-        let mut parts = vec![Vec::new(); self.to_peers.len()];
-        let mut drawn: Option<(Round, Vec<Run>)> = None;
         loop {
-            let order = self.orders.recv().ok()?;
-            worker.draw(&order.0, &mut parts);
-            for (peer, part) in self.to_peers.iter().zip(&mut parts) {
-                peer.send(std::mem::take(part)).ok()?;
+            if let Some(slice) = member.slices[self.turn].pop_front() {
+                self.turn = (self.turn + 1) % workers;
+                self.ordered -= usize::from(self.turn == 0);
+                member.post.enter(Phase::Output);
+                return Ok(slice);
             }
-            if let Some((round, runs)) = drawn.replace(order) {
-                for (peer, part) in self.from_peers.iter().zip(&mut parts) {
-                    *part = peer.recv().ok()?;
-                }
-                self.slices.send(worker.serve(&round, &parts, runs)).ok()?;
-            }
+            member.step()?;
         }
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+impl Member {
+    fn new(post: Box<dyn Post>, lanes: Lanes) -> Self {
+        let (index, workers) = post.place();
+        Self {
+            worker: Worker::new(index, lanes),
+            post,
+            orders: VecDeque::new(),
+            parts: vec![VecDeque::new(); workers],
+            queue: None,
+            slices: (0..workers).map(|_| VecDeque::new()).collect(),
+            drawn: VecDeque::new(),
+            served: VecDeque::new(),
+            spare: Vec::new(),
+        }
+    }
 
-    #[test]
-    fn workers_that_die_are_an_error_and_not_a_hang() {
-        // No worker has a stream with this index.
-        let mut poisoned = || Round { windows: vec![0..1, 1..2, 2..3], restarts: vec![(9, None)] };
-        let slice = hire(3, 1, Lanes::widest()).unwrap().next_slice(&mut poisoned, Vec::new());
-        assert!(matches!(slice, Err(ScheduleError::WorkerDied)));
+    /// Takes in a message if one has come, or else does the latest step that it can, or else waits.
+    fn step(&mut self) -> Result<(), ScheduleError> {
+        let (index, workers) = self.post.place();
+        self.post.enter(Phase::Receive);
+        if let Some((from, message)) = self.post.receive(false)? {
+            self.file(from, message);
+        } else if let Some(free) = self.queue
+            && let Some(mut slice) = self.served.pop_front()
+        {
+            self.post.enter(Phase::WaitForFixUp);
+            self.queue = None;
+            self.send((index + 1) % workers, Message::Queue(slice.wait_for(free)));
+            self.send(0, Message::Slice(slice));
+        } else if let Some((round, buffer)) = self.drawn.pop_front_if(|_| !self.parts.iter().any(VecDeque::is_empty)) {
+            self.post.enter(Phase::Departures);
+            let parts: Vec<_> = self.parts.iter_mut().filter_map(VecDeque::pop_front).collect();
+            self.served.push_back(self.worker.serve(&round, &parts, buffer));
+            self.spare.extend(parts);
+        } else if let Some(order) = self.orders.pop_front() {
+            self.post.enter(Phase::GenerateAndSend);
+            let mut parts: Vec<_> = (0..workers).map(|_| self.spare.pop().unwrap_or_default()).collect();
+            self.worker.draw(&order.0, &mut parts);
+            (0..).zip(parts).for_each(|(to, part)| self.send(to, Message::Part(part)));
+            self.drawn.push_back(order);
+        } else {
+            self.post.enter(if self.served.is_empty() { Phase::Receive } else { Phase::WaitForFixUp });
+            self.post.receive(true)?.into_iter().for_each(|(from, message)| self.file(from, message));
+        }
+        Ok(())
+    }
+
+    fn send(&mut self, to: usize, message: Message) {
+        if to == self.post.place().0 { self.file(to, message) } else { self.post.send(to, message) }
+    }
+
+    fn file(&mut self, from: usize, message: Message) {
+        match message {
+            Message::Order(round, buffer) => self.orders.push_back((round, buffer)),
+            Message::Part(part) => self.parts[from].push_back(part),
+            Message::Queue(free) => self.queue = Some(free),
+            Message::Slice(slice) => self.slices[from].push_back(slice),
+        }
     }
 }

@@ -1,15 +1,14 @@
-//! The tuned merge, multiplexer and fix-up.
-//!
-//! Sources send at link rate, so the multiplexer's output depends only on when bursts begin and how
-//! long they are: in order of start, each leaves when it has arrived and the link is free. That needs
-//! a sort, but no heap and no events for the ends of bursts.
+//! The merge of the workers' parts. The multiplexer needs only the order of starts, so it is a radix sort.
 
-use crate::schedule::{Burst, Run};
+use crate::schedule::Burst;
 
 /// Below this many bursts, clearing the counters costs more than comparing.
 const RADIX_FROM: usize = 256;
+/// A digit has at most half the bits of the longest slice.
+const VALUES: usize = 1 << Burst::MAX_SLICE.ilog2().div_ceil(2);
 
-/// Sorts bursts into the order of service. It keeps its buffers from slice to slice.
+/// Sorts bursts into the order of service. It keeps its buffers to itself, since scattered writes to memory
+/// that another core has read are slow.
 #[derive(Default)]
 pub(super) struct Merger {
     sorted: Vec<Burst>,
@@ -19,89 +18,66 @@ pub(super) struct Merger {
 impl Merger {
     /// Merges what the workers drew for a slice of `slots` slots.
     pub fn merge(&mut self, parts: &[Vec<Burst>], slots: u64, several_streams: bool) -> &[Burst] {
-        let total = parts.iter().map(Vec::len).sum();
+        let (total, sorted) = (parts.iter().map(Vec::len).sum(), &mut self.sorted);
         if total < RADIX_FROM {
-            self.sorted.clear();
-            self.sorted.extend(parts.iter().flatten());
-            self.sorted.sort_unstable();
-            return &self.sorted;
+            sorted.clear();
+            sorted.extend(parts.iter().flatten());
+            sorted.sort_unstable();
+            return sorted;
         }
-        self.sorted.resize(total, Burst::default());
+        sorted.resize(total, Burst::default());
         self.spare.resize(total, Burst::default());
         let bits = slots.next_power_of_two().ilog2().div_ceil(2);
-        let low = Digit { shift: Burst::START_SHIFT, bits };
-        let high = Digit { shift: Burst::START_SHIFT + bits, bits };
-        let parts = parts.iter().map(Vec::as_slice);
+        let (mut low, mut high) = (Digit::new(Burst::START_SHIFT, bits), Digit::new(Burst::START_SHIFT + bits, bits));
+        for part in parts {
+            for &burst in part {
+                *low.place(burst) += 1;
+                *high.place(burst) += 1;
+            }
+        }
         if several_streams {
-            Digit { shift: Burst::STREAM_SHIFT, bits: 8 }.sort(parts, &mut self.sorted);
-            low.sort([self.sorted.as_slice()].into_iter(), &mut self.spare);
+            let mut stream = Digit::new(Burst::STREAM_SHIFT, 8);
+            parts.iter().flatten().for_each(|&burst| *stream.place(burst) += 1);
+            stream.sort(parts, sorted);
+            low.sort(&[&*sorted], &mut self.spare);
         } else {
             low.sort(parts, &mut self.spare);
         }
-        high.sort([self.spare.as_slice()].into_iter(), &mut self.sorted);
-        &self.sorted
+        high.sort(&[&self.spare], sorted);
+        sorted
     }
 }
 
 /// One pass of a radix sort.
-#[derive(Clone, Copy)]
 struct Digit {
     shift: u32,
-    bits: u32,
+    mask: usize,
+    /// First the bursts with each value, and then where the next of them goes.
+    places: [u32; VALUES],
 }
 
 impl Digit {
-    /// Half the bits of the longest slice.
-    const VALUES: usize = 1 << Burst::MAX_SLICE.ilog2().div_ceil(2);
+    fn new(shift: u32, bits: u32) -> Self {
+        Self { shift, mask: (1 << bits) - 1, places: [0; VALUES] }
+    }
 
-    fn sort<'a>(self, parts: impl Iterator<Item = &'a [Burst]> + Clone, sorted: &mut [Burst]) {
-        let mask = ((1 << self.bits) - 1) % Self::VALUES;
-        let digit = |burst: Burst| (burst.bits() >> self.shift) as usize & mask;
-        let mut places = [0u32; Self::VALUES];
-        for part in parts.clone() {
-            for &burst in part {
-                places[digit(burst)] += 1;
-            }
-        }
+    #[inline(always)]
+    fn place(&mut self, burst: Burst) -> &mut u32 {
+        &mut self.places[(burst.bits() >> self.shift) as usize & (self.mask % VALUES)]
+    }
+
+    #[inline(always)]
+    fn sort(&mut self, parts: &[impl AsRef<[Burst]>], sorted: &mut [Burst]) {
         let mut before = 0;
-        for place in &mut places[..=mask] {
+        for place in &mut self.places[..=self.mask] {
             before += std::mem::replace(place, before);
         }
         for part in parts {
-            for &burst in part {
-                let place = &mut places[digit(burst)];
+            for &burst in part.as_ref() {
+                let place = self.place(burst);
                 sorted[*place as usize] = burst;
                 *place += 1;
             }
         }
     }
-}
-
-/// Serves the sorted bursts of the slice that begins at `first_slot`, from an empty queue. The runs
-/// may reach past the slice.
-pub(super) fn multiplex(sorted: &[Burst], first_slot: u64, runs: &mut Vec<Run>) {
-    let mut free = first_slot;
-    runs.clear();
-    runs.extend(sorted.iter().map(|burst| {
-        let start = free.max(first_slot + burst.offset());
-        free = start.saturating_add(burst.cells());
-        Run::new(start, free, burst.stream())
-    }));
-}
-
-/// Corrects runs that were served from an empty queue, given that the link is busy until `free`.
-/// It stops at the first run that the old queue does not reach.
-pub(super) fn fix_up(runs: &mut [Run], mut free: u64) {
-    for run in runs {
-        if run.start >= free {
-            return;
-        }
-        free = delay(run, free);
-    }
-}
-
-/// Moves a run to begin at `start`, and gives its new end.
-pub(super) fn delay(run: &mut Run, start: u64) -> u64 {
-    *run = Run::new(start, start.saturating_add(run.cells()), run.stream);
-    run.end
 }

@@ -5,22 +5,33 @@ pub mod literal;
 mod merge;
 mod plan;
 mod pool;
+mod slice;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod worker;
 
 use std::collections::VecDeque;
 
 use crew::Crew;
+#[cfg(feature = "mpi")]
+pub(crate) use crew::{Message, Phase};
+pub(crate) use crew::{Post, assist};
 use plan::Plan;
 pub(crate) use pool::awake;
-use worker::Slice;
+pub(crate) use slice::Slice;
+use threads::Channels;
+#[cfg(feature = "mpi")]
+pub(crate) use worker::{Restart, Round};
 
 use crate::model::{Lanes, Model, OnOff};
 use crate::schedule::{MAX_STREAMS, Run};
 
 /// The most worker threads.
 pub(crate) const MAX_THREADS: usize = 64;
+
+/// The runs that are handed out together stay in the first-level cache.
+const RUNS_AT_ONCE: usize = 768;
 
 /// A model with a name. The name and the seed select its random numbers.
 #[derive(Clone, Debug, PartialEq)]
@@ -66,15 +77,24 @@ pub enum ScheduleError {
     /// A worker thread panicked.
     #[error("a generator thread died")]
     WorkerDied,
+    /// A rank of an MPI job ended before the others.
+    #[error("rank {0} ended early")]
+    RankEnded(usize),
+    /// An MPI job cannot go on, for this reason.
+    #[error("{0}")]
+    Ranks(String),
 }
 
 /// Which slots of a link carry a cell: endless, in fixed memory, and a pure function of the streams
 /// and the seed.
 pub struct Schedule {
     plan: Plan,
-    crew: Box<dyn Crew>,
-    /// The slice being handed out, fixed up, and the place of its next run.
+    crew: Crew,
+    /// The slice being handed out, and how many of its bursts have become runs.
     slice: Slice,
+    unpacked: usize,
+    /// The latest of those, and the place of the next to be handed out.
+    runs: Vec<Run>,
     next: usize,
     /// The part of a run that came before the last limit.
     piece: [Run; 1],
@@ -95,15 +115,31 @@ impl Schedule {
     }
 
     pub(crate) fn tuned(seed: u64, streams: &[Stream], tuning: Tuning) -> Result<Self, ScheduleError> {
+        Self::over(
+            seed,
+            streams,
+            tuning,
+            Box::new(Channels::spawn(tuning.threads.clamp(1, MAX_THREADS), tuning.lanes)?),
+        )
+    }
+
+    /// With the workers that `post` leads to, in place of threads of its own.
+    pub(crate) fn over(
+        seed: u64,
+        streams: &[Stream],
+        tuning: Tuning,
+        post: Box<dyn Post>,
+    ) -> Result<Self, ScheduleError> {
         let repeats = |index: usize| streams[..index].iter().any(|other| other.name == streams[index].name);
         if !(1..=MAX_STREAMS).contains(&streams.len()) || (0..streams.len()).any(repeats) {
             return Err(ScheduleError::Streams);
         }
-        let workers = tuning.threads.clamp(1, MAX_THREADS);
         Ok(Self {
-            plan: Plan::new(seed, streams, workers, tuning.slice),
-            crew: crew::hire(workers, streams.len(), tuning.lanes)?,
+            plan: Plan::new(seed, streams, post.place().1, tuning.slice),
+            crew: Crew::new(post, tuning.lanes),
             slice: Slice::default(),
+            unpacked: 0,
+            runs: Vec::new(),
             next: 0,
             piece: [Run::default()],
             position: 0,
@@ -133,12 +169,15 @@ impl Schedule {
             self.plan.silence_until(slot, stream);
             self.drop_void_runs();
         }
-        if self.next == self.slice.runs.len() && self.position >= self.slice.window.end {
-            self.take_slice()?;
+        if self.next == self.runs.len() {
+            if self.unpacked == self.slice.bursts.len() && self.position >= self.slice.window.end {
+                self.take_slice()?;
+            }
+            self.unpack(RUNS_AT_ONCE);
         }
 
         let limit = self.changes.front().map_or(until, |&(slot, _)| slot.min(until));
-        let waiting = &mut self.slice.runs[self.next..];
+        let waiting = &mut self.runs[self.next..];
         let whole = waiting.partition_point(|run| run.end <= limit);
         if whole > 0 {
             self.next += whole;
@@ -179,24 +218,31 @@ impl Schedule {
 
     /// The queue is carried as nothing but the position, so it may outlast any number of slices.
     fn take_slice(&mut self) -> Result<(), ScheduleError> {
-        let spent = std::mem::take(&mut self.slice.runs);
-        self.next = 0;
-        self.slice = self.crew.next_slice(&mut || self.plan.next_round(), spent)?;
+        let spent = std::mem::take(&mut self.slice.bursts);
+        self.unpacked = 0;
+        self.slice = self.crew.next_slice(|| self.plan.next_round(), spent)?;
+        self.slice.wait_for(self.position);
         if self.began.iter().any(|&slot| slot >= self.slice.window.end) {
             self.drop_void_runs();
-        } else {
-            merge::fix_up(&mut self.slice.runs, self.position);
         }
         Ok(())
+    }
+
+    /// Replaces the runs that have been handed out by up to `most` more.
+    fn unpack(&mut self, most: usize) {
+        let end = self.slice.bursts.len().min(self.unpacked.saturating_add(most));
+        self.runs.drain(..std::mem::take(&mut self.next));
+        self.slice.unpack(std::mem::replace(&mut self.unpacked, end)..end, &mut self.runs);
     }
 
     /// Slices end at changes, so all that is left of this one is in the queue: it leaves back to back.
     fn drop_void_runs(&mut self) {
         let (arrived_by, mut free) = (self.slice.window.end, self.position);
-        self.slice.runs.drain(..std::mem::take(&mut self.next));
-        self.slice.runs.retain(|run| self.began[run.stream] < arrived_by);
-        for run in &mut self.slice.runs {
-            free = merge::delay(run, free);
+        self.unpack(usize::MAX);
+        self.runs.retain(|run| self.began[run.stream] < arrived_by);
+        for run in &mut self.runs {
+            *run = Run::new(free, free.saturating_add(run.cells()), run.stream);
+            free = run.end;
         }
     }
 }

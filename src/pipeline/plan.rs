@@ -13,6 +13,9 @@ const BURSTS_PER_SLICE: f64 = 24_000.0;
 /// Every source is looked at once a slice, so a slice holds a burst for each few sources.
 const SOURCES_PER_BURST: f64 = 8.0;
 
+/// Worker 0 also takes in every slice, so its own is this many times shorter.
+const FIRST_SHORTER: u64 = 3;
+
 pub(super) struct Plan {
     seed: u64,
     workers: usize,
@@ -73,8 +76,9 @@ impl Plan {
         }
         let change = self.upcoming.front().map_or(u64::MAX, |&(at, ..)| at);
         let length = self.slice_length();
-        let window = |_| {
+        let window = |worker| {
             let start = self.planned;
+            let length = if worker == 0 && self.workers > 1 { length.div_ceil(FIRST_SHORTER) } else { length };
             self.planned = start.saturating_add(length).min(change);
             start..self.planned
         };

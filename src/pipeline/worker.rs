@@ -5,25 +5,21 @@
 
 use std::ops::Range;
 
-use super::merge::{Merger, multiplex};
+use super::Slice;
+use super::merge::Merger;
 use crate::model::{Key, Lanes, Model, Share, Sources};
-use crate::schedule::{Burst, Offer, Run};
+use crate::schedule::{Burst, Offer};
 
 /// What every worker is told about a round.
 #[derive(Clone, Debug)]
-pub(super) struct Round {
+pub(crate) struct Round {
     /// The slots of each worker's slice. Those after a change of model are empty.
     pub windows: Vec<Range<u64>>,
     /// Streams that begin anew in the round's first slot, or fall silent there.
-    pub restarts: Vec<(usize, Option<(Model, Key)>)>,
+    pub restarts: Vec<Restart>,
 }
 
-/// The departures of one slice, served from an empty queue.
-#[derive(Debug, Default)]
-pub(super) struct Slice {
-    pub window: Range<u64>,
-    pub runs: Vec<Run>,
-}
+pub(crate) type Restart = (usize, Option<(Model, Key)>);
 
 pub(super) struct Worker {
     index: usize,
@@ -33,8 +29,8 @@ pub(super) struct Worker {
 }
 
 impl Worker {
-    pub fn new(index: usize, streams: usize, lanes: Lanes) -> Self {
-        Self { index, lanes, streams: (0..streams).map(|_| None).collect(), merger: Merger::default() }
+    pub fn new(index: usize, lanes: Lanes) -> Self {
+        Self { index, lanes, streams: Vec::new(), merger: Merger::default() }
     }
 
     /// Fills one part for each slice of the round.
@@ -42,7 +38,9 @@ impl Worker {
         let workers = round.windows.len();
         for (stream, restart) in &round.restarts {
             // Turning the shares by the stream's index spreads streams that have few sources.
-            let worker = (self.index + stream) % workers;
+            let is_local = restart.as_ref().is_some_and(|(model, _)| model.is_local());
+            let worker = (self.index + if is_local { 0 } else { *stream }) % workers;
+            self.streams.resize_with(self.streams.len().max(stream + 1), || None);
             let first_slot = round.windows[0].start;
             self.streams[*stream] = None;
             self.streams[*stream] = restart
@@ -59,11 +57,10 @@ impl Worker {
         }
     }
 
-    /// Turns every worker's part of this worker's slice into departures, reusing `runs`.
-    pub fn serve(&mut self, round: &Round, parts: &[Vec<Burst>], mut runs: Vec<Run>) -> Slice {
+    /// Turns every worker's part of this worker's slice into departures, reusing `buffer`.
+    pub fn serve(&mut self, round: &Round, parts: &[Vec<Burst>], buffer: Vec<Burst>) -> Slice {
         let window = round.windows[self.index].clone();
-        let sorted = self.merger.merge(parts, window.end - window.start, self.streams.len() > 1);
-        multiplex(sorted, window.start, &mut runs);
-        Slice { window, runs }
+        let (slots, several_streams) = (window.end - window.start, self.streams.len() > 1);
+        Slice::serve(window, self.merger.merge(parts, slots, several_streams), buffer)
     }
 }

@@ -7,7 +7,8 @@ use std::ops::Range;
 ///
 /// The top bit of the length counts it in units of 2^31 cells. A longer burst is two words with one
 /// start, which the multiplexer cannot tell from one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
 pub(crate) struct Burst(u64);
 
 impl Burst {
@@ -15,6 +16,8 @@ impl Burst {
     pub const START_SHIFT: u32 = 40;
     /// The longest slice whose starts fit.
     pub const MAX_SLICE: u64 = 1 << (64 - Self::START_SHIFT);
+    /// Times stop growing about here: 26,000 years of OC-48c.
+    pub const FAR: u64 = 1 << 62;
     const UNIT_BITS: u32 = 31;
     const UNIT: u64 = 1 << Self::UNIT_BITS;
 
@@ -30,14 +33,24 @@ impl Burst {
     }
 
     #[inline]
+    pub fn with_offset(self, offset: u64) -> Self {
+        Self(offset << Self::START_SHIFT | (self.0 % (1 << Self::START_SHIFT)))
+    }
+
+    #[inline]
     pub fn stream(self) -> usize {
         usize::from((self.0 >> Self::STREAM_SHIFT) as u8)
     }
 
-    #[inline]
-    pub fn cells(self) -> u64 {
+    /// The slot after its last cell, if it leaves from `start`. Only the rare long burst needs a bound.
+    #[inline(always)]
+    pub fn end_from(self, start: u64) -> u64 {
         let count = self.0 % Self::UNIT;
-        if self.0 & Self::UNIT == 0 { count } else { count << Self::UNIT_BITS }
+        if self.0 & Self::UNIT == 0 {
+            return start + count;
+        }
+        std::hint::cold_path();
+        start.max((start + (count << Self::UNIT_BITS)).min(Self::FAR))
     }
 }
 
@@ -82,7 +95,7 @@ mod tests {
             let mut bursts = Vec::new();
             let last = 1000 + Burst::MAX_SLICE - 1;
             Offer::new(1000..last + 1, 255, &mut bursts).extend(&[last], &[cells]);
-            assert_eq!(bursts.iter().map(|b| b.cells()).sum::<u64>(), cells);
+            assert_eq!(bursts.iter().map(|b| b.end_from(0)).sum::<u64>(), cells);
             assert!(bursts.iter().all(|b| b.offset() == Burst::MAX_SLICE - 1 && b.stream() == 255));
         }
     }

@@ -9,9 +9,12 @@ mod control;
 mod faults;
 mod generate;
 mod http;
+mod in_step;
 mod lab;
 mod models;
 mod predict;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod receiver;
 mod replay;
 mod run;

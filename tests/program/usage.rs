@@ -70,3 +70,13 @@ fn check_says_what_a_burst_needs() {
         [50_458.0, (74_880_000.0f64 / 53.0 / 28.0 * 1530.0 * 8.0).round()]
     );
 }
+
+#[test]
+#[cfg(not(feature = "mpi"))]
+fn a_build_without_mpi_says_how_to_get_it() {
+    assert!(
+        ["generate", "run", "predict"]
+            .iter()
+            .all(|command| refused(&format!("{command} --mpi")).contains("--features mpi"))
+    );
+}

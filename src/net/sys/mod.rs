@@ -3,6 +3,8 @@
 #![allow(unsafe_code)]
 
 mod device;
+#[cfg(feature = "mpi")]
+pub(super) mod mpi;
 mod receive;
 mod send;
 pub(super) mod thread;

@@ -1,0 +1,86 @@
+//! `--mpi`: one command on every rank of a job.
+
+use std::time::Duration;
+
+use clap::Args;
+
+use super::Failure;
+use crate::config::{Config, Generator};
+use crate::daemon::{Profile, Ranks};
+use crate::pipeline::{self, Post, ScheduleError};
+
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub(super) struct JobFlag {
+    /// Share the work among the ranks that mpirun starts
+    #[arg(long, help_heading = None::<&str>)]
+    mpi: bool,
+}
+
+/// Gives the way to the other ranks, if there are any.
+pub(super) type PostFor<'a> = &'a dyn Fn(&Config) -> Result<Option<Box<dyn Post>>, Failure>;
+/// On rank 0 or with no job: the result, and each rank's profile.
+type Shared<T> = Result<Option<(T, Option<Vec<Profile>>)>, Failure>;
+
+impl JobFlag {
+    /// Runs `work` on each rank. A rank that fails tells rank 0 why, and says nothing itself.
+    pub fn share<T>(&self, work: impl FnOnce(Option<&Ranks>) -> Result<Option<T>, Failure>) -> Shared<T> {
+        if !self.mpi {
+            return Ok(work(None)?.map(|result| (result, None)));
+        }
+        let ranks = Ranks::join().inspect_err(|_| let_rank_0_speak())?;
+        let ((rank, count), result) = (ranks.place(), work(Some(&ranks)));
+        let result = match result {
+            Err(Failure::Usage(problem) | Failure::Running(problem)) if rank > 0 => {
+                ranks.tell(0, &Err::<(), _>(problem));
+                Ok(None)
+            }
+            // One rank's end ends the others, so the first that is missed need not be the cause.
+            Err(Failure::Running(problem))
+                if (1..count).any(|rank| problem == ScheduleError::RankEnded(rank).to_string()) =>
+            {
+                let cause =
+                    |rank| Some(format!("rank {rank}: {}", ranks.hear::<Result<(), String>>(rank).ok()?.err()?));
+                Err(Failure::Running((1..count).find_map(cause).unwrap_or(problem)))
+            }
+            other => other,
+        };
+        let profiles = ranks.leave();
+        Ok(result?.map(|result| (result, profiles)))
+    }
+
+    /// Runs `lead` on rank 0, while the others draw its schedule.
+    pub fn lead<T>(&self, lead: impl FnOnce(PostFor<'_>) -> Result<T, Failure>) -> Shared<T> {
+        self.share(|ranks| match ranks {
+            Some(ranks) if ranks.place().0 > 0 => {
+                match pipeline::assist(ranks.post(Default::default())?, Generator::lanes()?) {
+                    Err(ScheduleError::RankEnded(_)) => Ok(None),
+                    Err(error) => Err(error.into()),
+                }
+            }
+            _ => lead(&|config| {
+                if ranks.is_some() && config.generator.tuning(1).threads > 1 {
+                    return Err(Failure::Usage(
+                        "with --mpi each rank is one thread: leave out threads, and start more ranks".into(),
+                    ));
+                }
+                Ok(ranks.map(|ranks| ranks.post(config.traffic.link.clone())).transpose()?)
+            })
+            .map(Some),
+        })
+    }
+
+    pub fn is_set(&self) -> bool {
+        self.mpi
+    }
+}
+
+/// Before MPI has started, every rank would print the same error. The launcher ends the others once rank 0 has.
+pub(super) fn let_rank_0_speak() {
+    let is_other = |name| std::env::var(name).is_ok_and(|rank| rank != "0");
+    if ["OMPI_COMM_WORLD_RANK", "PMI_RANK"].into_iter().any(is_other)
+        && std::env::args_os().any(|argument| argument == "--mpi")
+    {
+        std::thread::sleep(Duration::from_secs(5));
+    }
+}

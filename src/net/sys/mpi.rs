@@ -1,0 +1,93 @@
+//! Messages of words between the ranks of an MPI job. A send never waits.
+
+use mpi::Threading;
+use mpi::environment::Universe;
+use mpi::request::{Request, StaticScope};
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{Communicator, Destination, Source};
+
+/// Buffers of this many words are kept for another message, since fresh pages are slow.
+const LARGE: usize = 1024;
+
+/// The job. Unless it is finished, the launcher takes this process's end for a failure, and ends the others.
+pub(crate) struct Job(std::mem::ManuallyDrop<Universe>);
+
+/// The only way to call MPI, so calls never overlap.
+pub(crate) struct World {
+    ranks: SimpleCommunicator,
+    /// Each request borrows the words beside it.
+    sending: Vec<(Request<'static, [u64]>, Vec<u64>)>,
+    spare: Vec<Vec<u64>>,
+}
+
+// SAFETY: MPI was started for calls from any thread, one at a time, and there is one `World`.
+unsafe impl Send for World {}
+
+impl Job {
+    /// `None` if MPI has been started before, or cannot be called from other threads.
+    pub fn join() -> Option<(Self, World)> {
+        let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)?;
+        let world = World { ranks: universe.world(), sending: Vec::new(), spare: Vec::new() };
+        (threading >= Threading::Serialized).then(|| (Self(std::mem::ManuallyDrop::new(universe)), world))
+    }
+
+    /// Every rank must do this, with nothing left to send.
+    pub fn finish(self, world: World) {
+        drop(world);
+        drop(std::mem::ManuallyDrop::into_inner(self.0));
+    }
+}
+
+impl World {
+    /// This rank, and the number of ranks.
+    pub fn place(&self) -> (usize, usize) {
+        (self.ranks.rank() as usize, self.ranks.size() as usize)
+    }
+
+    /// A buffer that was sent or recycled, with its old words.
+    pub fn buffer(&mut self) -> Vec<u64> {
+        self.spare.pop().unwrap_or_default()
+    }
+
+    pub fn recycle(&mut self, words: Vec<u64>) {
+        if words.capacity() >= LARGE && self.spare.len() < 32 * self.place().1 {
+            self.spare.push(words);
+        }
+    }
+
+    pub fn send(&mut self, to: usize, tag: i32, words: Vec<u64>) {
+        // SAFETY: the words are on the heap, and are neither changed nor freed until the request is complete.
+        let borrowed = unsafe { std::slice::from_raw_parts(words.as_ptr(), words.len()) };
+        let request = self.ranks.process_at_rank(to as i32).immediate_send_with_tag(StaticScope, borrowed, tag);
+        self.sending.push((request, words));
+    }
+
+    /// Whether all that was sent has gone.
+    pub fn is_flushed(&mut self) -> bool {
+        for (request, words) in std::mem::take(&mut self.sending) {
+            match request.test() {
+                Ok(_) => self.recycle(words),
+                Err(request) => self.sending.push((request, words)),
+            }
+        }
+        self.sending.is_empty()
+    }
+
+    /// The sender, tag and words of a message, if one has come.
+    pub fn poll(&mut self) -> Option<(usize, i32, Vec<u64>)> {
+        self.is_flushed();
+        let (message, status) = self.ranks.any_process().immediate_matched_probe()?;
+        let count = status.count(<u64 as mpi::traits::Equivalence>::equivalent_datatype()) as usize;
+        let mut words = if count >= LARGE { self.buffer() } else { Vec::new() };
+        words.resize(count, 0);
+        message.matched_receive_into(&mut words[..]);
+        Some((status.source_rank() as usize, status.tag(), words))
+    }
+}
+
+impl Drop for World {
+    fn drop(&mut self) {
+        // MPI may still read what could not be sent.
+        std::mem::forget(std::mem::take(&mut self.sending));
+    }
+}

@@ -1,0 +1,71 @@
+//! The departures of one slice: the multiplexer, and the fix-up.
+//!
+//! Sources send at link rate, so the multiplexer's output depends only on when bursts begin and how long they
+//! are: in order of start, each leaves when it has arrived and the link is free. That needs no events for the
+//! ends of bursts.
+
+use std::ops::Range;
+
+use crate::schedule::{Burst, Run};
+
+/// A run-length trace, one word a burst, so that it is cheap to hand to another core or host.
+#[derive(Debug, Default)]
+pub(crate) struct Slice {
+    pub window: Range<u64>,
+    /// In order of service. The offset of each is the idle slots before it.
+    pub bursts: Vec<Burst>,
+    /// The slot after the last burst, and the idle slots before that, if the queue starts empty.
+    pub end: u64,
+    pub idle: u64,
+    /// The slot until which the link is taken to be busy, and the idle slots that this has filled.
+    pub free: u64,
+    pub filled: Vec<u64>,
+}
+
+impl Slice {
+    /// Serves bursts that are in order of start, from an empty queue. They may reach past the window.
+    pub(super) fn serve(window: Range<u64>, sorted: &[Burst], mut bursts: Vec<Burst>) -> Self {
+        let (mut free, mut idle) = (0u64, 0);
+        bursts.resize(sorted.len(), Burst::default());
+        for (departure, burst) in bursts.iter_mut().zip(sorted) {
+            let start = free.max(burst.offset());
+            idle += start - free;
+            (*departure, free) = (burst.with_offset(start - free), burst.end_from(start));
+        }
+        Self { end: window.start + free, idle, free: window.start, window, bursts, filled: Vec::new() }
+    }
+
+    /// The fix-up: pours the queue that keeps the link busy until `free` into the first idle slots. It gives the
+    /// slot until which the link is then busy. It can be done again, since a change of model shortens the queue.
+    pub(super) fn wait_for(&mut self, free: u64) -> u64 {
+        let free = free.max(self.window.start);
+        let mut queue = free - self.window.start;
+        let end = (self.end + queue.saturating_sub(self.idle)).min(free.max(Burst::FAR));
+        if std::mem::replace(&mut self.free, free) != free {
+            self.bursts
+                .iter_mut()
+                .zip(self.filled.drain(..))
+                .for_each(|(burst, idle)| *burst = burst.with_offset(idle));
+            for burst in &mut self.bursts {
+                if queue == 0 {
+                    break;
+                }
+                let idle = burst.offset();
+                self.filled.push(idle);
+                (*burst, queue) = (burst.with_offset(idle.saturating_sub(queue)), queue.saturating_sub(idle));
+            }
+        }
+        end
+    }
+
+    /// Adds the bursts at these places to `runs`. It must be given them in order.
+    pub(super) fn unpack(&mut self, places: Range<usize>, runs: &mut Vec<Run>) {
+        let mut free = self.free;
+        runs.extend(self.bursts[places].iter().map(|burst| {
+            let start = free + burst.offset();
+            free = burst.end_from(start);
+            Run::new(start, free, burst.stream())
+        }));
+        self.free = free;
+    }
+}
