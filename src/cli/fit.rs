@@ -11,7 +11,7 @@ use crate::config::{self, StreamConfig};
 use crate::formats::input::Count;
 use crate::formats::words;
 use crate::model::{FIT_SEEDS, Fitted, Likeness, Limit, OnOff};
-use crate::stats::Analysis;
+use crate::stats::{Analysis, Hurst};
 
 /// Print a config whose traffic resembles a file's
 #[derive(Args)]
@@ -43,6 +43,8 @@ struct Summary {
     config: Proposal,
     samples: usize,
     bin_seconds: f64,
+    #[serde(flatten)]
+    hurst: Hurst,
     original: Likeness,
     synthetic: Likeness,
     warnings: Vec<String>,
@@ -96,7 +98,7 @@ impl Fit {
         let doubts = analysis.warnings.into_iter().filter(|warning| !warning.contains("whittle"));
         let warnings = series.warnings.into_iter().chain(doubts).chain(warnings).collect();
         let config = Proposal { link, stream: [StreamConfig::first(model)] };
-        let summary = Summary { config, samples, bin_seconds, original, synthetic, warnings };
+        let summary = Summary { config, samples, bin_seconds, hurst: analysis.hurst, original, synthetic, warnings };
         super::print(if self.json { Record::Summary.line(&summary) } else { page(&summary) })
     }
 }
@@ -121,6 +123,7 @@ fn page(summary: &Summary) -> String {
     for (name, (original, synthetic)) in names.zip(original.zip(synthetic)) {
         page += &format!("# {name:<28}{original:>10}{synthetic:>11}\n");
     }
+    page += &format!("#\n# H of the original: {}.\n", words::hurst(&summary.hurst));
     page.extend(summary.warnings.iter().map(|warning| format!("# Warning: {warning}.\n")));
     page
 }

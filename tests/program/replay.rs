@@ -74,6 +74,9 @@ fn fit_finds_the_settings_of_known_traffic_and_its_table_is_true() {
     for (key, value, within) in [("hurst", 0.7, 0.08), ("ar/0", 0.3, 0.1), ("cv", 0.8, 0.04), ("load", 0.01, 0.001)] {
         assert!((real(&found, &format!("/config/stream/0/{key}")) - value).abs() < within, "{key}: {found}");
     }
+    assert!(
+        (real(&found, "/hurst/low")..real(&found, "/hurst/high")).contains(&real(&found, "/config/stream/0/hurst"))
+    );
     let config = ConfigFile::new(stdout(&mut burstline(&format!("fit {file}"))));
     let runs: Vec<_> = (1..=5).map(|seed| measure(&config, seed, "300s")).collect();
     for (index, key) in ["/synthetic/whittle_fgn", "/synthetic/load"].into_iter().enumerate() {
