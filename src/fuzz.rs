@@ -1,6 +1,6 @@
 //! What the targets in `fuzz/` do with their bytes. Each panics where a parser breaks its promise.
 
-use crate::config::{self, Config};
+use crate::config::{self, RunConfig};
 use crate::input::{self, Bin, Count, Meaning, Missing, Options};
 use crate::meter::Meter;
 use crate::schedule::{Span, UnixTime};
@@ -64,9 +64,9 @@ pub fn units(bytes: &[u8]) {
     }
     drop((values::bin(Span(1))(&text), values::list(8)(&text), values::numbers(&text), values::place(&text)));
     // A config that names a file would open it.
-    if let Some(read) = (!text.contains("file")).then(|| Config::from_text(&text, 1).ok()).flatten() {
+    if let Some(read) = (!text.contains("file")).then(|| RunConfig::from_text(&text, 1).ok()).flatten() {
         let written = config::to_toml(&read);
-        assert_eq!(Config::from_text(&written, 1).map(|again| config::to_toml(&again)).ok(), Some(written));
+        assert_eq!(RunConfig::from_text(&written, 1).map(|again| config::to_toml(&again)).ok(), Some(written));
     }
 }
 

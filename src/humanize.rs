@@ -36,6 +36,15 @@ pub(crate) fn time(seconds: f64) -> String {
     scaled(seconds, &[(1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")])
 }
 
+/// For a wait, such as "40 s", "3 min" or "2.5 h".
+pub(crate) fn rough_time(seconds: f64) -> String {
+    match seconds {
+        ..90.0 => format!("{:.0} s", (seconds / 5.0).ceil() * 5.0),
+        90.0..6000.0 => format!("{:.0} min", seconds / 60.0),
+        _ => format!("{:.1} h", seconds / 3600.0),
+    }
+}
+
 /// Three figures, in the largest unit that leaves a whole part.
 fn scaled(value: f64, units: &[(f64, &str); 4]) -> String {
     let magnitude = if value == 0.0 { 1.0 } else { value.abs() };

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use crate::config::{self, Config, Flags};
+use crate::config::{self, Config, Flags, RunConfig};
 use crate::experiment::through_queues;
 use crate::pipeline::{Schedule, ScheduleError};
 use crate::queueing::Device;
@@ -57,17 +57,21 @@ impl Scenario {
     /// Reads a config file, as the program does. If it has no `seed`, one is drawn at random.
     ///
     /// # Errors
-    /// If the file cannot be read or is not a valid config.
+    /// If the file cannot be read or is not a valid config, or if several of its ports send.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Ok(Self(Config::load(Some(path.as_ref()), &Flags::default(), config::random_seed()).map_err(Cause::Config)?))
+        Self::of(RunConfig::load(Some(path.as_ref()), &Flags::default(), config::random_seed()))
     }
 
     /// The same for the text of a config.
     ///
     /// # Errors
-    /// If it is not a valid config.
+    /// If it is not a valid config, or if several of its ports send.
     pub fn from_toml(text: &str) -> Result<Self, Error> {
-        Ok(Self(Config::from_text(text, config::random_seed()).map_err(Cause::Config)?))
+        Self::of(RunConfig::from_text(text, config::random_seed()))
+    }
+
+    fn of(run: Result<RunConfig, ConfigError>) -> Result<Self, Error> {
+        Ok(Self(run.and_then(|run| run.into_sender(None)).map_err(Cause::Config)?))
     }
 
     /// The seed, which repeats the traffic if it is put in the config.
@@ -102,9 +106,9 @@ impl Scenario {
         if !(Device::LEAST_SERVICE..=1.0).contains(&service) || !(1..=Device::MAX_BUFFER).contains(&buffer) {
             return Err(Cause::BadQueue.into());
         }
-        let traffic = self.0.traffic.clone().bounded();
+        let run = RunConfig::from(self.0.clone()).bounded();
         let tuning = self.0.generator.tuning(1);
-        let queues = through_queues(&traffic, &[Device::new(service, buffer)], tuning, &|_| ControlFlow::Continue(()))
+        let queues = through_queues(&run, &[Device::new(service, buffer)], tuning, &|_| ControlFlow::Continue(()))
             .map_err(Cause::Schedule)?;
         Ok(ratio(queues[0].lost() as f64, queues[0].offered as f64))
     }

@@ -90,10 +90,15 @@ impl From<PortError> for Failure {
         match error {
             PortError::Net(error) => error.into(),
             PortError::Schedule(error) => error.into(),
-            PortError::Placement(_) | PortError::Start(_) => Self::Usage(error.to_string()),
-            PortError::NoThread { .. } | PortError::ThreadDied(_) | PortError::Stuck | PortError::Receive(_) => {
-                Self::Running(error.to_string())
+            PortError::Placement(_) | PortError::Start(_) | PortError::Token(_) | PortError::ReceiverRefuses { .. } => {
+                Self::Usage(error.to_string())
             }
+            PortError::NoThread { .. }
+            | PortError::ThreadDied(_)
+            | PortError::Stuck
+            | PortError::Receive(_)
+            | PortError::NoReceiver { .. }
+            | PortError::ReceiverVanished { .. } => Self::Running(error.to_string()),
         }
     }
 }
@@ -119,6 +124,8 @@ impl From<ExperimentError> for Failure {
             ExperimentError::Rank(_)
             | ExperimentError::NoThreads(_)
             | ExperimentError::NoLoopback(_)
+            | ExperimentError::DeadPath
+            | ExperimentError::BadPath(_)
             | ExperimentError::Interrupted => Self::Running(error.to_string()),
         }
     }

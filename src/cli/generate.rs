@@ -12,7 +12,7 @@ use super::Failure;
 use super::job::{ChannelFor, JobFlag};
 use super::output_file::OutputFile;
 use crate::cluster::Profile;
-use crate::config::{self, Config, Flags, OutputFlags, TrafficFlags};
+use crate::config::{self, Config, Flags, OutputFlags, RunConfig, TrafficFlags};
 use crate::humanize;
 use crate::input::Bin;
 use crate::pipeline::Channel;
@@ -32,6 +32,9 @@ const STRIDE: u64 = 1 << 24;
 pub(super) struct Generate {
     /// A TOML config; flags beat it
     config: Option<PathBuf>,
+    /// The [[port]] whose traffic to write, if several send
+    #[arg(long, value_name = "NAME")]
+    port: Option<String>,
     /// What to write
     #[arg(long, value_enum, default_value = "rle", ignore_case = true)]
     format: Format,
@@ -110,7 +113,8 @@ impl Generate {
 
     fn write(&self, channel: ChannelFor<'_>) -> Result<Summary, Failure> {
         let flags = Flags { traffic: self.traffic.clone(), output: self.frames.clone(), ..Flags::default() };
-        let config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
+        let config = RunConfig::load(self.config.as_deref(), &flags, config::random_seed())?
+            .into_sender(self.port.as_deref())?;
         let bin = self.bin(config.traffic.link.rate)?;
         let path = OutputFile::named(&self.output);
         let channel = channel(&config)?;
@@ -182,17 +186,27 @@ impl Generate {
         let settings = config::to_toml(&config.traffic);
         // A run draws its id at random, but a file is the same every time.
         let run_id = config.traffic.seed as u32;
+        let own_macs = config.output.transport.own_macs();
         Ok(Some(match self.format {
             Format::Null => return Ok(None),
             Format::Pcap if link.kind() == LinkKind::Packets => {
                 let usual = config.output.transport.usual_packet();
-                let format =
-                    config.frame_format(Vec::new(), Some(Headers::Own { ethernet: usual.ethernet, ttl: usual.ttl }));
+                let format = config.frame_format(
+                    Vec::new(),
+                    Some(Headers::Own { ethernet: usual.ethernet, ttl: usual.ttl }),
+                    &own_macs,
+                );
                 Box::new(Capture::pcap(out, config.rules(), format, None, run_id & ShortPayload::RUN_ID_MASK)?)
             }
             Format::Pcap => {
                 let (prefix, envelope) = config.output.transport.capture_headers(config.output.framing());
-                Box::new(Capture::pcap(out, config.rules(), config.frame_format(prefix, None), envelope, run_id)?)
+                Box::new(Capture::pcap(
+                    out,
+                    config.rules(),
+                    config.frame_format(prefix, None, &own_macs),
+                    envelope,
+                    run_id,
+                )?)
             }
             Format::Erf => Box::new(Capture::erf(out, config.rules(), config.traffic.headers(), run_id)),
             Format::Rle => {

@@ -9,11 +9,12 @@ struct ShortHelp {
     examples: &'static str,
 }
 
-const SHORT_HELP: [ShortHelp; 5] = [
+const SHORT_HELP: [ShortHelp; 7] = [
     ShortHelp {
         command: "run",
         flags: &[
-            "target", "link", "load", "duration", "hurst", "model", "receive", "max_loss", "service", "buffer", "json",
+            "target", "link", "load", "duration", "hurst", "model", "receive", "max_loss", "service", "buffer",
+            "report", "json",
         ],
         examples: "  burstline run -t 10s                          # to its own receiver, on loopback
   burstline run --link 100M --load 30% -t 10s   # 30 Mb/s, in bursts at 100 Mb/s
@@ -28,9 +29,35 @@ const SHORT_HELP: [ShortHelp; 5] = [
     },
     ShortHelp {
         command: "search",
-        flags: &["target", "receive", "link", "duration", "max_loss", "hurst", "model", "service", "buffer", "json"],
+        flags: &[
+            "target", "receive", "link", "duration", "max_loss", "hurst", "model", "service", "buffer", "report",
+            "json",
+        ],
         examples: "  burstline search --model mginf --service 0.5 --buffer 200   # an ideal queue; nothing is sent
   burstline search --target 127.0.0.1:5300 --receive 127.0.0.1:5300 -t 1s   # real cells, on loopback",
+    },
+    ShortHelp {
+        command: "probe",
+        flags: &["target", "receive", "link", "size", "transport", "interface", "remote_receiver", "report", "json"],
+        examples: "  burstline probe --size 1024                   # on loopback, where it finds no bottleneck
+  lab/switch burstline probe config/lab.toml    # in the source tree, as root: a software switch",
+    },
+    ShortHelp {
+        command: "benchmark",
+        flags: &[
+            "target",
+            "receive",
+            "link",
+            "size",
+            "hurst",
+            "transport",
+            "interface",
+            "remote_receiver",
+            "full",
+            "report",
+            "json",
+        ],
+        examples: "  lab/switch burstline benchmark config/lab.toml --report lab.html   # in the source tree, as root",
     },
     ShortHelp {
         command: "predict",

@@ -2,8 +2,10 @@
 
 mod analyze;
 mod background_writer;
+mod benchmark;
 mod check;
 mod client;
+mod device;
 mod failure;
 mod fit;
 mod generate;
@@ -15,9 +17,11 @@ mod manual;
 mod output_file;
 mod pause;
 mod predict;
+mod probe;
 mod progress;
 mod receive;
 mod reload;
+mod report_files;
 mod run;
 mod search;
 mod series;
@@ -59,6 +63,8 @@ enum Command {
     Fit(fit::Fit),
     Predict(predict::Predict),
     Search(search::Search),
+    Probe(probe::Probe),
+    Benchmark(benchmark::Benchmark),
     Check(check::Check),
     Status(status::Status),
     Set(set::Set),
@@ -94,6 +100,8 @@ pub fn main() -> ExitCode {
         Command::Fit(command) => command.execute(),
         Command::Predict(command) => command.execute(),
         Command::Search(command) => command.execute(),
+        Command::Probe(command) => command.execute(),
+        Command::Benchmark(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Status(command) => command.execute(),
         Command::Set(command) => command.execute(),

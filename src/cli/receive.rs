@@ -39,6 +39,9 @@ pub(super) struct Receive {
     /// Serve HTTP here, or "off" [default: 127.0.0.1:9654]
     #[arg(long, value_name = "ADDRESS")]
     control: Option<String>,
+    /// A file with the bearer token that a sender must have, to take its counts from here
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<String>,
 }
 
 impl Receive {
@@ -50,7 +53,7 @@ impl Receive {
         let interface = config::read_flag("interface", self.interface.as_deref(), interface)?;
         let max_loss = config::read_flag("max_loss", self.max_loss.as_deref(), loss_target)?;
         let lines = StatusLines::new(&self.status, limit.is_some())?;
-        let mut supervisor = Supervisor::new(&Control::of_receiver(self.control.as_deref())?)?;
+        let mut supervisor = Supervisor::new(&Control::of_receiver(self.control.as_deref(), &self.token_file)?)?;
         let flooded = if self.accept_flooded { Flooded::None } else { Flooded::ForOthers };
         let socket = RxSocket::open(Listener::new(&place, interface.as_deref(), flooded)?)?;
         let place = socket.name();

@@ -2,14 +2,14 @@
 
 use std::collections::HashSet;
 use std::ops::ControlFlow;
-use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use indicatif::ProgressBar;
 use serde::Serialize;
 
+use super::device::{DeviceSettings, check_path};
 use super::{Failure, progress};
-use crate::config::{self, Config, DeviceFlags, Flags, OutputFlags, PacingFlags, TrafficFlags, WatchFlags};
+use crate::config::{self, DeviceFlags, RunConfig, TrafficFlags};
 use crate::experiment;
 use crate::experiment::{RealDevice, SearchPlan, SimulatedDevice, TestBed};
 use crate::queueing::Device;
@@ -23,8 +23,6 @@ use crate::warning::Warning;
 #[derive(Args)]
 #[command(after_help = "Each trial has the same seed, and lasts --duration, which is 60s by default.")]
 pub(super) struct Search {
-    /// A TOML config; flags beat it
-    config: Option<PathBuf>,
     /// What to try the loads on [default: device if there is a target, and model if not]
     #[arg(long, value_enum, ignore_case = true)]
     against: Option<Against>,
@@ -40,20 +38,12 @@ pub(super) struct Search {
     /// Times to make a void trial again
     #[arg(long, value_name = "N", default_value = "2")]
     retries: String,
-    /// Listen on this HOST:PORT or interface for the cells coming back
-    #[arg(long, value_name = "ADDRESS")]
-    receive: Option<String>,
-    /// Print JSON: each trial, and the summary last
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    settings: DeviceSettings,
     #[command(flatten)]
     device: DeviceFlags,
     #[command(flatten)]
     traffic: TrafficFlags,
-    #[command(flatten)]
-    output: OutputFlags,
-    #[command(flatten)]
-    pacing: PacingFlags,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, ValueEnum)]
@@ -74,16 +64,8 @@ struct Summary<'a> {
 
 impl Search {
     pub fn execute(self) -> Result<(), Failure> {
-        let watch = WatchFlags::receiving(self.receive.clone());
-        let flags = Flags {
-            traffic: self.traffic.clone(),
-            output: self.output.clone(),
-            pacing: self.pacing.clone(),
-            watch,
-            device: self.device.clone(),
-        };
-        let mut config = Config::load(self.config.as_deref(), &flags, config::random_seed())?;
-        config.traffic = config.traffic.bounded();
+        let (config, provenance) = self.settings.load(self.traffic.clone(), self.device.clone())?;
+        let config = config.bounded();
         let plan = SearchPlan {
             max_loss: config::read_flag("max_loss", Some(&self.max_loss), values::loss_target)?.unwrap_or_default(),
             max_load: config::read_flag("max_load", Some(&self.max_load), values::load)?.unwrap_or_default(),
@@ -92,29 +74,37 @@ impl Search {
             retries: config::read_flag("retries", Some(&self.retries), whole(0..=100))?.unwrap_or_default(),
         };
         let model = self.model(&config)?;
+        let subject = match model {
+            Some(device) => {
+                format!("an ideal queue of {} at {} of {}", device.buffer_in_words(), device.service, config.link.name)
+            }
+            None => check_path("search", &config)?,
+        };
         let interrupted = super::interruption(model.is_none())?;
         let bar =
-            if self.json || model.is_none() { ProgressBar::hidden() } else { progress::bar(config.traffic.end()) };
+            if self.settings.json || model.is_none() { ProgressBar::hidden() } else { progress::bar(config.slots()) };
         let show_progress = |slots| {
             bar.inc(slots);
             ControlFlow::Continue(())
         };
         let mut bed: Box<dyn TestBed> = match model {
-            Some(device) => {
-                Box::new(SimulatedDevice { device, tuning: config.generator.tuning(1), progress: &show_progress })
-            }
-            None => Box::new(RealDevice { config: &config, interrupted: &interrupted, frames_sent: 0 }),
+            Some(device) => Box::new(SimulatedDevice {
+                device,
+                tuning: config.first().generator.tuning(1),
+                progress: &show_progress,
+            }),
+            None => Box::new(RealDevice::new(&interrupted)),
         };
 
-        let kind = config.traffic.kind();
+        let kind = config.kind();
         let mut printed = Ok(());
         let mut logged = HashSet::new();
-        let result = experiment::search(bed.as_mut(), &config.traffic, plan, |trial| {
+        let result = experiment::search(bed.as_mut(), &config, plan, |trial| {
             for warning in trial.warnings.iter().filter(|warning| logged.insert(warning.topic())) {
                 tracing::warn!("{}", warning_in_words(kind, warning));
             }
             printed = bar.suspend(|| {
-                super::print(if self.json {
+                super::print(if self.settings.json {
                     Record::Interval.line_for(kind, trial)
                 } else {
                     reword(kind, &trial.line())
@@ -130,11 +120,10 @@ impl Search {
             tracing::warn!("{}", warning_in_words(kind, warning));
         }
         let against = if model.is_some() { Against::Model } else { Against::Device };
-        super::print(if self.json {
-            Record::Summary.line_for(kind, &Summary { against, result: &result })
-        } else {
-            reword(kind, &result.text())
-        })?;
+        let subject = if model.is_some() { reword(kind, &subject) } else { subject };
+        let written = self.settings.files.write(|| result.page(kind, &subject, &provenance), || result.csv(kind));
+        let summary = Summary { against, result: &result };
+        written.and(self.settings.print(kind, &summary, &provenance, || reword(kind, &result.text())))?;
         match (result.conclusive, interrupted()) {
             (true, _) => Ok(()),
             (false, true) => Err(Failure::Running("interrupted, so the search is not finished".into())),
@@ -148,22 +137,19 @@ impl Search {
     }
 
     /// The queue to try the loads on, or `None` for the real device.
-    fn model(&self, config: &Config) -> Result<Option<Device>, Failure> {
+    fn model(&self, config: &RunConfig) -> Result<Option<Device>, Failure> {
         let refuse = |problem: &str| Err(Failure::Usage(problem.into()));
-        let has_target = config.output.transport.has_target();
-        let receives = config.output.receive.is_some();
+        let has_target = config.has_target();
+        let receives = config.listens();
         match self.against.unwrap_or(if has_target || receives { Against::Device } else { Against::Model }) {
-            _ if !config.traffic.changes.is_empty() => {
+            _ if config.senders.iter().any(|sender| !sender.traffic.changes.is_empty()) => {
                 refuse("a search sets the load itself, so it takes no [[change]]")
-            }
-            Against::Device if config.pacing.start_at.is_some() => {
-                refuse("a search makes many runs, so it takes no start_at")
             }
             Against::Device if has_target && receives => Ok(None),
             Against::Device => {
                 refuse("a search of the device needs a --target, and a --receive where its traffic comes back")
             }
-            Against::Model if config.device.is_some() => Ok(config.device),
+            Against::Model if config.first().device.is_some() => Ok(config.first().device),
             Against::Model => {
                 refuse("name the model, as in --service 0.5 --buffer 100, or the device, with --target and --receive")
             }

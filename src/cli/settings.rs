@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::config::{self, Config, DeviceFlags, Flags, OutputFlags, PacingFlags, TrafficFlags, WatchFlags};
+use crate::config::{
+    self, DeviceFlags, Flags, OutputFlags, PacingFlags, ReceiveFlags, RunConfig, TrafficFlags, WatchFlags,
+};
 use crate::control::ConfigSource;
 use crate::setting::ConfigError;
 
@@ -20,22 +22,25 @@ pub(super) struct RunSettings {
     #[command(flatten)]
     pacing: PacingFlags,
     #[command(flatten)]
+    receive: ReceiveFlags,
+    #[command(flatten)]
     watch: WatchFlags,
     #[command(flatten)]
     device: DeviceFlags,
 }
 
 impl RunSettings {
-    pub fn load(&self) -> Result<(Config, ConfigSource), ConfigError> {
+    pub fn load(&self) -> Result<(RunConfig, ConfigSource), ConfigError> {
         let flags = Flags {
             traffic: self.traffic.clone(),
             output: self.output.clone(),
             pacing: self.pacing.clone(),
+            receive: self.receive.clone(),
             watch: self.watch.clone(),
             device: self.device.clone(),
         };
         Ok((
-            Config::load(self.config.as_deref(), &flags, config::random_seed())?,
+            RunConfig::load(self.config.as_deref(), &flags, config::random_seed())?,
             ConfigSource { path: self.config.clone(), flags },
         ))
     }

@@ -10,6 +10,8 @@ use crate::schedule::{LinkRate, Slot, Span};
 use crate::setting::values::span_or_seconds;
 use crate::setting::{ConfigError, Expected, Origin, Table, blame_conflict};
 
+type Place = (Origin, Table);
+
 /// The most `[[change]]` tables. Each may begin all 256 streams anew.
 const MAX_CHANGES: usize = 1000;
 
@@ -33,10 +35,42 @@ pub(crate) struct Step {
 impl Change {
     /// The changes in order of time, checked against `streams`.
     pub(super) fn read_all(
-        tables: &[(Origin, Table)],
+        tables: &[Place],
         streams: &[StreamConfig],
         link: LinkRate,
     ) -> Result<Vec<Self>, ConfigError> {
+        let (changes, places): (Vec<_>, Vec<_>) = Self::read_in_order(tables, streams)?.into_iter().unzip();
+        unfold(streams.to_vec(), &changes, link)
+            .map_err(|(index, conflict)| blame_conflict(places[index], conflict))?;
+        Ok(changes)
+    }
+
+    /// For each port with these streams, the tables of the changes that reach one of them.
+    pub(super) fn split_by_port(tables: &[Place], ports: &[&[StreamConfig]]) -> Result<Vec<Vec<Place>>, ConfigError> {
+        let mut kinds: Vec<Vec<_>> =
+            ports.iter().map(|streams| streams.iter().map(|stream| stream.model.kind()).collect()).collect();
+        let mut split = vec![Vec::new(); ports.len()];
+        for (change, place) in Self::read_in_order(tables, &ports.concat())? {
+            let mut has_taker = false;
+            for ((streams, kinds), tables) in ports.iter().zip(&mut kinds).zip(&mut split) {
+                let mut reaches_port = false;
+                for (stream, kind) in streams.iter().zip(kinds) {
+                    let takes_it = || change.settings.foreign_to(*kind).is_none();
+                    if change.stream.as_ref().map_or_else(takes_it, |name| *name == stream.name) {
+                        *kind = change.settings.model.unwrap_or(*kind);
+                        reaches_port = true;
+                    }
+                }
+                tables.extend(reaches_port.then(|| place.clone()));
+                has_taker |= reaches_port;
+            }
+            // The first port then says why it is refused.
+            split[0].extend((!has_taker).then(|| place.clone()));
+        }
+        Ok(split)
+    }
+
+    fn read_in_order<'a>(tables: &'a [Place], streams: &[StreamConfig]) -> Result<Vec<(Self, &'a Place)>, ConfigError> {
         if let Some((origin, _)) = tables.get(MAX_CHANGES) {
             return Err(origin.error(&format!("{} changes: a config takes at most {MAX_CHANGES}", tables.len())));
         }
@@ -45,13 +79,10 @@ impl Change {
             .map(|place| Ok((Self::read(place, streams)?, place)))
             .collect::<Result<Vec<_>, ConfigError>>()?;
         read.sort_by_key(|(change, _)| change.at);
-        let (changes, places): (Vec<_>, Vec<_>) = read.into_iter().unzip();
-        unfold(streams.to_vec(), &changes, link)
-            .map_err(|(index, conflict)| blame_conflict(places[index], conflict))?;
-        Ok(changes)
+        Ok(read)
     }
 
-    fn read((origin, table): &(Origin, Table), streams: &[StreamConfig]) -> Result<Self, ConfigError> {
+    fn read((origin, table): &Place, streams: &[StreamConfig]) -> Result<Self, ConfigError> {
         keys::change().check(table)?;
         let stream = |text: &str| {
             let names: Vec<_> = streams.iter().map(|stream| stream.name.as_str()).collect();

@@ -3,28 +3,37 @@
 use serde::{Serialize, Serializer};
 
 use super::keys;
-use super::traffic::Traffic;
 use crate::queueing::Device;
-use crate::schedule::{CELL_BYTES, LinkKind};
+use crate::schedule::{CELL_BYTES, LinkKind, LinkRate};
 use crate::setting::packet_values::bytes;
 use crate::setting::values::whole;
 use crate::setting::{ConfigError, Expected, Table, values};
 
-pub(super) fn read(table: &Table, traffic: &Traffic) -> Result<Option<Device>, ConfigError> {
+/// What the rest of the config allows a device.
+pub(super) struct Limits {
+    pub link: LinkRate,
+    /// The largest frame, on a link of packets.
+    pub largest: Option<u16>,
+    /// It is above 1 only if several ports send, which together can overload a way out that is faster than each.
+    pub most_service: f64,
+}
+
+pub(super) fn read(table: &Table, limits: &Limits) -> Result<Option<Device>, ConfigError> {
     keys::DEVICE.check(table)?;
-    let link = traffic.link.rate;
-    let largest = traffic.streams.iter().filter_map(|stream| Some(*stream.pattern()?.range().end())).max();
+    let Limits { link, largest, most_service } = *limits;
     let service = |text: &str| {
         let of_rate = || {
             let rate = values::link(text).ok()?.rate;
             let rate = if link.kind() == LinkKind::Packets { rate.for_packets(link.typical_slots()) } else { rate };
             Some(rate.slots_per_second() / link.slots_per_second())
         };
-        let share = text.parse().ok().or_else(of_rate).filter(|share| (Device::LEAST_SERVICE..=1.0).contains(share));
+        let share =
+            text.parse().ok().or_else(of_rate).filter(|share| (Device::LEAST_SERVICE..=most_service).contains(share));
         share.ok_or_else(|| {
             Expected(format!(
-                "a share of the link's rate from {} to 1, or a rate such as 50Mbps up to the link's",
-                Device::LEAST_SERVICE
+                "a share of the link's rate from {} to {most_service}, or a rate such as 50Mbps up to {}",
+                Device::LEAST_SERVICE,
+                if most_service > 1.0 { "that of all sending ports together" } else { "the link's" }
             ))
         })
     };

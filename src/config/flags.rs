@@ -3,8 +3,9 @@
 use clap::Args;
 use serde::Serialize;
 
+use super::keys;
 use super::reading::ReadingFlags;
-use super::{Tables, keys};
+use super::tables::Tables;
 use crate::model::Kind;
 use crate::setting::values::{list, word};
 use crate::setting::{ConfigError, Origin, Table};
@@ -40,7 +41,7 @@ pub(crate) struct TrafficFlags {
 
 #[derive(Args, Clone, Debug, Default, Serialize)]
 #[command(next_help_heading = "Packets", about = None, long_about = None)]
-struct PacketFlags {
+pub(crate) struct PacketFlags {
     /// Send IP packets in place of cells: a frame size such as 64, imix, a list such as 64:1,1518:3, an RFC 6985 genome, or recorded for a replay
     #[arg(long)]
     size: Option<String>,
@@ -186,11 +187,22 @@ pub(crate) struct PacingFlags {
 }
 
 #[derive(Args, Clone, Debug, Default)]
-#[command(next_help_heading = "Watching", about = None, long_about = None)]
-pub(crate) struct WatchFlags {
-    /// Listen on this HOST:PORT or interface for this run's cells coming back
+#[command(next_help_heading = "Receiving", about = None, long_about = None)]
+pub(crate) struct ReceiveFlags {
+    /// Listen on this HOST:PORT or interface for the traffic coming back
     #[arg(long, value_name = "ADDRESS")]
     receive: Option<String>,
+    /// Take the counts from a `burstline receive`, whose --control is this HOST:PORT
+    #[arg(long, value_name = "ADDRESS")]
+    remote_receiver: Option<String>,
+    /// A file with the token of that receiver
+    #[arg(long, value_name = "FILE")]
+    remote_token_file: Option<String>,
+}
+
+#[derive(Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Watching", about = None, long_about = None)]
+pub(crate) struct WatchFlags {
     /// Begin at this time on the wall clock, such as 2030-01-31T12:00:00Z or Unix seconds [default: now]
     #[arg(long, value_name = "TIME", help_heading = "Output")]
     start_at: Option<String>,
@@ -219,11 +231,36 @@ pub(crate) struct Flags {
     pub traffic: TrafficFlags,
     pub output: OutputFlags,
     pub pacing: PacingFlags,
+    pub receive: ReceiveFlags,
     pub watch: WatchFlags,
     pub device: DeviceFlags,
 }
 
 impl TrafficFlags {
+    /// For a command that chooses the model and the length itself.
+    pub fn of_line(link: Option<String>, seed: Option<String>, packets: PacketFlags) -> Self {
+        Self { link, seed, packets, ..Self::default() }
+    }
+
+    /// Takes out the values of `--hurst` and `--duration`, for a command that reads them in a way of its own.
+    pub fn take_hurst_and_duration(&mut self) -> (Option<String>, Option<String>) {
+        (self.model.hurst.take(), self.duration.take())
+    }
+
+    pub fn size_mut(&mut self) -> &mut Option<String> {
+        &mut self.packets.size
+    }
+
+    /// Whether any flag sets a key of the model.
+    pub fn has_model(&self) -> bool {
+        first_given(&[serde_json::json!(self.model)]).is_some()
+    }
+
+    /// The name of one of those two flags, if it is given.
+    pub fn load_or_slots(&self) -> Option<&'static str> {
+        self.model.load.as_ref().map(|_| "load").or(self.slots.as_ref().map(|_| "slots"))
+    }
+
     /// A flag applies to each stream whose model has it. If none has, they all refuse it.
     fn apply_to_streams(&self, streams: &mut [(Origin, Table)]) {
         let given = [serde_json::json!(self.model), serde_json::json!(self.file), serde_json::json!(self.packets)];
@@ -241,8 +278,8 @@ impl TrafficFlags {
 
 impl WatchFlags {
     /// For a run that nothing may steer.
-    pub fn receiving(receive: Option<String>) -> Self {
-        Self { receive, control: Some("off".into()), ..Self::default() }
+    pub fn unwatched() -> Self {
+        Self { control: Some("off".into()), ..Self::default() }
     }
 }
 
@@ -273,8 +310,7 @@ impl Flags {
             serde_json::json!(self.traffic.packets),
             serde_json::json!(self.device),
         ];
-        let mut flags = given.iter().filter_map(|flags| flags.as_object()).flatten();
-        flags.find(|(_, value)| !value.is_null()).map(|(key, _)| key.replace('_', "-"))
+        first_given(&given)
     }
 
     /// The same, on this link whatever the file says.
@@ -283,7 +319,7 @@ impl Flags {
     }
 
     pub(super) fn apply(&self, tables: &mut Tables) {
-        let Self { traffic, output, pacing, watch, device } = self;
+        let Self { traffic, output, pacing, receive, watch, device } = self;
         device.apply(&mut tables.device);
         if traffic.duration.is_some() || traffic.slots.is_some() {
             tables.top.remove("duration");
@@ -301,7 +337,9 @@ impl Flags {
         }
         tables.output.set_flags([("target", &output.target), ("bind", &output.bind), ("transport", &output.transport)]);
         tables.output.set_flags([("framing", &output.framing), ("cells_per_frame", &output.cells_per_frame)]);
-        tables.output.set_flags([("interface", &output.interface), ("receive", &watch.receive)]);
+        tables.output.set_flags([("interface", &output.interface), ("receive", &receive.receive)]);
+        tables.output.set_flags([("remote_receiver", &receive.remote_receiver)]);
+        tables.output.set_flags([("remote_token_file", &receive.remote_token_file)]);
         tables.output.set_flags([("vlan", &output.vlan), ("receive_wait", &pacing.receive_wait)]);
         tables.pacing.set_flags([("start_at", &watch.start_at), ("on_stall", &pacing.on_stall)]);
         tables.control.set_flags([("token_file", &watch.token_file)]);
@@ -312,4 +350,9 @@ impl Flags {
             tables.control.set("listen", text, Origin::NamedFlag("--control"));
         }
     }
+}
+
+fn first_given(groups: &[serde_json::Value]) -> Option<String> {
+    let mut flags = groups.iter().filter_map(|flags| flags.as_object()).flatten();
+    flags.find(|(_, value)| !value.is_null()).map(|(key, _)| key.replace('_', "-"))
 }

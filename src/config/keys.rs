@@ -17,7 +17,20 @@ pub(super) struct KeyList {
 
 pub(super) const TOP: Keys = Keys(
     "",
-    &["seed", "duration", "slots", "link", "stream", "change", "output", "pacing", "generator", "control", "device"],
+    &[
+        "seed",
+        "duration",
+        "slots",
+        "link",
+        "port",
+        "stream",
+        "change",
+        "output",
+        "pacing",
+        "generator",
+        "control",
+        "device",
+    ],
 );
 pub(super) const LINK: Keys = Keys("[link]", &["rate"]);
 pub(super) const PACING: Keys = Keys(
@@ -59,6 +72,9 @@ pub(super) const PRIORITY: Keys = Keys(
 );
 pub(super) const SET_UP: &[&str] = &["seed", "duration", "slots", "link", "generator"];
 
+/// The keys of a stream that name ports.
+pub(super) const OF_PORTS: &[&str] = &["port", "to"];
+
 /// The keys of a stream of cells.
 pub(super) const CELLS: &[&str] = &["vpi", "vci", "clp"];
 pub(super) const OF_CELLS: &str = "it is a setting of cells, and a stream with a size sends packets";
@@ -77,7 +93,7 @@ pub(super) fn changeable() -> Vec<&'static str> {
 pub(super) fn stream() -> KeyList {
     KeyList {
         heading: "[[stream]]",
-        names: [&of_models()[..], &["name"], CELLS, PacketSettings::KEYS, Ranges::KEYS].concat(),
+        names: [&of_models()[..], &["name", "target"], OF_PORTS, CELLS, PacketSettings::KEYS, Ranges::KEYS].concat(),
     }
 }
 
@@ -87,25 +103,29 @@ pub(super) fn change() -> KeyList {
 
 pub(super) fn output() -> KeyList {
     let of_frames = ["framing", "label", "control_word", "sequencing", "cells_per_frame", "frame_window"];
+    let of_receiving =
+        ["receive", "receive_interface", "receive_wait", "accept_flooded", "remote_receiver", "remote_token_file"];
     let names = ["transport", "interface"]
         .into_iter()
         .chain(TransportConfig::all_keys())
         .chain(of_frames)
         .chain(Ranges::KEYS.iter().copied());
-    KeyList {
-        heading: "[output]",
-        names: unique(names.chain(["receive", "receive_interface", "receive_wait", "accept_flooded"])),
-    }
+    KeyList { heading: "[output]", names: unique(names.chain(of_receiving)) }
+}
+
+pub(super) fn port() -> KeyList {
+    KeyList { heading: "[[port]]", names: [vec!["name", "rate"], output().names].concat() }
 }
 
 /// The tables that every command takes.
-pub(super) fn all() -> [KeyList; 9] {
+pub(super) fn all() -> [KeyList; 10] {
     [
         TOP.list(),
         LINK.list(),
         stream(),
-        change(),
         output(),
+        change(),
+        port(),
         PACING.list(),
         GENERATOR.list(),
         CONTROL.list(),
@@ -130,8 +150,11 @@ impl KeyList {
             if self.heading.is_empty() && ["mux", "switch", "demux", "priority"].contains(&key) {
                 return "this is a set-up for predict, and for no other command".into();
             }
-            let owner = all().into_iter().find(|keys| keys.names.contains(&key)).map(|keys| keys.heading);
+            // A stream may have a target, but the usual place for one is the output.
+            let mut tables = (key == "target").then(output).into_iter().chain(all());
+            let owner = tables.find(|keys| keys.names.contains(&key)).map(|keys| keys.heading);
             match (owner, nearest(key, self.names.iter().copied())) {
+                (Some(""), _) if key == "port" => "a port is a table, which begins with the line [[port]]".to_owned(),
                 (Some(""), _) => "it belongs at the top, before the first table".to_owned(),
                 (Some(heading), _) => format!("it belongs under {heading}"),
                 (None, Some(word)) => format!("did you mean {word}?"),

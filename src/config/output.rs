@@ -1,23 +1,24 @@
 //! The `[output]` table: where frames go, and what they look like.
 
 use std::net::SocketAddr;
+use std::path::PathBuf;
 
 use serde::Serialize;
 
 use super::keys;
 use super::packets::Ranges;
-use crate::net::{Flooded, Place};
+use crate::net::{Endpoint, Flooded, Place, target_objection};
 use crate::pacer::MAX_CELLS_PER_FRAME;
 use crate::schedule::{LinkKind, Span};
-use crate::setting::values::{interface, place, span, span_or_seconds, truth, whole, word};
-use crate::setting::{ConfigError, Table};
+use crate::setting::values::{endpoint, interface, place, span, span_or_seconds, truth, whole, word};
+use crate::setting::{ConfigError, Origin, Table};
 use crate::transport::TransportConfig;
 use crate::wire::{Framing, Pseudowire};
 
 /// The schedule must be known a whole window ahead, and the look-ahead is a few times this.
-const MAX_FRAME_WINDOW: Span = Span::millis(100);
+pub(crate) const MAX_FRAME_WINDOW: Span = Span::millis(100);
 /// What RFC 2544 waits after a trial.
-const RECEIVE_WAIT: Span = Span::seconds(2);
+pub(super) const RECEIVE_WAIT: Span = Span::seconds(2);
 const MAX_RECEIVE_WAIT: Span = Span::seconds(3600);
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -44,6 +45,21 @@ pub(crate) struct Output {
     /// How long a cell that is missing may still be on its way.
     pub receive_wait: Span,
     accept_flooded: bool,
+    #[serde(flatten)]
+    pub remote: Option<RemoteReceiver>,
+}
+
+/// A `burstline receive` that counts for this run.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct RemoteReceiver {
+    /// Of its control plane.
+    #[serde(rename = "remote_receiver")]
+    pub address: Endpoint,
+    #[serde(rename = "remote_token_file", skip_serializing_if = "Option::is_none")]
+    #[serde(serialize_with = "super::runtime::optional_path")]
+    pub token_file: Option<PathBuf>,
+    #[serde(skip)]
+    pub allow_public: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -54,10 +70,11 @@ enum FramingKind {
 }
 
 impl Output {
-    pub(super) fn read(table: &Table, kind: LinkKind) -> Result<Self, ConfigError> {
+    /// Any of its `streams` may have a target of its own.
+    pub(super) fn read(table: &Table, kind: LinkKind, streams: &[(Origin, Table)]) -> Result<Self, ConfigError> {
         keys::output().check(table)?;
         let framings = [("cell", FramingKind::Cell), ("pseudowire", FramingKind::Pseudowire)];
-        let output = Self {
+        let mut output = Self {
             transport: TransportConfig::read(table)?,
             ranges: Ranges::read(table, table)?,
             interface: table.read("interface", interface)?,
@@ -74,7 +91,19 @@ impl Output {
                 .read("receive_wait", span_or_seconds(Span(0)..=MAX_RECEIVE_WAIT))?
                 .unwrap_or(RECEIVE_WAIT),
             accept_flooded: table.read("accept_flooded", truth)?.unwrap_or(false),
+            remote: RemoteReceiver::read(table)?,
         };
+        for (_, stream) in streams {
+            if !output.transport.has_target() {
+                keys::refuse(stream, &["target"], "a stream's target stands in for its port's, and that has none")?;
+            } else if output.cells_per_frame > 1 {
+                keys::refuse(stream, &["target"], "streams share frames unless cells_per_frame is 1")?;
+            }
+            output.transport.read_stream(stream)?;
+        }
+        if !streams.is_empty() && !output.transport.has_target() {
+            keys::refuse(table, &["remote_receiver"], "the traffic needs a target too, which is where it is sent")?;
+        }
         match kind {
             LinkKind::Cells => keys::refuse(table, Ranges::KEYS, keys::NEEDS_SIZE)?,
             LinkKind::Packets if output.framing != FramingKind::Cell => {
@@ -91,7 +120,12 @@ impl Output {
     /// The same frames, over UDP to `target`. They are segmented only if these settings would be.
     pub(super) fn on_loopback(&self, target: Option<SocketAddr>) -> Result<Self, ConfigError> {
         let transport = self.transport.on_loopback(target)?;
-        Ok(Self { transport, interface: None, receive: None, receive_interface: None, ..self.clone() })
+        Ok(Self { transport, interface: None, receive: None, receive_interface: None, remote: None, ..self.clone() })
+    }
+
+    /// Whether the user has said where traffic comes back, on this host or another.
+    pub fn listens(&self) -> bool {
+        self.receive.is_some() || self.remote.is_some()
     }
 
     /// The frames that the run's receiver must not take for ones that crossed the device.
@@ -108,5 +142,22 @@ impl Output {
                 sequencing: self.sequencing,
             }),
         }
+    }
+}
+
+impl RemoteReceiver {
+    fn read(table: &Table) -> Result<Option<Self>, ConfigError> {
+        let allow_public = table.read("allow_public_target", truth)?.unwrap_or(false);
+        let guarded = |text: &str| {
+            let address = endpoint(text.trim_start_matches("http://").trim_end_matches('/'))?;
+            let objection = address.literal().and_then(|literal| target_objection(literal, allow_public));
+            objection.map_or(Ok(address), |expected| Err(expected.into()))
+        };
+        let Some(address) = table.read("remote_receiver", guarded)? else {
+            return keys::refuse(table, &["remote_token_file"], "it needs a remote_receiver").map(|()| None);
+        };
+        keys::refuse(table, &["receive"], "give receive or remote_receiver, not both: one place counts the traffic")?;
+        let token_file = table.read("remote_token_file", |text: &str| Ok(text.into()))?;
+        Ok(Some(Self { address, token_file, allow_public }))
     }
 }

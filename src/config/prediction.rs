@@ -2,7 +2,7 @@
 
 use std::path::Path as FilePath;
 
-use super::{Config, Flags, Generator, Traffic, keys, network};
+use super::{Flags, Generator, RunConfig, Traffic, keys, network};
 use crate::queueing::{Aggregate, Device, Method, Path, Priority};
 use crate::setting::values::{list, word};
 use crate::setting::{ConfigError, Origin, Table, blame};
@@ -23,7 +23,7 @@ pub(crate) struct PredictionConfig {
 
 pub(crate) enum Subject {
     /// Each traffic, and whether it is a Poisson baseline, through each device.
-    Queue(Vec<(Traffic, bool)>, Vec<Device>),
+    Queue(Vec<(RunConfig, bool)>, Vec<Device>),
     /// Whether it is cell by cell.
     Path(Path, bool),
     Priority(Priority, Method),
@@ -78,7 +78,7 @@ impl PredictionConfig {
                 "--{flag} is for one queue: this file has sources and queues of its own"
             )));
         }
-        Self::new(Config::read(file, flags, seed)?, subject, warnings)
+        Self::new(RunConfig::read(file, flags, seed)?, subject, warnings)
     }
 
     fn of_queue(mut file: Table, flags: &Flags, seed: u64, baselines: bool) -> Result<Self, ConfigError> {
@@ -87,13 +87,13 @@ impl PredictionConfig {
         let flags = Flags { device: Default::default(), ..flags.clone() };
         let mut configs = Vec::new();
         for flags in flags.each_load(MAX_LIST)? {
-            configs.push(Config::read(file.clone(), &flags, seed)?);
+            configs.push(RunConfig::read(file.clone(), &flags, seed)?);
         }
         let mut devices = Vec::new();
         for buffer in device.read_list("buffer", list(MAX_LIST))?.unwrap_or_default() {
             let origin = device.entry("buffer").map_or(Origin::Flag, |entry| entry.origin());
             device.set("buffer", &buffer, origin);
-            devices.extend(super::device::read(&device, &configs[0].traffic)?);
+            devices.extend(super::device::read(&device, &configs[0].device_limits())?);
         }
         if devices.is_empty() {
             return Err(ConfigError::inconsistent(
@@ -102,8 +102,8 @@ impl PredictionConfig {
         }
         let mut traffics = Vec::new();
         let mut warnings = Vec::new();
-        for traffic in configs.iter().map(|config| config.traffic.clone().bounded()) {
-            let load = traffic.mean_load();
+        for traffic in configs.iter().map(|config| config.clone().bounded()) {
+            let load = queue_load(&traffic);
             let service = devices[0].service;
             if load >= service {
                 warnings.push(Warning::QueueOverloaded { load, service });
@@ -114,8 +114,10 @@ impl PredictionConfig {
         Self::new(configs.swap_remove(0), Subject::Queue(traffics, devices), warnings)
     }
 
-    fn new(config: Config, subject: Subject, warnings: Vec<Warning>) -> Result<Self, ConfigError> {
-        let traffic = config.traffic.bounded();
+    fn new(run: RunConfig, subject: Subject, warnings: Vec<Warning>) -> Result<Self, ConfigError> {
+        let mut run = run.bounded();
+        let config = run.senders.swap_remove(0);
+        let traffic = Traffic { link: run.link, ..config.traffic };
         if traffic.end() > Some(MAX_SLOTS) {
             return Err(ConfigError::inconsistent(format!(
                 "a prediction may cover at most {MAX_SLOTS} slots: use --replications for more"
@@ -129,7 +131,7 @@ impl PredictionConfig {
         let Subject::Queue(traffics, devices) = &self.subject else { return vec![Case::default()] };
         let cases = traffics.iter().flat_map(|(traffic, is_baseline)| {
             devices.iter().map(|&device| Case {
-                load: Some(traffic.mean_load()),
+                load: Some(queue_load(traffic)),
                 device: Some(device),
                 is_baseline: *is_baseline,
             })
@@ -140,7 +142,7 @@ impl PredictionConfig {
     /// The slots that one replication reports as its progress.
     pub fn work(&self) -> u64 {
         match &self.subject {
-            Subject::Queue(traffics, _) => traffics.iter().filter_map(|(traffic, _)| traffic.end()).sum(),
+            Subject::Queue(traffics, _) => traffics.iter().filter_map(|(run, _)| run.slots()).sum(),
             _ => self.traffic.end().unwrap_or_default(),
         }
     }
@@ -148,7 +150,7 @@ impl PredictionConfig {
     /// Text that is the same for two configs only if their results would be, so that ranks can compare theirs.
     pub fn fingerprint(&self) -> String {
         let subject = match &self.subject {
-            Subject::Queue(traffics, _) => traffics.iter().map(|(traffic, _)| super::to_toml(traffic)).collect(),
+            Subject::Queue(traffics, _) => traffics.iter().map(|(run, _)| schedule_settings(run)).collect(),
             Subject::Path(path, _) => format!("{path:?}"),
             Subject::Priority(queue, method) => format!("{queue:?} {method:?}"),
         };
@@ -162,4 +164,16 @@ impl PredictionConfig {
             None
         }
     }
+}
+
+/// The mean load, or with ports the first load of the busiest way out.
+fn queue_load(run: &RunConfig) -> f64 {
+    if !run.has_named_ports() {
+        return run.first().traffic.mean_load();
+    }
+    run.ways_out().into_iter().map(|destination| run.load_towards(destination)).fold(0.0, f64::max)
+}
+
+fn schedule_settings(run: &RunConfig) -> String {
+    run.senders.iter().map(|sender| super::to_toml(&sender.traffic)).collect()
 }

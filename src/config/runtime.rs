@@ -139,8 +139,9 @@ impl Control {
     }
 
     /// The control plane of a receiver, which has flags and no file.
-    pub fn of_receiver(listen: Option<&str>) -> Result<Self, ConfigError> {
+    pub fn of_receiver(listen: Option<&str>, token_file: &Option<String>) -> Result<Self, ConfigError> {
         let mut table = Table::default();
+        table.set_flags([("token_file", token_file)]);
         if let Some(text) = &listen {
             table.set("listen", text, Origin::NamedFlag("--control"));
         }
@@ -148,7 +149,7 @@ impl Control {
     }
 }
 
-fn optional_path<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
+pub(super) fn optional_path<S: Serializer>(path: &Option<PathBuf>, serializer: S) -> Result<S::Ok, S::Error> {
     path.as_deref().map(Path::to_string_lossy).serialize(serializer)
 }
 

@@ -18,6 +18,14 @@ const MAX_NAME: usize = 64;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct StreamConfig {
     pub name: String,
+    /// The names of the port that sends it and of the one where it should arrive, in a config with ports.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub port: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub to: Option<String>,
+    /// As the user wrote it, if it is not its port's. The transport has read it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub target: Option<String>,
     #[serde(flatten)]
     pub model: Model,
     #[serde(flatten)]
@@ -43,13 +51,7 @@ impl StreamConfig {
         let mut streams: Vec<Self> = Vec::new();
         for place in tables {
             let stream = Self::read(place, streams.len() as u16, link, output)?;
-            if streams.iter().any(|other| other.name == stream.name) {
-                return Err(blame(
-                    place,
-                    "name",
-                    &format!("two streams are called {}: each needs a name of its own", stream.name),
-                ));
-            }
+            refuse_second(&stream.name, streams.iter().map(|other| &other.name), place)?;
             streams.push(stream);
             fit_one_link(&streams).map_err(|conflict| blame_conflict(place, conflict))?;
         }
@@ -59,10 +61,10 @@ impl StreamConfig {
     fn read(place: &(Origin, Table), index: u16, link: LinkRate, output: &Table) -> Result<Self, ConfigError> {
         let table = &place.1;
         keys::stream().check(table)?;
-        let default_name = || if index == 0 { "main".to_owned() } else { format!("stream{}", index + 1) };
         let update = read_model_update(table)?;
         keys::check_model(update.model.unwrap_or(Kind::OnOff), place)?;
-        let name = table.read("name", name)?.unwrap_or_else(default_name);
+        let name = table.read("name", name)?.unwrap_or_else(|| default_name(index));
+        let target = table.read("target", |text: &str| Ok(text.to_owned()))?;
         let model = |pattern: Option<&SizePattern>| {
             let link = pattern.map_or(link, |pattern| link.scaled(pattern.scale()));
             match update.model {
@@ -73,7 +75,8 @@ impl StreamConfig {
             }
         };
         let Some(size) = table.read_list("size", |text: &str| Ok(text.to_owned()))? else {
-            return Ok(Self { name, sends: Sends::read_cells(place, index, link)?, model: model(None)? });
+            let sends = Sends::read_cells(place, index, link)?;
+            return Ok(Self { name, port: None, to: None, target, sends, model: model(None)? });
         };
         keys::refuse(table, keys::CELLS, keys::OF_CELLS)?;
         let (model, pattern) = if !size.eq_ignore_ascii_case(RECORDED) {
@@ -84,7 +87,8 @@ impl StreamConfig {
         } else {
             return Err(blame(place, "size", &Conflict::SizesAreRecorded.to_string()));
         };
-        Ok(Self { name, model, sends: Sends::Packets(PacketSettings::read(table, size, pattern, output)?) })
+        let sends = Sends::Packets(PacketSettings::read(table, size, pattern, output)?);
+        Ok(Self { name, port: None, to: None, target, model, sends })
     }
 
     /// The model that `text` was written from.
@@ -97,11 +101,21 @@ impl StreamConfig {
     /// The first stream of a config that sets nothing but its model, and its packets if it has any.
     pub fn first(model: Model, packets: Option<PacketSettings>) -> Self {
         let sends = packets.map_or(Sends::Cells { vpi: 0, vci: Header::MIN_VCI, clp: 0 }, Sends::Packets);
-        Self { name: "main".into(), model, sends }
+        Self { name: default_name(0), port: None, to: None, target: None, model, sends }
     }
 
+    /// The name that selects its random numbers has its port's in it. Neither can have a line break.
     pub fn stream(&self) -> Stream {
-        Stream { name: self.name.clone(), model: self.model.clone() }
+        let name = self.port.as_ref().map_or_else(|| self.name.clone(), |port| format!("{port}\n{}", self.name));
+        Stream { name, model: self.model.clone() }
+    }
+
+    /// Gives a stream of packets other sizes, which the user would call `name`.
+    pub(super) fn resize(&mut self, name: &str, pattern: &SizePattern) {
+        if let Sends::Packets(packets) = &mut self.sends {
+            name.clone_into(&mut packets.size);
+            packets.pattern = pattern.clone();
+        }
     }
 
     pub fn header(&self) -> Option<Header> {
@@ -159,6 +173,22 @@ pub(crate) fn fit_one_link(streams: &[StreamConfig]) -> Result<(), Conflict> {
     } else {
         Ok(())
     }
+}
+
+pub(super) fn default_name(index: u16) -> String {
+    if index == 0 { "main".to_owned() } else { format!("stream{}", index + 1) }
+}
+
+/// Refuses the stream at `place` if one of the `earlier` has its name.
+pub(super) fn refuse_second<'a>(
+    name: &str,
+    mut earlier: impl Iterator<Item = &'a String>,
+    place: &(Origin, Table),
+) -> Result<(), ConfigError> {
+    if earlier.any(|other| other == name) {
+        return Err(blame(place, "name", &format!("two streams are called {name}: each needs a name of its own")));
+    }
+    Ok(())
 }
 
 pub(super) fn name(text: &str) -> Result<String, Expected> {

@@ -8,9 +8,9 @@ struct Line {
     traffic: TrafficFlags,
 }
 
-fn read(text: &str, flags: &str) -> Result<Config, ConfigError> {
+fn read(text: &str, flags: &str) -> Result<RunConfig, ConfigError> {
     let traffic = Line::parse_from(["burstline"].into_iter().chain(flags.split_whitespace())).traffic;
-    Config::read(Table::parse_toml("a.toml", text)?, &Flags { traffic, ..Flags::default() }, 7)
+    RunConfig::read(Table::parse_toml("a.toml", text)?, &Flags { traffic, ..Flags::default() }, 7)
 }
 
 fn written(text: &str, flags: &str) -> String {
@@ -62,7 +62,8 @@ fn every_key_of_a_set_up_is_in_the_manual() {
 
 #[test]
 fn a_flag_beats_the_file() {
-    let traffic = read("slots = 5\n[[stream]]\nload = 0.3\nhurst = 0.6", "--load 0.4 --duration 1s").unwrap().traffic;
+    let traffic = read("slots = 5\n[[stream]]\nload = 0.3\nhurst = 0.6", "--load 0.4 --duration 1s").unwrap();
+    let traffic = &traffic.first().traffic;
     assert_eq!((traffic.load(), traffic.streams[0].model.hurst(), traffic.end()), (0.4, Some(0.6), Some(353_208)));
 }
 
@@ -108,6 +109,71 @@ fn an_error_names_the_place_the_key_the_value_and_the_way_out() {
     ];
     for (text, flags, expected) in cases {
         let error = read(text, flags).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+}
+
+const PORTS: &str = "link.rate = '100Mbps'
+port = [
+    { name = 'west', target = '127.0.0.1:5300', receive = '127.0.0.1:5301' },
+    { name = 'north', target = '127.0.0.1:5300', rate = '10Mbps' },
+    { name = 'east', receive = '127.0.0.1:5300' },
+]
+";
+
+#[test]
+fn ports_read_back_the_same_and_the_busiest_sets_the_load() {
+    let streams = "stream = [
+        { port = 'north', to = 'east', load = 0.5, model = 'cbr' },
+        { port = 'west', to = 'east', load = 0.5 },
+        { port = 'west', to = 'west', load = 0.02, target = '127.0.0.1:5301' },
+    ]
+    change = [{ at = 2, hurst = 0.6 }, { at = 1, stream = 'main', load = 0.1 }]
+    device = { service = '105Mbps', buffer = 10 }";
+    let run = read(&format!("{PORTS}{streams}"), "").unwrap();
+    assert_eq!(written(&to_toml(&run), ""), to_toml(&run));
+    assert!(run.streams().map(|stream| stream.header().unwrap().vci).eq([33, 34, 32]));
+    assert!(run.senders.iter().map(|sender| sender.traffic.steps().len()).eq([2, 1]));
+    assert!((run.busiest_load() - 0.55).abs() < 1e-12);
+    assert!((run.at_load(0.11).unwrap().senders[1].traffic.load() - 0.1).abs() < 1e-12);
+}
+
+#[test]
+fn a_ports_name_selects_the_random_numbers_of_its_streams() {
+    let first_runs = |text: &str| {
+        let config = read(text, "").unwrap().into_sender(None).unwrap();
+        config.traffic.schedule(config.generator.tuning(1), None).unwrap().next_runs(9999).unwrap().unwrap().to_vec()
+    };
+    let [plain, west, east] = ["", "port.name = 'west'", "port.name = 'east'"].map(first_runs);
+    assert!(plain != west && west != east && west == first_runs("port.name = 'west'"));
+}
+
+#[test]
+fn ports_that_cannot_work_are_refused_with_the_way_out() {
+    for (text, expected) in [
+        ("[[stream]]", "line 7: say which port sends this stream, such as port = \"west\""),
+        ("[[stream]]\nport = 'wset'", "did you mean west?"),
+        ("[[stream]]\nport = 'west'", "should arrive, such as to = \"east\""),
+        ("[[stream]]\nport = 'west'\nto = 'north'", "the port north does not listen"),
+        ("[[stream]]\nport = 'east'\nto = 'west'", "the port east needs a target"),
+        ("[[stream]]\nport = 'west'\nto = 'east'\ntarget = '11.0.0.1:9'", "allow_public_target"),
+        ("[output]", "give [output] or [[port]], not both"),
+        ("slots = 9\nstream = { port = 'north', to = 'east' }", "the ports differ in rate"),
+        ("stream = [{ port = 'west', size = 64 }, { port = 'north' }]", "only some streams have a size"),
+        ("stream = [{ port = 'west', name = 'a' }, { port = 'north', name = 'a' }]", "two streams are called a"),
+    ] {
+        let error = read(&format!("{PORTS}{text}"), "").unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+    for (text, expected) in [
+        ("[[port]]", "a port needs a name"),
+        ("port = [{ name = 'a' }, { name = 'a' }]", "two ports are called a"),
+        (&"[[port]]\n".repeat(65), "at most 64"),
+        ("stream.to = 'east'", "this config has none"),
+        ("output = { target = '127.0.0.1:9', remote_receiver = '11.0.0.1:9654' }", "allow_public_target"),
+        ("output.remote_receiver = '127.0.0.1:9654'", "needs a target too"),
+    ] {
+        let error = read(text, "").unwrap_err().to_string();
         assert!(error.contains(expected), "{error}");
     }
 }

@@ -5,13 +5,13 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::packets::PacketSettings;
-use super::{Change, MAX_SLOTS, MeanLoad, Step, StreamConfig, Tables, keys, link, unfold};
-use crate::model::{Lanes, Model, ModelUpdate, Poisson, Trains};
+use super::tables::Tables;
+use super::{Change, MAX_SLOTS, MeanLoad, Step, StreamConfig, keys, link, unfold};
+use crate::model::{Lanes, ModelUpdate};
 use crate::pipeline::{Channel, Schedule, ScheduleError, Tuning};
 use crate::schedule::{LinkKind, Slot, Span};
 use crate::setting::values::{Link, span_or_seconds, whole};
-use crate::setting::{ConfigError, values};
+use crate::setting::{ConfigError, Origin, Table, values};
 use crate::wire::Header;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -47,14 +47,20 @@ impl Traffic {
             seed: top.read("seed", whole(0..=u64::MAX))?.unwrap_or(seed),
             duration: top.read("duration", span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?,
             slots: top.read("slots", whole(1..=link.rate.slots_covering(Span::CENTURY).min(MAX_SLOTS)))?,
-            changes: Change::read_all(&tables.changes, &streams, link.rate)?,
+            changes: Vec::new(),
             streams,
             link,
         };
-        if traffic.end().is_none() {
-            traffic.played_out = traffic.play_out();
-        }
+        traffic.read_changes(&tables.changes)?;
         Ok(traffic)
+    }
+
+    pub(super) fn read_changes(&mut self, tables: &[(Origin, Table)]) -> Result<(), ConfigError> {
+        self.changes = Change::read_all(tables, &self.streams, self.link.rate)?;
+        if self.duration.is_none() && self.slots.is_none() {
+            self.played_out = self.play_out();
+        }
+        Ok(())
     }
 
     /// Cells may still be queued when the recordings end, so only the schedule knows when the last leaves.
@@ -153,20 +159,5 @@ impl Traffic {
             stream.model = stream.updated(&settings, self.link.rate)?;
         }
         Ok(scaled)
-    }
-
-    /// One Poisson stream with the same mean load and length, and the first stream's sizes.
-    pub(super) fn as_poisson(&self) -> Self {
-        let sizes = |first: &PacketSettings| {
-            PacketSettings::of_sizes(first.size.clone(), first.pattern.clone().recorded(false))
-        };
-        let model = Model::Poisson(Poisson(Trains { load: self.mean_load(), train: 1 }));
-        let stream = StreamConfig::first(model, self.streams[0].packets().map(sizes));
-        Self { streams: vec![stream], changes: Vec::new(), ..self.clone() }
-    }
-
-    /// With a minute's length, if it has none. That is the length of a trial in RFC 2544.
-    pub fn bounded(self) -> Self {
-        Self { duration: if self.end().is_none() { Some(Span::seconds(60)) } else { self.duration }, ..self }
     }
 }

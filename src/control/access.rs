@@ -40,7 +40,7 @@ impl Access {
         if !self.loopback {
             return Some((
                 StatusCode::FORBIDDEN,
-                "off loopback the API is read-only, unless token_file is set under [control]",
+                "off loopback the API is read-only, unless token_file is set under [control], or --token-file is given",
             ));
         }
         // Whoever owns any other name can point it at loopback, and their page is then of this origin.

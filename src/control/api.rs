@@ -1,4 +1,4 @@
-//! The routes that only a sender has. None of them can reach its target.
+//! The routes that only a sender has, and those that only a receiver has. None of them can reach a target.
 
 use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, Path, Request, State};
@@ -10,20 +10,60 @@ use axum::{Json, Router};
 use serde_json::json;
 
 use super::access::Access;
-use crate::config::{Config, read_model_request};
-use crate::port::{Change, ChangeError, PortError, SendPort};
+use crate::config::{RunConfig, read_model_request};
+use crate::port::{Announcement, ChangeError, GuestError, PortError, RUNS_PATH, ReceivePort, Run, Update};
 
 const MAX_BODY_BYTES: usize = 4096;
+/// The announcement of a run of 256 streams takes 12 kB.
+const MAX_RUN_BYTES: usize = 32_768;
 
-pub(super) fn routes(port: SendPort, access: Access) -> Router {
+pub(super) fn routes(run: Run, access: Access) -> Router {
     Router::new()
         .route("/v1/streams/{name}", patch(change))
-        .route("/v1/pause", post(|State(port)| async { set_paused(port, true) }))
-        .route("/v1/resume", post(|State(port)| async { set_paused(port, false) }))
+        .route("/v1/pause", post(|State(run)| async { set_paused(run, true) }))
+        .route("/v1/resume", post(|State(run)| async { set_paused(run, false) }))
         .route_layer(middleware::from_fn_with_state(access, guard))
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
         .route("/v1/config", get(config))
+        .with_state(run)
+}
+
+/// Those by which a sender on another host has its traffic counted.
+pub(super) fn receiver_routes(port: ReceivePort, access: Access) -> Router {
+    Router::new()
+        .route(RUNS_PATH, post(expect_run))
+        .route(&format!("{RUNS_PATH}/{{run_id}}"), post(update_run))
+        .route_layer(middleware::from_fn_with_state(access, guard))
+        .layer(DefaultBodyLimit::max(MAX_RUN_BYTES))
         .with_state(port)
+}
+
+async fn expect_run(State(port): State<ReceivePort>, body: Bytes) -> Result<Response, PortError> {
+    let Ok(announcement) = serde_json::from_slice::<Announcement>(&body) else {
+        return Ok(GuestError::Unsound.into_response());
+    };
+    let run_id = announcement.run.run_id;
+    Ok(port.expect_run(announcement)?.map(|()| Json(json!({ "run_id": run_id }))).into_response())
+}
+
+async fn update_run(
+    State(port): State<ReceivePort>,
+    Path(run_id): Path<u32>,
+    body: Bytes,
+) -> Result<Response, PortError> {
+    let Ok(update) = serde_json::from_slice::<Update>(&body) else { return Ok(GuestError::Unsound.into_response()) };
+    Ok(port.update_run(run_id, update)?.map(Json).into_response())
+}
+
+impl IntoResponse for GuestError {
+    fn into_response(self) -> Response {
+        let status = match self {
+            Self::Unsound => StatusCode::BAD_REQUEST,
+            Self::UnknownRun => StatusCode::NOT_FOUND,
+            Self::TooMany | Self::Closed => StatusCode::CONFLICT,
+        };
+        refusal(status, &self.to_string())
+    }
 }
 
 async fn guard(State(access): State<Access>, request: Request, next: Next) -> Response {
@@ -33,13 +73,13 @@ async fn guard(State(access): State<Access>, request: Request, next: Next) -> Re
     }
 }
 
-async fn config(State(port): State<SendPort>) -> Result<Json<Config>, PortError> {
-    port.config().map(Json)
+async fn config(State(run): State<Run>) -> Result<Json<RunConfig>, PortError> {
+    run.config().map(Json)
 }
 
 /// It answers once the change holds.
-async fn change(State(port): State<SendPort>, Path(name): Path<String>, body: Bytes) -> Result<Response, PortError> {
-    let names: Vec<_> = port.config()?.traffic.streams.into_iter().map(|stream| stream.name).collect();
+async fn change(State(run): State<Run>, Path(name): Path<String>, body: Bytes) -> Result<Response, PortError> {
+    let names: Vec<_> = run.config()?.streams().map(|stream| stream.name.clone()).collect();
     let Some(stream) = names.iter().position(|known| *known == name) else {
         let reason = format!("there is no such stream; this run has: {}", names.join(", "));
         return Ok(refusal(StatusCode::NOT_FOUND, &reason));
@@ -48,17 +88,15 @@ async fn change(State(port): State<SendPort>, Path(name): Path<String>, body: By
         Ok(update) => update,
         Err(error) => return Ok(refusal(StatusCode::BAD_REQUEST, &error.to_string())),
     };
-    Ok(match port.change(Change::Stream(stream, Box::new(update))).await {
-        Ok(slot) => {
-            Json(json!({ "from_slot": slot, "stream": port.config()?.traffic.streams[stream] })).into_response()
-        }
+    Ok(match run.change_stream(stream, update).await {
+        Ok(slot) => Json(json!({ "from_slot": slot, "stream": run.config()?.streams().nth(stream) })).into_response(),
         Err(error @ ChangeError::RunEnded) => refusal(StatusCode::CONFLICT, &error.to_string()),
         Err(error) => refusal(StatusCode::BAD_REQUEST, &error.to_string()),
     })
 }
 
-fn set_paused(port: SendPort, paused: bool) -> Response {
-    if port.set_paused(paused) != paused {
+fn set_paused(run: Run, paused: bool) -> Response {
+    if run.set_paused(paused) != paused {
         tracing::info!("{}", if paused { "paused" } else { "resumed" });
     }
     Json(json!({ "paused": paused })).into_response()

@@ -2,16 +2,19 @@
 
 use std::collections::VecDeque;
 
+use crate::config::RunConfig;
 use crate::humanize;
 use crate::humanize::count;
 use crate::meter::Report;
 use crate::port::Charts;
-use crate::report::naming::{reword, warning_in_words};
+use crate::report::naming::reword;
 use crate::report::plot::{Axis, BLUE, Chart, Colour, GREY, ORANGE, Series, Style};
-use crate::report::{Interval, Page, RunSummary, Tone, text};
+use crate::report::{Interval, Page, RunSummary, Tone, hurst_tile, loss_tile, text};
 use crate::schedule::LinkKind;
-use crate::setting::values::Link;
-use crate::stats::{Hurst, Percentiles, Picture, Recent};
+use crate::stats::{Percentiles, Picture, Recent};
+
+/// The traffic of this many sending ports is drawn. All have their rows in the tables.
+const PORTS_DRAWN: usize = 4;
 
 /// The last five minutes, a second at a time.
 #[derive(Default)]
@@ -64,9 +67,15 @@ impl History {
     }
 }
 
-pub(super) fn of_sender(run: &RunSummary, charts: Charts, history: &History, link: &Link, destination: &str) -> Page {
+pub(super) fn of_sender(
+    run: &RunSummary,
+    charts: Vec<Charts>,
+    history: &History,
+    config: &RunConfig,
+    destination: &str,
+) -> Page {
     let kind = run.link_kind;
-    let cells_sent = reword(kind, "Cells sent");
+    let link = &config.link;
     let sent = &run.traffic;
     let elapsed = humantime::format_duration(std::time::Duration::from_secs(run.elapsed_seconds as u64));
     let mut page = Page::new("burstline", &format!("{} to {destination}, seed {}, for {elapsed}", link.name, run.seed));
@@ -83,63 +92,23 @@ pub(super) fn of_sender(run: &RunSummary, charts: Charts, history: &History, lin
     if run.paused {
         page.notice(Tone::Warning, "Paused.", "The schedule goes on, and nothing leaves.");
     }
-    for warning in run.all_warnings() {
-        page.notice(Tone::Warning, "Warning:", &warning_in_words(kind, warning));
+    page.warnings(kind, run.all_warnings());
+    run.add_tiles(&mut page, run.last_second.map_or(0.0, |second| second.bits_per_second), "in the last second");
+
+    let mut diagrams = Vec::new();
+    for (Charts { views, picture }, sender) in charts.into_iter().zip(&config.senders).take(PORTS_DRAWN) {
+        let name = &config.ports[sender.port].name;
+        let of_port = if name.is_empty() { String::new() } else { format!(" by {name}") };
+        page.heading(&format!("The traffic as sent{of_port}, at four time scales"));
+        page.charts(views.iter().map(|view| traffic(view, sender.traffic.link.rate.seconds(view.width))));
+        let diagram = Chart::log_scale(picture, Axis::LOG_SECONDS);
+        diagrams.push(Chart { title: diagram.title + &of_port, ..diagram });
     }
-
-    let rate = run.last_second.map_or(0.0, |second| second.bits_per_second);
-    let (p50, p99) = run.lateness_seconds.map_or((0.0, 0.0), |lateness| (lateness.p50, lateness.p99));
-    let tiles = [
-        (
-            "Load achieved",
-            format!("{:.3}", sent.load_achieved),
-            format!("{:.3} set, {:.3} scheduled", run.load_expected, sent.load_scheduled),
-        ),
-        ("Rate", humanize::bit_rate(rate), "in the last second".into()),
-        hurst_tile("H as sent", &sent.hurst),
-        ("Lateness, p99", humanize::time(p99), format!("p50 {}", humanize::time(p50))),
-        ("Slips", count(run.slips), format!("the schedule is {} later", humanize::time(run.slipped_seconds))),
-        (
-            cells_sent.as_str(),
-            count(sent.cells_sent),
-            format!("{} skipped, {} failed", count(sent.cells_skipped), count(sent.cells_failed)),
-        ),
-    ];
-    let predicted = run
-        .predicted
-        .map(|it| ("Predicted loss", count(it.cells_lost), format!("ratio {}", humanize::figure(it.loss_ratio))));
-    page.tiles(tiles.into_iter().chain(run.received.as_ref().map(loss_tile)).chain(predicted));
-
-    let Charts { views, picture } = charts;
-    page.heading("The traffic as sent, at four time scales");
-    page.charts(views.iter().map(|view| traffic(view, link.rate.seconds(view.width))));
     page.heading("Against the settings");
     let [load, lateness, loss] = history.charts(kind, run.elapsed_seconds, run.received.is_some());
-    page.charts([load, Chart::log_scale(picture, Axis::LOG_SECONDS), lateness, loss]);
-    page.table(
-        ["Ideal queue", "Service, share of link rate", "Loss of the schedule", "Loss as sent"],
-        run.fidelity.queues.iter().map(|queue| {
-            let [service, scheduled, as_sent] =
-                [queue.device.service, queue.loss_scheduled, queue.loss_as_sent].map(humanize::figure);
-            [reword(kind, &queue.device.buffer_in_words()), service, scheduled, as_sent]
-        }),
-    );
-    page.table(
-        ["Stream", "Load configured", "Load achieved", "H configured", "H as sent", &cells_sent],
-        run.streams.iter().map(|stream| {
-            let sent = &stream.traffic;
-            let [configured, achieved] = [sent.load_configured, sent.load_achieved].map(|load| format!("{load:.3}"));
-            let hurst = stream.hurst_configured.map_or_else(String::new, |hurst| format!("{hurst:.2}"));
-            [
-                stream.name.clone(),
-                configured,
-                achieved,
-                hurst,
-                text::brief_hurst(&sent.hurst.hurst),
-                count(sent.cells_sent),
-            ]
-        }),
-    );
+    page.charts([load].into_iter().chain(diagrams).chain([lateness, loss]));
+    run.add_queues(&mut page);
+    run.add_ports_and_streams(&mut page);
     page
 }
 
@@ -147,9 +116,7 @@ pub(super) fn of_receiver(report: &Report, picture: Option<Picture>, place: &str
     let all = &report.figures;
     let [received, lost] = ["Cells received", "Cells lost"].map(|label| reword(report.link_kind, label));
     let mut page = Page::new("burstline", &format!("receiving on {place}"));
-    for warning in report.warnings.iter() {
-        page.notice(Tone::Warning, "Warning:", &warning_in_words(report.link_kind, warning));
-    }
+    page.warnings(report.link_kind, report.warnings.iter());
     let p99 = |times: Option<Percentiles>| humanize::time(times.map_or(0.0, |times| times.p99));
     let faults = [all.cells_reordered, all.cells_duplicated, all.cells_corrupt].map(count);
     page.tiles([
@@ -180,27 +147,6 @@ pub(super) fn of_receiver(report: &Report, picture: Option<Picture>, place: &str
         }),
     );
     page
-}
-
-fn hurst_tile<'a>(name: &'a str, hurst: &Hurst) -> (&'a str, String, String) {
-    (
-        name,
-        text::brief_hurst(&hurst.hurst),
-        hurst.hurst_reason.as_ref().map_or_else(|| "95% interval".into(), ToString::to_string),
-    )
-}
-
-fn loss_tile<'a>(report: &Report) -> (&'a str, String, String) {
-    let all = &report.figures;
-    (
-        if report.link_kind == Some(LinkKind::Packets) { "Packets lost" } else { "Cells lost" },
-        count(all.cells_lost),
-        format!(
-            "ratio {}, {} by this host",
-            all.loss_ratio.map_or_else(|| "unknown".into(), humanize::figure),
-            count(all.host_drops)
-        ),
-    )
 }
 
 fn traffic(view: &Recent, bin_seconds: f64) -> Chart {

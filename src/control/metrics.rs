@@ -9,8 +9,8 @@ use metrics::{Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
 use crate::meter::{Figures, Report};
-use crate::report::RunSummary;
 use crate::report::naming::{names_of, reword};
+use crate::report::{PortSummary, RunSummary};
 use crate::schedule::{LinkKind, MAX_STREAMS};
 use crate::stats::{Estimate, Histogram, Percentiles};
 
@@ -133,6 +133,10 @@ impl<'a> Metrics<'a> {
                 &[label],
                 sent.cells_sent,
             );
+            if let Some(received) = &stream.received {
+                let help = "Cells of a stream that came to another port than they were bound for.";
+                self.counter("stream_cells_wrong_port_total", help, &[label], received.cells_wrong_port);
+            }
             self.gauge("stream_load_configured", "A stream's load setting.", &[label], sent.load_configured);
             if let Some(hurst) = stream.hurst_configured {
                 self.gauge("stream_hurst_configured", "A stream's H setting.", &[label], hurst);
@@ -170,6 +174,11 @@ impl<'a> Metrics<'a> {
                 "cells_misrouted_total",
                 "Cells that came with a wrong VPI, VCI, label or payload type.",
                 all.cells_misrouted,
+            ),
+            (
+                "cells_wrong_port_total",
+                "Cells that came to another port than they were bound for.",
+                all.cells_wrong_port,
             ),
             ("cells_tagged_total", "Cells whose CLP was set on the way.", all.cells_tagged),
             ("cells_flooded_total", "Cells in frames for another station's MAC address.", report.cells_flooded),
@@ -225,11 +234,13 @@ impl<'a> Metrics<'a> {
         self.percentiles(
             "delay_seconds",
             "One-way delay since the start; between hosts it depends on their clocks.",
+            &[],
             all.delay_seconds,
         );
         self.percentiles(
             "delay_variation_seconds",
             "Delay above the least, since the start.",
+            &[],
             all.delay_variation_seconds,
         );
         self.hurst("hurst", &[("stage", "received")], &all.hurst.hurst);
@@ -256,6 +267,49 @@ impl<'a> Metrics<'a> {
         }
     }
 
+    /// The series that tell a run's ports apart.
+    pub fn ports(&mut self, ports: &[PortSummary]) {
+        for PortSummary { name, sent, received, predicted } in ports {
+            let port = [("port", name.as_str())];
+            if let Some(run) = sent {
+                let sent = &run.traffic;
+                for (name, help, value) in [
+                    ("port_cells_sent_total", "Cells of a port that the kernel accepted.", sent.cells_sent),
+                    ("port_bytes_sent_total", "Their bytes.", sent.bytes_sent),
+                    ("port_cells_skipped_total", "Cells of a port given up for being too late.", sent.cells_skipped),
+                    ("port_cells_failed_total", "Cells of a port that the kernel refused.", sent.cells_failed),
+                ] {
+                    self.counter(name, help, &port, value);
+                }
+                for (name, help, value) in [
+                    ("port_load_configured", "The sum of a port's load settings.", sent.load_configured),
+                    ("port_load_achieved", "The share of a port's rate that was sent.", sent.load_achieved),
+                    ("port_faithful", "1 if a port has been faithful since the start.", run.faithful.into()),
+                ] {
+                    self.gauge(name, help, &port, value);
+                }
+                self.hurst("port_hurst", &[port[0], ("stage", "sent")], &sent.hurst.hurst);
+            }
+            if let Some(Report { figures, .. }) = received {
+                for (name, help, value) in [
+                    ("port_cells_received_total", "Cells that came to their port intact.", figures.cells_received),
+                    ("port_bytes_received_total", "Their bytes.", figures.bytes_received),
+                    ("port_cells_wrong_port_total", "Cells that were bound for another.", figures.cells_wrong_port),
+                ] {
+                    self.counter(name, help, &port, value);
+                }
+                let help = "Cells that were bound for a port, and did not come to it intact.";
+                self.gauge("port_cells_lost", help, &port, figures.cells_lost as f64);
+                self.percentiles("port_delay_seconds", "One-way delay to a port.", &port, figures.delay_seconds);
+                self.hurst("port_hurst", &[port[0], ("stage", "received")], &figures.hurst.hurst);
+            }
+            if let Some(predicted) = predicted {
+                let help = "Cells that an ideal device would have lost on the way to a port.";
+                self.counter("port_predicted_cells_lost_total", help, &port, predicted.cells_lost);
+            }
+        }
+    }
+
     fn hurst(&self, prefix: &str, labels: Labels<'_>, estimate: &Option<Estimate>) {
         let Some(hurst) = estimate else { return };
         self.gauge(
@@ -268,10 +322,10 @@ impl<'a> Metrics<'a> {
         self.gauge(&format!("{prefix}_high"), "The upper bound of the estimate's 95% interval.", labels, hurst.high);
     }
 
-    fn percentiles(&self, name: &str, help: &'static str, percentiles: Option<Percentiles>) {
+    fn percentiles(&self, name: &str, help: &'static str, labels: Labels<'_>, percentiles: Option<Percentiles>) {
         let Some(Percentiles { p50, p99, p999, max }) = percentiles else { return };
         for (percentile, value) in [("50", p50), ("99", p99), ("99.9", p999), ("100", max)] {
-            self.gauge(name, help, &[("percentile", percentile)], value);
+            self.gauge(name, help, &[labels, &[("percentile", percentile)]].concat(), value);
         }
     }
 

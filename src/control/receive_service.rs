@@ -1,8 +1,9 @@
 //! The service behind `receive`.
 
-use super::dashboard;
+use super::access::Access;
 use super::metrics::Metrics;
 use super::service::{Service, Tick};
+use super::{api, dashboard};
 use crate::humanize::count;
 use crate::meter::Report;
 use crate::port::{PortError, ReceivePort};
@@ -42,6 +43,10 @@ impl Service for ReceiveService {
     fn headline(report: &Report) -> String {
         let [received, lost] = [report.figures.cells_received, report.figures.cells_lost].map(count);
         format!("{received} cells received, {lost} lost{}", receive_text::trouble_now(report))
+    }
+
+    fn routes(&self, access: Access) -> axum::Router {
+        api::receiver_routes(self.port.clone(), access)
     }
 
     fn stalled_thread(&self) -> Option<&'static str> {

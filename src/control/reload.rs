@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 use tokio::sync::oneshot;
 
-use crate::config::{Config, Flags};
-use crate::port::{Change, ChangeError, PortError, SendPort};
+use crate::config::{Flags, RunConfig};
+use crate::port::{ChangeError, PortError, Run};
 use crate::report::Reload;
 use crate::setting::ConfigError;
 
@@ -30,8 +30,8 @@ enum ReloadError {
 }
 
 /// Applies what can change while it runs, and logs the outcome.
-pub(super) async fn reload(port: &SendPort, source: &ConfigSource) -> Reload {
-    let reload = match apply(port, source).await {
+pub(super) async fn reload(run: &Run, source: &ConfigSource) -> Reload {
+    let reload = match apply(run, source).await {
         Ok(needs_restart) => Reload { error: None, needs_restart },
         Err(error) => Reload { error: Some(error.to_string()), needs_restart: Vec::new() },
     };
@@ -43,35 +43,41 @@ pub(super) async fn reload(port: &SendPort, source: &ConfigSource) -> Reload {
 }
 
 /// Returns the keys whose change needs a restart.
-async fn apply(port: &SendPort, ConfigSource { path, flags }: &ConfigSource) -> Result<Vec<String>, ReloadError> {
-    let running = port.config()?;
+async fn apply(run: &Run, ConfigSource { path, flags }: &ConfigSource) -> Result<Vec<String>, ReloadError> {
+    let running = run.config()?;
     let path = path.as_deref().ok_or(ReloadError::NoFile)?;
-    let mut read = load(path, flags.clone(), running.traffic.seed).await?;
+    let seed = running.first().traffic.seed;
+    let mut read = load(path, flags.clone(), seed).await?;
     let needs_restart = fixed_differences(&running, &read);
     // A model counts in packets of its stream's sizes, so it does not fit a stream with others.
-    let streams = |config: &Config| {
-        config.traffic.streams.iter().map(|stream| (stream.name.clone(), stream.pattern().cloned())).collect::<Vec<_>>()
+    let streams = |config: &RunConfig| {
+        let streams = config.streams().map(|it| (it.name.clone(), it.port.clone(), it.pattern().cloned()));
+        streams.collect::<Vec<_>>()
     };
     if streams(&read) == streams(&running) {
-        if read.traffic.link != running.traffic.link {
-            read = load(path, flags.on_link(&running.traffic.link.name), running.traffic.seed).await?;
+        if read.link != running.link {
+            read = load(path, flags.on_link(&running.link.name), seed).await?;
         }
-        port.change(Change::Reload(read.traffic)).await?;
+        // Nor does it fit a port of another rate.
+        if read.senders.iter().zip(&running.senders).all(|(read, running)| read.traffic.link == running.traffic.link) {
+            run.reload(read).await?;
+        }
     }
     Ok(needs_restart)
 }
 
 /// A replay's file may take seconds to read, and the control plane must go on meanwhile.
-async fn load(path: &Path, flags: Flags, seed: u64) -> Result<Config, ReloadError> {
+async fn load(path: &Path, flags: Flags, seed: u64) -> Result<RunConfig, ReloadError> {
     let path = path.to_owned();
     let (reply, answer) = oneshot::channel();
-    let thread = std::thread::Builder::new().spawn(move || drop(reply.send(Config::load(Some(&path), &flags, seed))));
+    let thread =
+        std::thread::Builder::new().spawn(move || drop(reply.send(RunConfig::load(Some(&path), &flags, seed))));
     thread.map_err(|cause| PortError::NoThread { name: "reload", cause })?;
     Ok(answer.await.map_err(|_| PortError::ThreadDied("reload"))??)
 }
 
 /// The keys that differ, of those that cannot change while it runs.
-fn fixed_differences(running: &Config, read: &Config) -> Vec<String> {
+fn fixed_differences(running: &RunConfig, read: &RunConfig) -> Vec<String> {
     let [running, read] = [running, read].map(|config| {
         let mut keys = BTreeMap::new();
         for (name, value) in serde_json::json!(config).as_object().into_iter().flatten() {
@@ -79,12 +85,13 @@ fn fixed_differences(running: &Config, read: &Config) -> Vec<String> {
                 Value::Object(table) => {
                     keys.extend(table.iter().map(|(key, value)| (format!("{name}.{key}"), value.clone())))
                 }
-                Value::Array(_) => {}
+                Value::Array(_) if name != "port" => {}
                 _ => keys.extend([(name.clone(), value.clone())]),
             }
         }
-        let streams = config.traffic.streams.iter().map(|stream| {
-            (&stream.name, &stream.sends, stream.pattern().map(|it| (it.sizes().len(), it.mean_slots())))
+        let streams = config.streams().map(|stream| {
+            let way = (&stream.port, &stream.to, &stream.target);
+            (&stream.name, way, &stream.sends, stream.pattern().map(|it| (it.sizes().len(), it.mean_slots())))
         });
         keys.insert("the list of streams or their headers".into(), serde_json::json!(streams.collect::<Vec<_>>()));
         keys

@@ -9,13 +9,13 @@ use super::metrics::Metrics;
 use super::reload::{self, ConfigSource};
 use super::service::{Service, Tick};
 use crate::humanize;
-use crate::port::{PortError, SendPort};
-use crate::report::{Page, Reload, RunSummary, receive_text, text};
+use crate::port::{PortError, Run};
+use crate::report::{Page, Provenance, Reload, RunSummary, Timeline, receive_text, text};
 use crate::schedule::LinkKind;
 use crate::warning::PortFault;
 
 pub(crate) struct SendService {
-    port: SendPort,
+    run: Run,
     source: ConfigSource,
     /// Where it sends to, in words.
     destination: String,
@@ -27,13 +27,20 @@ pub(crate) struct SendService {
 #[derive(Default)]
 struct Memory {
     history: History,
+    timeline: Timeline,
     last_reload: Option<Reload>,
     reported_last_second: bool,
 }
 
 impl SendService {
-    pub fn new(port: SendPort, source: ConfigSource, destination: String) -> Self {
-        Self { port, source, destination, memory: Mutex::default() }
+    pub fn new(run: Run, source: ConfigSource, destination: String) -> Self {
+        Self { run, source, destination, memory: Mutex::default() }
+    }
+
+    /// The page of the run, once that has ended with this summary.
+    pub fn report(&self, summary: &RunSummary, provenance: &Provenance) -> Page {
+        let subject = format!("{} to {}", humanize::time(summary.elapsed_seconds), self.destination);
+        summary.page(&subject, &self.memory().timeline, provenance)
     }
 
     fn memory(&self) -> MutexGuard<'_, Memory> {
@@ -45,7 +52,7 @@ impl Service for SendService {
     type Summary = RunSummary;
 
     fn summary(&self) -> Result<RunSummary, PortError> {
-        let mut summary = self.port.summary()?;
+        let mut summary = self.run.summary()?;
         summary.last_reload = self.memory().last_reload.clone();
         summary.warnings.list.extend(summary.last_reload.as_ref().and_then(Reload::warning));
         Ok(summary)
@@ -58,8 +65,11 @@ impl Service for SendService {
     fn add_metrics(run: &RunSummary, metrics: &mut Metrics) {
         metrics.sent(run);
         if let Some(received) = &run.received {
-            metrics.received(received, |index| run.streams[usize::from(index)].name.clone());
+            metrics.received(received, |index| {
+                run.streams.get(usize::from(index)).map_or_else(|| index.to_string(), |stream| stream.name.clone())
+            });
         }
+        metrics.ports(&run.ports);
     }
 
     fn deafness(run: &RunSummary) -> Option<PortFault> {
@@ -68,8 +78,8 @@ impl Service for SendService {
 
     fn page(&self) -> Result<Page, PortError> {
         let run = self.summary()?;
-        let link = self.port.config()?.traffic.link;
-        Ok(dashboard::of_sender(&run, self.port.charts()?, &self.memory().history, &link, &self.destination))
+        let config = self.run.config()?;
+        Ok(dashboard::of_sender(&run, self.run.charts()?, &self.memory().history, &config, &self.destination))
     }
 
     fn headline(run: &RunSummary) -> String {
@@ -91,29 +101,30 @@ impl Service for SendService {
     }
 
     fn routes(&self, access: Access) -> axum::Router {
-        api::routes(self.port.clone(), access)
+        api::routes(self.run.clone(), access)
     }
 
     async fn reload(&self) -> Reload {
-        let reload = reload::reload(&self.port, &self.source).await;
+        let reload = reload::reload(&self.run, &self.source).await;
         self.memory().last_reload = Some(reload.clone());
         reload
     }
 
     fn stalled_thread(&self) -> Option<&'static str> {
-        self.port.stalled_thread()
+        self.run.stalled_thread()
     }
 
     fn tick(&self) -> Result<Option<Tick<RunSummary>>, PortError> {
         // The tick just after the last cell still reports the last second.
-        if self.port.has_finished_sending() && std::mem::replace(&mut self.memory().reported_last_second, true) {
+        if self.run.has_finished_sending() && std::mem::replace(&mut self.memory().reported_last_second, true) {
             return Ok(None);
         }
-        self.port.avoid_pacer_core();
-        let not_faithful = self.port.end_second()?;
+        self.run.avoid_pacer_core();
+        let not_faithful = self.run.end_second()?;
         let summary = self.summary()?;
         if let Some(second) = summary.last_second {
             self.memory().history.push(&summary, second);
+            self.memory().timeline.push(&summary);
         }
         // A reload has logged its own outcome.
         let of_reload = summary.last_reload.as_ref().and_then(Reload::warning);
@@ -123,6 +134,6 @@ impl Service for SendService {
     }
 
     fn stop(&self) {
-        self.port.stop();
+        self.run.stop();
     }
 }

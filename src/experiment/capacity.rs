@@ -7,8 +7,7 @@ use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 
 use super::ExperimentError;
 use super::test_bed::run_to_the_end;
-use crate::config::{Config, Flags};
-use crate::port::Sockets;
+use crate::config::{Config, Flags, RunConfig};
 use crate::queueing::{Search, Verdict};
 use crate::report::{Capacity, Held};
 use crate::schedule::Span;
@@ -35,7 +34,8 @@ pub(crate) fn measure_capacity(
     let advice = shortfall(&own, interrupted)?;
     let mut links = Vec::new();
     for (link, (cells_per_frame, offload)) in LINKS.into_iter().flat_map(|link| COLUMNS.map(|column| (link, column))) {
-        let mut standard = Config::load(None, &Flags::default().on_link(link), config.traffic.seed)?;
+        let mut standard =
+            RunConfig::load(None, &Flags::default().on_link(link), config.traffic.seed)?.into_sender(None)?;
         standard.output.cells_per_frame = cells_per_frame;
         standard.pacing = config.pacing;
         standard.generator = config.generator;
@@ -71,7 +71,7 @@ fn highest(
 /// Why runs of these settings are not faithful, if they are not.
 fn shortfall(config: &Config, interrupted: &(dyn Fn() -> bool + Sync)) -> Result<Option<String>, ExperimentError> {
     vote(|| {
-        let run = run_to_the_end(config.clone(), Sockets::open(config)?, interrupted)?;
+        let run = run_to_the_end(config.clone().into(), false, interrupted)?;
         if interrupted() { Err(ExperimentError::Interrupted) } else { Ok(run.advice) }
     })
 }

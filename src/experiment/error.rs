@@ -3,6 +3,7 @@
 use crate::cluster::RankFailure;
 use crate::pipeline::ScheduleError;
 use crate::port::PortError;
+use crate::report::Inconclusive;
 use crate::setting::ConfigError;
 
 #[derive(Debug, thiserror::Error)]
@@ -23,4 +24,8 @@ pub(crate) enum ExperimentError {
     NoLoopback(std::io::Error),
     #[error("interrupted, so the measurement is not whole")]
     Interrupted,
+    #[error("nothing arrived in two trials in a row: the path is dead")]
+    DeadPath,
+    #[error("{0}")]
+    BadPath(Inconclusive),
 }

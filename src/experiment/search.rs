@@ -4,12 +4,12 @@ use std::ops::ControlFlow;
 
 use super::error::ExperimentError;
 use super::test_bed::{Measurement, TestBed};
-use crate::config::Traffic;
+use crate::config::RunConfig;
 use crate::meter::Figures;
 use crate::queueing::{Search, Verdict};
 use crate::report::{SearchResult, Trial, VoidReason};
 use crate::stats::ratio;
-use crate::warning::Warning;
+use crate::warning::{Warning, Warnings};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SearchPlan {
@@ -23,10 +23,10 @@ pub(crate) struct SearchPlan {
     pub retries: u32,
 }
 
-/// Each trial has `traffic` scaled to its load. `after_trial` may end the search early, with what it has so far.
+/// Each trial has the traffic of `run` scaled to its load. `after_trial` may end the search early, with what it has so far.
 pub(crate) fn search(
     bed: &mut dyn TestBed,
-    traffic: &Traffic,
+    run: &RunConfig,
     plan: SearchPlan,
     mut after_trial: impl FnMut(&Trial) -> ControlFlow<()>,
 ) -> Result<SearchResult, ExperimentError> {
@@ -34,7 +34,7 @@ pub(crate) fn search(
     let mut trials: Vec<Trial> = Vec::new();
     let mut path_dead = false;
     while let Some(load) = bisection.next_load() {
-        let trial = judge(load, bed.trial(&traffic.at_load(load)?)?, plan.max_loss);
+        let trial = judge(load, &bed.trial(&run.at_load(load)?, false)?, plan.max_loss);
         bisection.record(trial.verdict);
         // One such trial may be an outage. After two, lower loads would only take time.
         let is_dead = |trial: &Trial| trial.reason == Some(VoidReason::DeadPath);
@@ -50,13 +50,10 @@ pub(crate) fn search(
     if passed.is_some_and(|trial| plan.max_loss > 0.0 && trial.cells_offered as f64 * plan.max_loss < 1.0) {
         warnings.push(Warning::TooFewCells { max_loss: plan.max_loss });
     }
-    for warning in trials.iter().flat_map(|trial| trial.warnings.iter()) {
-        if warnings.iter().all(|known| known.topic() != warning.topic()) {
-            warnings.push(warning.clone());
-        }
-    }
+    let mut warnings = Warnings::from(warnings);
+    warnings.add_new(trials.iter().flat_map(|trial| trial.warnings.iter()));
     Ok(SearchResult {
-        seed: traffic.seed,
+        seed: run.first().traffic.seed,
         max_loss: plan.max_loss,
         found: bisection,
         conclusive: bisection.is_conclusive() && !path_dead,
@@ -64,20 +61,20 @@ pub(crate) fn search(
         bits_per_second: passed.map(|trial| trial.bits_per_second),
         load_scheduled: passed.map(|trial| trial.load_scheduled),
         trials,
-        has_max_burst: traffic.has_key("max_burst"),
-        warnings: warnings.into(),
+        has_max_burst: run.senders.iter().any(|sender| sender.traffic.has_key("max_burst")),
+        warnings,
     })
 }
 
-fn judge(load: f64, measurement: Measurement, max_loss: f64) -> Trial {
-    let Measurement { seconds, cells_offered, bytes_offered, load_scheduled, cells_lost, received, void, mut warnings } =
-        measurement;
-    let counted = |count: fn(&Figures) -> u64| received.as_ref().map_or(0, count);
-    let mishandled = received.as_ref().map_or(cells_lost, Figures::cells_mishandled);
-    let reason = void.or((cells_offered == 0).then_some(VoidReason::NoCells));
+/// Of a trial in which the busiest port was set to this load.
+pub(super) fn judge(load: f64, measurement: &Measurement, max_loss: f64) -> Trial {
+    let &Measurement { seconds, cells_offered, bytes_offered, cells_lost, .. } = measurement;
+    let counted = |count: fn(&Figures) -> u64| measurement.received.as_ref().map_or(0, count);
+    let mut warnings = measurement.warnings.clone();
+    let reason = measurement.void();
     let verdict = match reason {
         Some(_) => Verdict::Void,
-        None if ratio(mishandled as f64, cells_offered as f64) <= max_loss => Verdict::Pass,
+        None if measurement.mishandled_ratio() <= max_loss => Verdict::Pass,
         None => Verdict::Fail,
     };
     let cells_reordered = counted(|figures| figures.cells_reordered);
@@ -86,7 +83,9 @@ fn judge(load: f64, measurement: Measurement, max_loss: f64) -> Trial {
     }
     Trial {
         load,
-        load_scheduled,
+        load_scheduled: load * measurement.share_scheduled,
+        load_achieved: load * measurement.share_achieved,
+        seconds,
         bits_per_second: ratio(8.0 * bytes_offered as f64, seconds),
         cells_offered,
         cells_lost,
@@ -96,6 +95,10 @@ fn judge(load: f64, measurement: Measurement, max_loss: f64) -> Trial {
         cells_misrouted: counted(|figures| figures.cells_misrouted),
         cells_tagged: counted(|figures| figures.cells_tagged),
         loss_ratio: ratio(cells_lost as f64, cells_offered as f64),
+        cells_wrong_port: counted(|figures| figures.cells_wrong_port),
+        loss_ratio_predicted: measurement.loss_ratio_predicted,
+        delay_seconds: measurement.delay_seconds,
+        tester: measurement.tester,
         verdict,
         reason,
         warnings: warnings.into(),
@@ -105,7 +108,6 @@ fn judge(load: f64, measurement: Measurement, max_loss: f64) -> Trial {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::config::Config;
     use crate::experiment::SimulatedDevice;
     use crate::queueing::Device;
 
@@ -115,19 +117,19 @@ mod tests {
     struct SlowSender(f64);
 
     impl TestBed for SlowSender {
-        fn trial(&mut self, traffic: &Traffic) -> Result<Measurement, ExperimentError> {
+        fn trial(&mut self, run: &RunConfig, _: bool) -> Result<Measurement, ExperimentError> {
             let device = Device::new(0.4, 10);
-            let tuning = Config::from_text("", 1)?.generator.tuning(1);
+            let tuning = run.first().generator.tuning(1);
             let measurement =
-                SimulatedDevice { device, tuning, progress: &|_| ControlFlow::Continue(()) }.trial(traffic)?;
-            let void = (traffic.load() > self.0).then(|| VoidReason::NotFaithful("it is slow".into()));
-            Ok(Measurement { void, ..measurement })
+                SimulatedDevice { device, tuning, progress: &|_| ControlFlow::Continue(()) }.trial(run, false)?;
+            let not_faithful = (run.total_load() > self.0).then(|| "it is slow".into());
+            Ok(Measurement { not_faithful, ..measurement })
         }
     }
 
     fn search_behind(sender_limit: f64) -> SearchResult {
-        let traffic = Config::from_text("slots = 100000\nstream.model = 'cbr'", 1).unwrap().traffic;
-        search(&mut SlowSender(sender_limit), &traffic, PLAN, |_| ControlFlow::Continue(())).unwrap()
+        let run = RunConfig::from_text("slots = 100000\nstream.model = 'cbr'", 1).unwrap();
+        search(&mut SlowSender(sender_limit), &run, PLAN, |_| ControlFlow::Continue(())).unwrap()
     }
 
     #[test]
@@ -139,9 +141,9 @@ mod tests {
 
     #[test]
     fn the_rate_is_that_of_the_cells_that_the_passing_trial_had() {
-        let config = Config::from_text("duration = '1s'\nlink.rate = '2000cps'\nstream.burst = 100", 3).unwrap();
+        let config = RunConfig::from_text("duration = '1s'\nlink.rate = '2000cps'\nstream.burst = 100", 3).unwrap();
         let plan = SearchPlan { max_loss: 0.9, max_load: 0.2, ..PLAN };
-        let result = search(&mut SlowSender(1.0), &config.traffic, plan, |_| ControlFlow::Continue(())).unwrap();
+        let result = search(&mut SlowSender(1.0), &config, plan, |_| ControlFlow::Continue(())).unwrap();
         let cells = result.trials[0].cells_offered as f64;
         assert!((cells / 400.0 - 1.0).abs() > 0.05, "this seed's load is too near its setting to tell");
         assert_eq!(result.bits_per_second, Some(cells * 424.0));

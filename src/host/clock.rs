@@ -51,11 +51,15 @@ impl Clock {
         }
     }
 
+    pub fn until_start(&self) -> Duration {
+        self.start.saturating_duration_since(Instant::now())
+    }
+
     /// Waits for its start, calls `prepare` shortly before, and says whether it came before `stopping` was set.
     pub fn await_start(&self, spin: Duration, stopping: &AtomicBool, prepare: impl FnOnce()) -> bool {
         // A long sleep may end milliseconds late, so the last stretch is spun through.
         let last_stretch = spin.max(LAST_STRETCH);
-        while let Some(asleep) = self.start.saturating_duration_since(Instant::now()).checked_sub(last_stretch) {
+        while let Some(asleep) = self.until_start().checked_sub(last_stretch) {
             if stopping.load(Relaxed) {
                 return false;
             }

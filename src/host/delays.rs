@@ -29,7 +29,7 @@ impl HostDelays {
 }
 
 /// Reads the delays of a run, from any thread.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct DelayProbe {
     quota: Option<CpuQuota>,
     /// The scheduler's statistics of the pacer's thread.

@@ -3,10 +3,12 @@
 mod cgroup;
 mod clock;
 mod delays;
+mod description;
 mod placement;
 mod sys;
 
 pub(crate) use clock::{Clock, Heartbeat, StartError};
 pub(crate) use delays::{DelayProbe, HostDelays};
+pub(crate) use description::HostDescription;
 pub(crate) use placement::{PacerCore, Placement, PlacementError, default_threads};
 pub(crate) use sys::{MAX_CPUS, drop_timer_slack};

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::expected::ExpectedStream;
 use super::headers::Headers;
 use super::host_blame::Unexplained;
 use super::marks::Marks;
@@ -13,7 +14,7 @@ use super::slot_clock::SlotClock;
 use super::stream_stats::{Delays, Figures, Findings, StreamStats};
 use crate::schedule::Span;
 use crate::stats::{SignedHistogram, Variation};
-use crate::wire::{Header, Payload};
+use crate::wire::Payload;
 
 /// Streams that are followed at once: four senders with 256 each.
 pub(super) const MAX_FLOWS: usize = 1024;
@@ -30,6 +31,8 @@ pub(super) struct Flow {
     /// Only a stream of packets has them.
     pub marks: Option<Marks>,
     pub clock: SlotClock,
+    /// Whether the total's clock learns from it.
+    pub sets_clock: bool,
     pub unexplained: Unexplained,
     pub delivery: Delivery,
     /// The times of its first and latest cell. In a run's own meter both begin as the start of the run.
@@ -37,7 +40,10 @@ pub(super) struct Flow {
     pub last_heard: u64,
     /// The index of the run's last stream. `None` once one of them has been retired, since that is not missing.
     pub last_stream: Option<u16>,
-    pub longest_delay: i64,
+    /// Whether its delays are on one clock. If not, only their range says how long a cell may take.
+    pub shares_clock: bool,
+    /// The least and the longest, which may be negative between hosts.
+    delays: (i64, i64),
     pub outages: Outages,
     idle_gaps: IdleGaps,
     /// The due time of its latest cell, and the least time between those of two cells.
@@ -59,7 +65,7 @@ pub(super) enum Delivery {
 
 #[derive(Clone, Copy, Debug)]
 enum Sender {
-    /// It is in this process, and says what it has sent.
+    /// It is in this process or has announced its run, and says what it has sent.
     Own {
         sent: u64,
         /// When that count last rose.
@@ -96,11 +102,12 @@ pub(crate) struct StreamReport {
 }
 
 impl Flow {
-    /// A stream that this process will send from the time `start`. One with no header is of packets.
-    pub fn own(id: FlowId, header: Option<Header>, start: u64) -> Self {
+    /// A stream that its sender has announced, and will send from the time `start`.
+    pub fn own(run_id: u32, ExpectedStream { index, clp, sets_clock }: ExpectedStream, start: u64) -> Self {
         let sender = Sender::Own { sent: 0, last_sent: start, waiting_since: None };
-        let marks = header.is_none().then(Marks::default);
-        Self { headers: header.map(Headers::sent_as).unwrap_or_default(), marks, ..Self::new(id, start, sender) }
+        let marks = clp.is_none().then(Marks::default);
+        let headers = clp.map(Headers::sent_with_clp).unwrap_or_default();
+        Self { headers, marks, sets_clock, ..Self::new((run_id, index), start, sender) }
     }
 
     /// Another sender's stream, whose first cell has come.
@@ -124,12 +131,14 @@ impl Flow {
             headers: Headers::default(),
             marks: None,
             clock: SlotClock::default(),
+            sets_clock: true,
             unexplained: Unexplained::default(),
             delivery: Delivery::NoneYet,
             first_heard: time,
             last_heard: time,
             last_stream: None,
-            longest_delay: 0,
+            shares_clock: true,
+            delays: (i64::MAX, i64::MIN),
             outages: Outages::default(),
             idle_gaps: IdleGaps::default(),
             last_due: u64::MAX,
@@ -147,7 +156,15 @@ impl Flow {
         let fresh = Self::new(self.id, self.first_heard, self.sender);
         let send_times = std::mem::take(&mut self.send_times);
         let marks = self.marks.map(|_| Marks::default());
-        *self = Self { headers: self.headers.clone(), marks, send_times, last_stream: self.last_stream, ..fresh };
+        *self = Self {
+            headers: self.headers.clone(),
+            marks,
+            send_times,
+            last_stream: self.last_stream,
+            sets_clock: self.sets_clock,
+            shares_clock: self.shares_clock,
+            ..fresh
+        };
     }
 
     /// Gives the silence that the cell ends, and over how long the cells that are missing before it were sent.
@@ -195,14 +212,21 @@ impl Flow {
             return;
         }
         let delay = arrived.wrapping_sub(payload.due).wrapping_sub(payload.lateness.into()).cast_signed();
-        self.longest_delay = self.longest_delay.max(delay);
+        self.delays = (self.delays.0.min(delay), self.delays.1.max(delay));
         self.delay.record(delay);
         self.variation.record(delay);
+    }
+
+    /// The longest that a cell has taken, as far as that is known.
+    pub fn longest_delay(&self) -> Span {
+        let (least, longest) = self.delays;
+        Span(longest.saturating_sub(if self.shares_clock { 0 } else { least }).max(0).unsigned_abs())
     }
 
     /// Takes what a sender in this process had sent by `now`. It says whether those cells are overdue: some have been
     /// outstanding for `patience`, and none has arrived meanwhile.
     pub fn note_sent(&mut self, cells: u64, now: u64, patience: Span) -> bool {
+        let patience = patience.max(SHORTEST_SILENCE) + self.longest_delay();
         let Sender::Own { sent, last_sent, waiting_since } = &mut self.sender else { return false };
         if cells > *sent {
             *sent = cells;
@@ -211,7 +235,6 @@ impl Flow {
         }
         let still_waiting = waiting_since.filter(|&since| self.last_heard < since);
         *waiting_since = (cells > self.sequence.next()).then(|| still_waiting.unwrap_or(now));
-        let patience = patience.max(SHORTEST_SILENCE) + Span(self.longest_delay.unsigned_abs());
         waiting_since.is_some_and(|since| Span(now.saturating_sub(since)) >= patience)
     }
 

@@ -40,8 +40,8 @@ struct Connection {
 pub(super) struct Merges(BTreeMap<Connection, u16>);
 
 impl Headers {
-    pub fn sent_as(header: Header) -> Self {
-        Self { sent_clp: Some(header.clp), ..Self::default() }
+    pub fn sent_with_clp(clp: bool) -> Self {
+        Self { sent_clp: Some(clp), ..Self::default() }
     }
 
     pub fn clear(&mut self) {

@@ -1,5 +1,6 @@
 //! Loss, order and delay, from the frames that arrive. Times are Unix nanoseconds.
 
+mod expected;
 mod flow;
 mod headers;
 mod host_blame;
@@ -16,9 +17,11 @@ mod slot_clock;
 mod stream_stats;
 #[cfg(test)]
 mod tests;
+mod total;
 mod unwrapping;
 
+pub(crate) use expected::{ExpectedRun, ExpectedStream, LoggedArrival};
 pub(crate) use flow::StreamReport;
-pub(crate) use metering::{Meter, OwnRun, PortNews};
+pub(crate) use metering::{Meter, PortNews};
 pub(crate) use report::Report;
 pub(crate) use stream_stats::Figures;

@@ -45,14 +45,7 @@ fn listening_first() -> Meter {
 }
 
 fn own(header: Header) -> Meter {
-    let run = OwnRun {
-        run_id: 1,
-        start: at(0),
-        link: crate::schedule::LinkRate::OC3,
-        cells_per_frame: CellCount(1),
-        wait: Span::seconds(2),
-    };
-    Meter::for_run(run, [header].into_iter())
+    Meter::for_run(&ExpectedRun::of_cells(1, &[header.clp]), at(0))
 }
 
 /// Runs these milliseconds of a meter's own run, through a path that loses the cells for which `passes` is false.
@@ -62,7 +55,7 @@ fn run_own(meter: &mut Meter, millis: Range<u64>, passes: impl Fn(u64) -> bool) 
             deliver(meter, payload(now));
         }
         if now % 50 == 49 {
-            meter.note_sent(&[CellCount(now + 1)], at(now + 1));
+            meter.note_sent(0, &[CellCount(now + 1)], at(now + 1));
         }
     }
 }
@@ -95,13 +88,13 @@ fn a_blackout_shows_as_loss_and_as_an_outage_while_it_lasts() {
 fn heavy_loss_a_pause_and_a_slow_path_are_no_outage() {
     let mut lossy = own(HEADER);
     run_own(&mut lossy, 0..10_000, |now| now % 100 == 99);
-    lossy.note_sent(&[CellCount(10_000)], at(3_600_000));
+    lossy.note_sent(0, &[CellCount(10_000)], at(3_600_000));
     let report = lossy.report(at(3_600_000));
     assert_eq!((report.figures.cells_lost, codes(&report)), (9900, vec![]));
 
     let mut slow = own(HEADER);
     for now in 0..10_000 {
-        slow.note_sent(&[CellCount(now + 1)], at(now));
+        slow.note_sent(0, &[CellCount(now + 1)], at(now));
         if now >= 1900 {
             slow.frame(&bytes(HEADER, payload(now - 1900)), at(now));
         }
@@ -197,7 +190,7 @@ fn outages_of_bursts(period: u64, passes: impl Fn(u64) -> bool) -> [u64; 2] {
                 sent += 1;
             }
             if now % 50 == 49 {
-                meter.note_sent(&[CellCount(sent)], at(now + 1));
+                meter.note_sent(0, &[CellCount(sent)], at(now + 1));
             }
         }
         deliver(&mut meter, Payload { end_of_run: true, slot: 20_000, due: at(20_000).0, ..payload(sent) });

@@ -1,9 +1,11 @@
 //! A meter's figures at one moment, and the warnings that follow from them.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::expected::LoggedArrival;
 use super::flow::{Delivery, Flow, MAX_FLOWS, StreamReport};
 use super::headers::Merges;
 use super::host_blame::HostBlame;
@@ -47,6 +49,12 @@ pub(crate) struct Report {
     /// The cells received with each stream index, over all runs.
     #[serde(skip)]
     pub received_by_index: BTreeMap<u16, u64>,
+    /// The cells of each stream that is bound for another port.
+    #[serde(skip)]
+    pub wrong_port_streams: BTreeMap<u16, u64>,
+    /// Only in the last report, and only if they were asked for.
+    #[serde(skip)]
+    pub arrivals: Arc<[LoggedArrival]>,
 }
 
 /// What a meter counts for all streams together.
@@ -60,6 +68,7 @@ pub(super) struct Totals {
     pub foreign: u64,
     pub flooded: u64,
     pub looped: u64,
+    pub wrong_port: BTreeMap<u16, u64>,
     /// The number of streams that were dropped for new ones, and what they had come to.
     pub retired: u64,
     pub of_retired: Findings,
@@ -146,7 +155,10 @@ impl Report {
             streams,
             warnings: Warnings::default(),
             received_by_index,
+            wrong_port_streams: totals.wrong_port.clone(),
+            arrivals: Arc::default(),
         };
+        report.figures.cells_wrong_port = totals.wrong_port.values().sum();
         let before_any_run =
             !flows.is_empty() && totals.retired == 0 && flows.iter().all(|flow| flow.began_after(host.deaf_until));
         let mut warnings = host.warnings(report.figures.cells_lost, report.figures.host_drops, before_any_run);
@@ -214,10 +226,13 @@ impl Report {
     }
 
     fn warnings_of_cells(&self, ways: Vec<Misrouting>) -> Vec<Warning> {
-        let Figures { cells_misrouted, cells_tagged, cells_duplicated, .. } = self.figures;
+        let Figures { cells_misrouted, cells_wrong_port, cells_tagged, cells_duplicated, .. } = self.figures;
         let mut warnings = Vec::new();
         if cells_misrouted > 0 {
             warnings.push(Warning::Misrouted { cells: cells_misrouted, ways });
+        }
+        if cells_wrong_port > 0 {
+            warnings.push(Warning::WrongPort { cells: cells_wrong_port });
         }
         if cells_tagged > 0 {
             warnings.push(Warning::Tagged { cells: cells_tagged });

@@ -73,12 +73,17 @@ pub(crate) struct Figures {
     pub cells_unknown: u64,
     #[serde(default)]
     pub bytes_received: u64,
+    /// Those that came to this port and were bound for another. For a stream: its own that came to another port.
+    #[serde(default)]
+    pub cells_wrong_port: u64,
     #[serde(flatten)]
     pub marks: Option<MarkFigures>,
     /// `None` until a cell is known to have been sent, so that a dead link does not look lossless.
     pub loss_ratio: Option<f64>,
     pub loss_bursts: Option<LossBursts>,
     pub delay_seconds: Option<Percentiles>,
+    #[serde(default)]
+    pub delay_mean_seconds: Option<f64>,
     pub delay_variation_seconds: Option<Percentiles>,
     pub bits_per_second: f64,
     pub first_arrival_unix_seconds: Option<f64>,
@@ -130,7 +135,10 @@ impl Findings {
 impl Figures {
     /// What counts against a loss target: cells that were lost, and cells that came wrongly.
     pub fn cells_mishandled(&self) -> u64 {
-        self.cells_lost.saturating_add(self.cells_misrouted + self.cells_tagged + self.cells_duplicated)
+        // One that went to the wrong port alone is among the lost too.
+        self.cells_lost
+            .max(self.cells_wrong_port)
+            .saturating_add(self.cells_misrouted + self.cells_tagged + self.cells_duplicated)
     }
 }
 
@@ -209,6 +217,7 @@ impl StreamStats {
             cells_too_late: self.too_late,
             host_drops: self.host_drops.min(losses.cells),
             cells_misrouted: findings.misrouted,
+            cells_wrong_port: 0,
             cells_tagged: findings.tagged,
             cells_unknown: findings.unknown,
             bytes_received: self.bytes,
@@ -224,6 +233,7 @@ impl StreamStats {
                 lengths,
             }),
             delay_seconds: delays.delay.percentiles(SECOND),
+            delay_mean_seconds: delays.delay.mean(SECOND),
             delay_variation_seconds: delays.variation.percentiles(SECOND),
             bits_per_second: ratio(8.0 * self.bytes as f64, seconds),
             first_arrival_unix_seconds: self.span.map(|(first, _)| first as f64 / SECOND),

@@ -3,7 +3,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::flow::MAX_FLOWS;
 use super::*;
-use crate::schedule::{CellCount, NANOS_PER_SECOND, Span, UnixTime};
+use crate::schedule::{CellCount, NANOS_PER_SECOND, UnixTime};
 use crate::wire::{Header, Payload};
 
 /// The receiver's clock when it starts. The senders' clocks are an hour ahead of it.
@@ -147,14 +147,7 @@ fn the_hosts_drops_are_told_from_the_networks() {
 
 #[test]
 fn a_runs_own_meter_knows_what_never_came_and_what_is_not_its_own() {
-    let run = OwnRun {
-        run_id: 7,
-        start: UnixTime(START),
-        link: crate::schedule::LinkRate::OC3,
-        cells_per_frame: CellCount(1),
-        wait: Span::seconds(2),
-    };
-    let mut meter = Meter::for_run(run, [Header { vpi: 0, vci: 32, clp: false }; 2].into_iter());
+    let mut meter = Meter::for_run(&ExpectedRun::of_cells(7, &[false; 2]), UnixTime(START));
     LATER.send(&mut meter, 0..3);
     meter.finish(&[10, 20].map(CellCount), false, UnixTime(START));
     let report = meter.report(UnixTime(START));

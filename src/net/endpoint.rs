@@ -97,7 +97,7 @@ pub(crate) fn target_objection(address: SocketAddr, allow_public: bool) -> Optio
     } else if is_public(host) && !allow_public {
         Some(
             "a private address, and this one is publicly routed. If the whole path is yours to flood, set \
-             allow_public_target = true under [output]",
+             allow_public_target = true under [output], or in its [[port]]",
         )
     } else {
         None

@@ -32,6 +32,10 @@ pub(crate) enum NetError {
     UnknownHost { endpoint: String, cause: io::Error },
     #[error("bind {bind} and target {target} must both be IPv4 or both IPv6")]
     MixedFamilies { bind: SocketAddr, target: SocketAddr },
+    #[error("the targets {first} and {second} of one port must both be IPv4 or both IPv6")]
+    TargetsOfTwoFamilies { first: SocketAddr, second: SocketAddr },
+    #[error("the targets {first} and {second} are reached by different interfaces: give each a [[port]] of its own")]
+    TargetsOnTwoInterfaces { first: SocketAddr, second: SocketAddr },
     #[error("{name} is {address}: target must be {expected}")]
     ForbiddenTarget { name: String, address: SocketAddr, expected: &'static str },
     #[error("with no target, traffic stays on loopback: name a target, or leave out interface and receive")]

@@ -52,6 +52,7 @@ struct CountedSocket {
     drops: u32,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) enum Arrival<'a> {
     /// A frame, and when the kernel got it, in nanoseconds on the wall clock.
     Frame(Inbound<'a>, Option<u64>),

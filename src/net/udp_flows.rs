@@ -1,4 +1,4 @@
-//! Packets of several flows over UDP. Each flow has a socket, and so a source port and a DSCP, of its own.
+//! Several flows over UDP. Each has a socket, and so a source port, a DSCP and a target, of its own.
 
 use super::{NetError, Outcome, SendStatus, Transport, UdpLimit, UdpOptions, UdpTransport};
 use crate::wire::{Frames, PacketStream};
@@ -12,19 +12,24 @@ pub(crate) struct UdpFlows {
 }
 
 impl UdpFlows {
-    pub fn open(options: &UdpOptions, streams: &[PacketStream]) -> Result<Self, NetError> {
-        let flows: u64 = streams.iter().map(|stream| u64::from(stream.flows.count)).sum();
+    /// It takes the options of each stream, and its packets if it has any. A stream of cells is one flow.
+    pub fn open(of_streams: &[UdpOptions], streams: &[PacketStream]) -> Result<Self, NetError> {
+        let flows_of = |stream: usize| streams.get(stream).map_or(1, |packets| u64::from(packets.flows.count));
+        let flows: u64 = (0..of_streams.len()).map(flows_of).sum();
         if streams.iter().any(|stream| stream.has_ranges) {
             return Err(NetError::BeyondUdp(UdpLimit::Ranges));
         } else if flows > MAX_FLOWS {
             return Err(NetError::BeyondUdp(UdpLimit::Flows(MAX_FLOWS)));
-        } else if flows > 1 && options.bind.is_some_and(|bind| bind.port() != 0) {
+        } else if flows > 1 && of_streams[0].bind.is_some_and(|bind| bind.port() != 0) {
             return Err(NetError::BeyondUdp(UdpLimit::FixedPort));
         }
         let mut sockets = Vec::new();
-        for stream in streams {
-            let options = UdpOptions { dscp: stream.dscp, ecn: stream.ecn, ..options.clone() };
-            for _ in 0..stream.flows.count {
+        for (stream, mut options) in of_streams.iter().cloned().enumerate() {
+            if let Some(packets) = streams.get(stream) {
+                options.dscp = packets.dscp;
+                options.ecn = packets.ecn;
+            }
+            for _ in 0..flows_of(stream) {
                 sockets.push(UdpTransport::open(&options)?);
             }
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::batch::Batch;
 use crate::schedule::{LinkRate, RunTime, Span, UnixTime};
-use crate::wire::{Frames, Layout, Payload};
+use crate::wire::{Frames, Header, Layout, Payload};
 
 pub(crate) struct CellStamper {
     layout: Layout,
@@ -32,9 +32,15 @@ impl CellStamper {
     /// For cells that are really sent. They say how many streams there are and which share a connection, and their
     /// frames go on from the number `first_frame`. A capture does none of that, so that a seed gives the same file in
     /// every release.
-    pub fn live(self, first_frame: u64) -> Self {
-        let connections = self.layout.connections();
-        Self { last_stream: self.streams().saturating_sub(1) as u16, connections, next_frame: first_frame, ..self }
+    ///
+    /// `headers` are those of the whole run, in which this port's begin at `first_stream`.
+    pub fn live(mut self, first_stream: u16, headers: &[Header], first_frame: u64) -> Self {
+        // A connection's number is the place, from 1, of the first stream that has its VPI and VCI.
+        let earlier = |own: &Header| headers.iter().take_while(|it| (it.vpi, it.vci) != (own.vpi, own.vci)).count();
+        let own_headers = &headers[first_stream.into()..][..self.streams()];
+        self.connections = own_headers.iter().map(|header| 1 + earlier(header) as u16).collect();
+        self.layout.first_stream = first_stream;
+        Self { last_stream: (headers.len() - 1) as u16, next_frame: first_frame, ..self }
     }
 
     pub fn next_frame(&self) -> u64 {
@@ -60,7 +66,7 @@ impl CellStamper {
                     slot: cell.slot.0,
                     due: self.epoch.after(due).0,
                     lateness: u32::try_from((now - due).0).unwrap_or(u32::MAX),
-                    stream: cell.stream,
+                    stream: self.layout.first_stream + cell.stream,
                     last_stream: self.last_stream,
                     connection: self.connections[usize::from(cell.stream)],
                 }
@@ -90,7 +96,7 @@ impl CellStamper {
                 slot: slot.0,
                 due: self.epoch.after(self.link.due(slot) + slipped).0,
                 lateness: 0,
-                stream: stream as u16,
+                stream: self.layout.first_stream + stream as u16,
                 last_stream: self.last_stream,
                 connection: self.connections[stream],
             };

@@ -4,6 +4,7 @@
 //! about the same, the errors did not matter.
 
 use super::batch::Cell;
+use super::events::{Event, EventWriter};
 use crate::Run;
 use crate::queueing::{Device, LossQueue};
 use crate::schedule::{LinkKind, LinkRate, RunTime, Slot};
@@ -21,6 +22,21 @@ pub(crate) enum ReferenceQueues {
     Device(Device),
     /// A few of standard sizes, served halfway between this load and the link's rate.
     Standard { load: f64 },
+    /// The port shares them with others, so its pacer has none of its own.
+    Shared,
+}
+
+impl ReferenceQueues {
+    pub(super) fn devices(self, cells_per_frame: usize) -> Vec<Device> {
+        match self {
+            Self::Device(device) => vec![device],
+            Self::Standard { load } => {
+                let scale = (LEAST_FRAMES * cells_per_frame as u64).div_ceil(STANDARD_BUFFERS[0]);
+                STANDARD_BUFFERS.map(|buffer| Device::new(halfway(load), buffer * scale)).to_vec()
+            }
+            Self::Shared => Vec::new(),
+        }
+    }
 }
 
 /// When the frames of one send left the host.
@@ -47,24 +63,18 @@ pub(super) struct QueuePair {
     pub as_sent: LossQueue,
 }
 
-#[derive(Debug)]
 pub(super) struct FidelityQueues {
     pairs: Vec<QueuePair>,
     kind: LinkKind,
     follows_load: bool,
     slots_per_nano: f64,
     last_departure: RunTime,
+    /// The way to the queues that the port shares with others.
+    pub events: Option<EventWriter>,
 }
 
 impl FidelityQueues {
     pub fn new(reference: ReferenceQueues, link: LinkRate, cells_per_frame: usize) -> Self {
-        let devices = match reference {
-            ReferenceQueues::Device(device) => vec![device],
-            ReferenceQueues::Standard { load } => {
-                let scale = (LEAST_FRAMES * cells_per_frame as u64).div_ceil(STANDARD_BUFFERS[0]);
-                STANDARD_BUFFERS.map(|buffer| Device::new(halfway(load), buffer * scale)).to_vec()
-            }
-        };
         let kind = link.kind();
         let pair = |device| QueuePair {
             device,
@@ -72,11 +82,12 @@ impl FidelityQueues {
             as_sent: LossQueue::new(device, kind),
         };
         Self {
-            pairs: devices.into_iter().map(pair).collect(),
+            pairs: reference.devices(cells_per_frame).into_iter().map(pair).collect(),
             kind,
             follows_load: matches!(reference, ReferenceQueues::Standard { .. }),
             slots_per_nano: link.slots_per_second() / 1e9,
             last_departure: RunTime::START,
+            events: None,
         }
     }
 
@@ -101,15 +112,24 @@ impl FidelityQueues {
         for pair in &mut self.pairs {
             pair.scheduled.offer(run.start, run.end);
         }
+        if let Some(events) = &mut self.events {
+            events.tell(Event::Due(run));
+        }
     }
 
-    /// The schedule has a frame of several cells in `slot`. The user asked for them to leave together, so
-    /// that is no error of the sender's.
+    /// The schedule has a frame of several cells. The user asked for them to leave together, so that is no error of
+    /// the sender's.
     #[inline]
-    pub fn scheduled_frame(&mut self, slot: Slot, cells: u64) {
+    pub fn scheduled_frame(&mut self, frame: &[Cell]) {
+        let Slot(slot) = Cell::last_slot(frame);
+        if let Some(events) = &mut self.events {
+            for cell in frame {
+                events.tell(Event::Due(Run::new(slot, slot + 1, cell.stream.into())));
+            }
+        }
         for pair in &mut self.pairs {
-            pair.scheduled.serve_until(slot.0);
-            pair.scheduled.offer_at_once(cells);
+            pair.scheduled.serve_until(slot);
+            pair.scheduled.offer_at_once(frame.len() as u64);
         }
     }
 
@@ -118,6 +138,11 @@ impl FidelityQueues {
     pub fn departed(&mut self, time: RunTime, cells: &[Cell]) {
         let slots = (time - self.last_departure).0 as f64 * self.slots_per_nano;
         self.last_departure = time;
+        if let Some(events) = &mut self.events {
+            for &cell in cells {
+                events.tell(Event::Left(time, cell));
+            }
+        }
         for pair in &mut self.pairs {
             pair.as_sent.serve_for(slots);
             match self.kind {
@@ -132,6 +157,6 @@ impl FidelityQueues {
     }
 }
 
-fn halfway(load: f64) -> f64 {
+pub(super) fn halfway(load: f64) -> f64 {
     load.midpoint(1.0).min(1.0)
 }

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use super::backlog::{Backlog, Feed, Limits};
 use super::batch::{Batch, Cell};
 use super::counters::{CounterWriter, Fate, Mark, SharedCounters};
+use super::events::{Event, EventWriter};
 use super::fidelity::{Departure, FidelityQueues};
 use super::rules::Rules;
-use super::stall::{OnStall, StallDetector};
+use super::stall::{OnStall, Stall, StallDetector};
 use crate::schedule::{LinkKind, RunTime, Slot, Span};
 
 /// How often a paused pacer looks up. No cell waits on it, since a pause ends only when it has.
@@ -103,6 +104,14 @@ impl Pacer {
         (pacer, shared_counters, marks)
     }
 
+    /// Has it tell what comes due and what leaves, for queues that it shares with other ports. So many events may wait
+    /// to be read.
+    pub fn tell_events(&mut self, capacity: usize) -> rtrb::Consumer<Event> {
+        let (writer, reader) = EventWriter::new(capacity);
+        self.fidelity.events = Some(writer);
+        reader
+    }
+
     /// Takes as much of the schedule as there is room for.
     #[inline]
     pub fn feed(&mut self, source: impl FnMut() -> Option<Feed>) {
@@ -146,6 +155,9 @@ impl Pacer {
         self.discard(self.first_slot_to_keep(time).min(come_due), come_due);
         let waiting = self.backlog.slot_after(0);
         self.counters.progress(now, come_due, waiting.min(come_due), self.backlog.known);
+        if let Some(events) = &mut self.fidelity.events {
+            events.reached(waiting.min(come_due), now);
+        }
 
         let starved = !more_to_feed && self.backlog.known < come_due;
         match self.starved_at {
@@ -157,6 +169,9 @@ impl Pacer {
         if time > self.give_up || (waiting >= self.rules.end && time >= self.end_time) {
             self.counters.publish_queues(&self.fidelity);
             self.counters.flush();
+            if let Some(events) = self.fidelity.events.take() {
+                events.finish();
+            }
             return Step::Done;
         }
         let paused = self.pause.as_ref().is_some_and(|pause| pause.end == Slot::NEVER && waiting >= pause.start);
@@ -224,7 +239,7 @@ impl Pacer {
     fn feed_fidelity_queues(&mut self, departure: Departure, sent: usize, failed: usize) {
         if self.rules.cells_per_frame > 1 {
             for frame in self.batch.frames().take(sent + failed) {
-                self.fidelity.scheduled_frame(Cell::last_slot(frame), frame.len() as u64);
+                self.fidelity.scheduled_frame(frame);
             }
         }
         if departure.together {
@@ -248,37 +263,60 @@ impl Pacer {
     /// The schedule time at the wall time `now`, once any stall that ended then has been dealt with.
     #[inline]
     fn schedule_time(&mut self, now: RunTime) -> RunTime {
-        if let Some(expected_back) = self.stalls.held_up_since(now) {
-            self.recover(expected_back - self.slipped, now - self.slipped);
+        if let Some(stall) = self.stall_until(now) {
+            self.recover(stall, self.may_slip(stall));
         }
         now - self.slipped
     }
 
-    /// Applies `on_stall`, now that the pacer has come back at the schedule time `time`, and not at `expected`.
+    /// The stall that ended at the wall time `now`, if one did. It gives each only once.
+    #[inline]
+    pub(super) fn stall_until(&mut self, now: RunTime) -> Option<Stall> {
+        let expected_back = self.stalls.held_up_since(now)?;
+        self.measure_stall(expected_back - self.slipped, now - self.slipped)
+    }
+
+    /// The pacer has come back at the schedule time `time`, and not at `expected`.
     #[cold]
-    fn recover(&mut self, expected: RunTime, time: RunTime) {
-        let Rules { link, max_lag, on_stall, .. } = self.rules;
-        let slot = link.slot_at(time);
+    fn measure_stall(&mut self, expected: RunTime, time: RunTime) -> Option<Stall> {
+        let slot = self.rules.link.slot_at(time);
         self.late_send = None;
         self.starved_at = self.starved_at.map(|_| time + self.slipped);
         // The stall counts from when the first frame that is wanted came due. One in an idle gap does no harm.
         self.discard(Slot::FIRST, (slot + 1).min(self.rules.end));
         self.gather(slot);
-        let Some(due) = self.first_frame_due() else { return };
-        let stall = time - due.max(expected);
-        if stall <= self.stalls.jitter() {
-            return;
-        }
-        self.counters.stalled(stall);
-        let may_slip = time - due <= max_lag && self.slipped + stall <= self.most_slipped;
+        let due = self.first_frame_due()?;
+        let length = time - due.max(expected);
+        (length > self.stalls.jitter()).then_some(Stall { due, ended: time, length })
+    }
+
+    pub(super) fn may_slip(&self, stall: Stall) -> bool {
+        stall.ended - stall.due <= self.rules.max_lag && self.slipped + stall.length <= self.most_slipped
+    }
+
+    /// Applies `on_stall`.
+    #[cold]
+    pub(super) fn recover(&mut self, Stall { due, length, .. }: Stall, may_slip: bool) {
+        let Rules { link, max_lag, on_stall, .. } = self.rules;
+        self.counters.stalled(length);
         match on_stall {
             OnStall::Slip if may_slip => {
-                self.slipped += stall;
-                self.counters.slipped(stall);
+                self.slipped += length;
+                self.counters.slipped(length);
             }
-            OnStall::Slip | OnStall::Skip => self.skip_before = link.first_slot_from(due + stall),
-            OnStall::Repay => self.skip_before = link.first_slot_from(due + stall - max_lag),
+            OnStall::Slip | OnStall::Skip => self.skip_before = link.first_slot_from(due + length),
+            OnStall::Repay => self.skip_before = link.first_slot_from(due + length - max_lag),
         }
+    }
+
+    /// The wall time at which it should next be called, if nothing holds it up.
+    pub(super) fn expected_back(&self) -> RunTime {
+        self.stalls.expected_back()
+    }
+
+    /// Tells it that its thread has other work until this wall time.
+    pub(super) fn not_back_before(&mut self, time: RunTime) {
+        self.stalls.waiting_until(self.stalls.expected_back().max(time));
     }
 
     fn first_frame_due(&self) -> Option<RunTime> {

@@ -14,6 +14,8 @@ pub(crate) struct PacketStamper {
     run_id: u32,
     epoch: UnixTime,
     states: Vec<StreamState>,
+    /// The index in the run of its last stream, which may be another port's.
+    last_stream: u8,
     /// For each packet of the last batch, its stream and the state that it found.
     undo: Vec<(usize, StreamState)>,
     /// The note that gives the run's age, and the age up to which it holds.
@@ -38,6 +40,7 @@ impl PacketStamper {
         let first_state = StreamState { sequence: 0, flow: 0, end: Slot::NEVER, rounds: 0, turns_left: 0 };
         Self {
             states: vec![first_state; layout.streams.len()],
+            last_stream: (layout.streams.len() - 1) as u8,
             undo: Vec::with_capacity(Frames::MAX),
             age_note: 0,
             age_limit: ShortPayload::age_of_note(0),
@@ -46,6 +49,12 @@ impl PacketStamper {
             run_id,
             epoch,
         }
+    }
+
+    /// For one of a run's ports, whose streams have the indices from `first_stream` in it.
+    pub fn live(mut self, first_stream: u8, last_stream: u8) -> Self {
+        self.layout.first_stream = first_stream;
+        Self { last_stream, ..self }
     }
 
     pub fn streams(&self) -> usize {
@@ -100,13 +109,13 @@ impl PacketStamper {
             end_of_run,
             traffic_class: self.layout.streams[stream].traffic_class(),
             run_id: self.run_id,
-            stream: stream as u8,
+            stream: self.layout.first_stream + stream as u8,
             sequence: self.states[stream].sequence as u32,
             sent: (self.epoch.after(now).0 / ShortPayload::TICK.0) as u32,
             slipped: (slipped.0 / ShortPayload::SLIP_TICK.0) as u8,
             note: self.age_note,
         };
-        if payload.notes_last_stream() { ShortPayload { note: (self.streams() - 1) as u8, ..payload } } else { payload }
+        if payload.notes_last_stream() { ShortPayload { note: self.last_stream, ..payload } } else { payload }
     }
 }
 

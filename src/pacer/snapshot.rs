@@ -122,6 +122,17 @@ impl Snapshot {
 }
 
 impl EgressFaults {
+    /// Those of two ports.
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            frames_dropped: self.frames_dropped + other.frames_dropped,
+            throttles: self.throttles + other.throttles,
+            carrier_losses: self.carrier_losses + other.carrier_losses,
+            cells_unresolved: self.cells_unresolved + other.cells_unresolved,
+        }
+    }
+
     pub fn since(self, earlier: Self) -> Self {
         Self {
             frames_dropped: self.frames_dropped - earlier.frames_dropped,

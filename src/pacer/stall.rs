@@ -33,9 +33,18 @@ const LEAST_JITTER: Span = Span::micros(100);
 /// On a slow link, jitter ends well below the default `max_lateness`.
 const MOST_JITTER: Span = Span::micros(500);
 /// The time that the caller may take to try again, when there is no schedule or the kernel has no room.
-const RETRY: Span = Span::micros(100);
+pub(super) const RETRY: Span = Span::micros(100);
 /// The cost of sending a frame that is assumed until some have been sent.
 const FIRST_FRAME_COST: Span = Span::micros(5);
+
+/// One that has made a frame overdue. Its times are schedule times.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Stall {
+    /// When that frame was due, and when the pacer came back.
+    pub due: RunTime,
+    pub ended: RunTime,
+    pub length: Span,
+}
 
 #[derive(Debug)]
 pub(super) struct StallDetector {
@@ -63,6 +72,11 @@ impl StallDetector {
     pub fn held_up_since(&mut self, now: RunTime) -> Option<RunTime> {
         let held_up = now - self.expected_back > self.jitter;
         held_up.then(|| std::mem::replace(&mut self.expected_back, now))
+    }
+
+    #[inline]
+    pub fn expected_back(&self) -> RunTime {
+        self.expected_back
     }
 
     #[inline]

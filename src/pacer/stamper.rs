@@ -6,12 +6,24 @@ use super::batch::Batch;
 use super::cell_stamper::CellStamper;
 use super::packet_stamper::PacketStamper;
 use crate::schedule::{LinkRate, RunTime, Span, UnixTime};
-use crate::wire::{Frames, Layout, PacketLayout};
+use crate::wire::{Frames, Header, Layout, PacketLayout};
 
 #[derive(Clone, Debug)]
 pub(crate) enum FrameFormat {
     Cells(Layout),
     Packets(PacketLayout),
+}
+
+/// How one port's streams and frames are numbered within their run.
+#[derive(Clone, Debug)]
+pub(crate) struct Numbering {
+    /// The indices in the run of the port's first stream, and of the last stream of all.
+    pub first_stream: u16,
+    pub last_stream: u16,
+    /// Those of every stream of the run, if it sends cells.
+    pub headers: Vec<Header>,
+    /// The number that a pseudowire's frames go on from.
+    pub first_frame: u64,
 }
 
 pub(crate) enum Stamper {
@@ -28,9 +40,12 @@ impl Stamper {
         }
     }
 
-    /// For frames that are really sent. A pseudowire's go on from the number `first_frame`.
-    pub fn live(self, first_frame: u64) -> Self {
-        if let Self::Cells(cells) = self { Self::Cells(cells.live(first_frame)) } else { self }
+    /// For frames that are really sent.
+    pub fn live(self, Numbering { first_stream, last_stream, headers, first_frame }: Numbering) -> Self {
+        match self {
+            Self::Cells(cells) => Self::Cells(cells.live(first_stream, &headers, first_frame)),
+            Self::Packets(packets) => Self::Packets(packets.live(first_stream as u8, last_stream as u8)),
+        }
     }
 
     /// The number that a pseudowire's next frame would have.

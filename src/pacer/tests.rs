@@ -1,5 +1,6 @@
 //! The pacer on a virtual clock.
 
+mod group;
 mod packets;
 mod stalls;
 

@@ -51,8 +51,8 @@ pub(crate) struct QueueLoss {
 }
 
 impl Shortfall {
-    /// `None` if the stretch was faithful.
-    pub fn of(stretch: &Snapshot, tolerances: Tolerances) -> Option<Self> {
+    /// `None` if the stretch was faithful. The `queues` are those that judge it.
+    pub fn of(stretch: &Snapshot, queues: &[QueueLoss], tolerances: Tolerances) -> Option<Self> {
         let lateness = stretch.lateness.percentiles(1.0);
         if stretch.total.failed > 0 {
             Some(Self::Failed)
@@ -67,7 +67,7 @@ impl Shortfall {
         } else if lateness.is_some_and(|lateness| lateness.p99 > tolerances.max_lateness.0 as f64) {
             Some(Self::Late)
         } else {
-            QueueLoss::all(stretch).into_iter().find(|queue| !queue.agrees()).map(Self::LossChanged)
+            queues.iter().find(|queue| !queue.agrees()).copied().map(Self::LossChanged)
         }
     }
 }
@@ -82,9 +82,29 @@ impl QueueLoss {
         stretch.queues.iter().map(loss).collect()
     }
 
+    /// Of several ways out with queues of the same sizes: for each size, the queue whose two losses differ most.
+    pub fn worst_of<'a>(ways_out: impl Iterator<Item = &'a [Self]>) -> Vec<Self> {
+        let mut worst: Vec<Self> = Vec::new();
+        for queues in ways_out {
+            for (place, &queue) in queues.iter().enumerate() {
+                match worst.get_mut(place) {
+                    Some(known) if known.disagreement() >= queue.disagreement() => {}
+                    Some(known) => *known = queue,
+                    None => worst.push(queue),
+                }
+            }
+        }
+        worst
+    }
+
     pub fn agrees(&self) -> bool {
+        self.disagreement() <= 1.0
+    }
+
+    /// The difference of the two losses, over the most that is allowed.
+    fn disagreement(&self) -> f64 {
         let allowed = (RELATIVE_TOLERANCE * self.loss_scheduled).max(ABSOLUTE_TOLERANCE);
-        (self.loss_as_sent - self.loss_scheduled).abs() <= allowed
+        (self.loss_as_sent - self.loss_scheduled).abs() / allowed
     }
 }
 
@@ -105,7 +125,7 @@ mod tests {
             QueueCounts { device, lost_scheduled: 0, lost_as_sent: 99 },
         ];
         spoil(&mut stretch);
-        Shortfall::of(&stretch, Tolerances { max_lateness: Span(1_000_000), max_slip: 0.05 })
+        Shortfall::of(&stretch, &QueueLoss::all(&stretch), Tolerances { max_lateness: Span(1_000_000), max_slip: 0.05 })
     }
 
     #[test]

@@ -1,10 +1,12 @@
 //! Why a port cannot start or go on.
 
 use std::io;
+use std::net::SocketAddr;
 
 use crate::host::{PlacementError, StartError};
 use crate::net::NetError;
 use crate::pipeline::ScheduleError;
+use crate::setting::ConfigError;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum PortError {
@@ -24,4 +26,12 @@ pub(crate) enum PortError {
     Stuck,
     #[error("cannot receive: {0}")]
     Receive(io::Error),
+    #[error(transparent)]
+    Token(#[from] ConfigError),
+    #[error("no receiver answers at {address}: {cause}. Start `burstline receive` there, with --control {address}")]
+    NoReceiver { address: SocketAddr, cause: String },
+    #[error("the receiver at {address} refuses to count: {reason}")]
+    ReceiverRefuses { address: SocketAddr, reason: String },
+    #[error("the receiver at {address} has vanished, so what it had counted says nothing of the device: {cause}")]
+    ReceiverVanished { address: SocketAddr, cause: String },
 }

@@ -1,17 +1,26 @@
-//! Ports: the parts that send and receive in real time. A process may have several.
+//! Ports: the parts that send and receive in real time. A run has one or several.
 //!
 //! Each thread of a port owns its state. Others hold a handle, which passes commands in and takes snapshots out.
 
+mod destinations;
 mod error;
+mod guests;
 mod mailbox;
+mod protocol;
+mod queue_thread;
 mod receive;
+mod remote;
+mod run;
 mod send;
 mod sockets;
 mod threads;
 mod watch;
 
 pub(crate) use error::PortError;
+pub(crate) use guests::GuestError;
+pub(crate) use protocol::{Announcement, RUNS_PATH, Update};
 pub(crate) use receive::ReceivePort;
-pub(crate) use send::{Change, ChangeError, Charts, SendPort};
-pub(crate) use sockets::{Sockets, Survey};
+pub(crate) use run::{Run, RunOptions};
+pub(crate) use send::{ChangeError, Charts};
+pub(crate) use sockets::Sockets;
 pub(crate) use threads::{Completion, Threads};

@@ -9,7 +9,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::error::PortError;
+use super::guests::{GuestError, Guests};
 use super::mailbox::{Inbox, Mailbox, mailbox};
+use super::protocol::{Announcement, Progress, Update};
 use super::threads::Threads;
 use super::watch::{self, Watch};
 use crate::host::{Clock, Heartbeat, PacerCore};
@@ -54,6 +56,7 @@ struct Reader {
 /// What commands may change.
 struct Receiver {
     meter: Meter,
+    guests: Guests,
     /// A socket to go on with, since the interface has been made again.
     new_socket: Option<RxSocket>,
     ending: Option<Ending>,
@@ -123,7 +126,7 @@ impl ReceivePort {
         };
         let heartbeat = Arc::<Heartbeat>::default();
         let thread = ReceiveThread { socket, inbox, doorbell, heartbeat: Arc::clone(&heartbeat), clock, pacer_core };
-        let work = move || thread.run(Receiver { meter, new_socket: None, ending: None });
+        let work = move || thread.run(Receiver { meter, guests: Guests::default(), new_socket: None, ending: None });
         threads.spawn_then("receiver", work, |(inbox, receiver)| inbox.serve_to_the_end(receiver))?;
         Ok(Self { reader, watcher, heartbeat, warnings: warnings.into(), warning_for_packets: None })
     }
@@ -137,6 +140,19 @@ impl ReceivePort {
             .list
             .extend(self.warning_for_packets.clone().filter(|_| report.link_kind == Some(LinkKind::Packets)));
         Ok(report)
+    }
+
+    /// Begins to count for a sender on another host.
+    pub fn expect_run(&self, announcement: Announcement) -> Result<Result<(), GuestError>, PortError> {
+        let now = self.reader.now();
+        self.reader.ask(move |receiver| receiver.guests.admit(&announcement, now))
+    }
+
+    /// Takes that sender's news, and says how far the count has come.
+    pub fn update_run(&self, run_id: u32, update: Update) -> Result<Result<Progress, GuestError>, PortError> {
+        let now = self.reader.now();
+        let warnings = Arc::clone(&self.warnings);
+        self.reader.ask(move |receiver| receiver.guests.update(run_id, update, &warnings, now))
     }
 
     /// The diagram behind its estimate of H.
@@ -173,10 +189,10 @@ impl ReceivePort {
         });
     }
 
-    /// Tells it what each stream has sent so far.
-    pub(super) fn note_sent(&self, cells_sent: Vec<CellCount>) {
+    /// Tells it what each stream from `first_stream` on has sent so far.
+    pub(super) fn note_sent(&self, first_stream: usize, cells_sent: Vec<CellCount>) {
         let now = self.reader.now();
-        self.reader.mailbox.tell(move |receiver| receiver.meter.note_sent(&cells_sent, now));
+        self.reader.mailbox.tell(move |receiver| receiver.meter.note_sent(first_stream, &cells_sent, now));
     }
 
     /// Tells it of frames and cells that counted as sent, and may never have left this host.
@@ -198,6 +214,12 @@ impl ReceivePort {
             }),
             None => end(),
         }
+    }
+}
+
+impl Receiver {
+    fn meters(&mut self) -> impl Iterator<Item = &mut Meter> {
+        std::iter::once(&mut self.meter).chain(self.guests.meters())
     }
 }
 
@@ -242,7 +264,9 @@ impl Watch for IngressWatcher {
                 dropped_at: look.dropped_at.as_deref(),
                 frames_dropped: look.frames_dropped,
             };
-            receiver.meter.hear_of_port(news, now);
+            for meter in receiver.meters() {
+                meter.hear_of_port(news, now);
+            }
         });
     }
 }
@@ -264,27 +288,32 @@ impl ReceiveThread {
                 self.socket = socket;
             }
             let more = self.socket.read().map_err(PortError::Receive)?;
-            let meter = &mut receiver.meter;
             let unix_time = self.clock.converter();
-            let mut take = |arrival: Arrival<'_>| match arrival {
-                Arrival::Frame(frame, timestamp) => _ = meter.frame(frame, unix_time(timestamp)),
-                Arrival::Flooded(frame, timestamp) => _ = meter.flooded_frame(frame, unix_time(timestamp)),
-                Arrival::Looped(frame, timestamp) => _ = meter.looped_frame(frame, unix_time(timestamp)),
-                Arrival::Dropped { reads, frames_each } => meter.buffer_overflowed(reads, frames_each),
+            let has_ending_guest = receiver.guests.any_is_ending();
+            let mut read_until = UnixTime(0);
+            let mut take = |arrival: Arrival<'_>| {
+                read_until = count(&mut receiver.meter, arrival, &unix_time).unwrap_or(read_until);
+                for meter in receiver.guests.meters() {
+                    count(meter, arrival, &unix_time);
+                }
             };
             self.socket.arrivals(&mut take);
             empty_reads = if self.socket.is_empty() { EMPTY_READS_BEFORE_BLOCKING.min(empty_reads + 1) } else { 0 };
             let idle = empty_reads == EMPTY_READS_BEFORE_BLOCKING;
             let done = stopped_at.is_some_and(|then| self.socket.is_empty() || now - then > DRAIN);
-            if (done || idle)
+            if (done || idle || (has_ending_guest && self.socket.is_empty()))
                 && let Some(drops) = self.socket.last_drops()
             {
                 take(drops);
             }
+            let unix_now = self.clock.epoch.after(now);
+            // Several sockets hold frames back for a round or two, to put them in order.
+            receiver.guests.settle(if idle { unix_now } else { read_until }, unix_now);
 
             if done {
+                receiver.guests.is_closed = true;
                 let Ending { cells_sent, cut_short } = receiver.ending.take().unwrap_or_default();
-                receiver.meter.finish(&cells_sent, cut_short, self.clock.epoch.after(now));
+                receiver.meter.finish(&cells_sent, cut_short, unix_now);
                 return Ok((self.inbox, receiver));
             } else if idle {
                 self.socket.wait(&self.doorbell, BLOCK);
@@ -299,4 +328,25 @@ impl ReceiveThread {
             }
         }
     }
+}
+
+/// Gives the time of a frame.
+#[inline]
+fn count(meter: &mut Meter, arrival: Arrival<'_>, unix_time: impl Fn(Option<u64>) -> UnixTime) -> Option<UnixTime> {
+    let (frame, timestamp) = match arrival {
+        Arrival::Frame(frame, timestamp) | Arrival::Flooded(frame, timestamp) | Arrival::Looped(frame, timestamp) => {
+            (frame, timestamp)
+        }
+        Arrival::Dropped { reads, frames_each } => {
+            meter.buffer_overflowed(reads, frames_each);
+            return None;
+        }
+    };
+    let time = unix_time(timestamp);
+    match arrival {
+        Arrival::Flooded(..) => meter.flooded_frame(frame, time),
+        Arrival::Looped(..) => meter.looped_frame(frame, time),
+        _ => meter.frame(frame, time),
+    };
+    Some(time)
 }

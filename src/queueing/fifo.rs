@@ -3,7 +3,7 @@
 
 use super::loss_queue::{CELL, Device, LossQueue};
 use super::outcome::{Delay, Delays, Hop, Outcome};
-use crate::schedule::LinkKind;
+use crate::schedule::{LinkKind, LinkRate, RunTime};
 use crate::stats::Histogram;
 
 #[derive(Clone, Debug)]
@@ -14,13 +14,51 @@ pub(crate) struct Fifo {
     pub slots_offered: u64,
     queue: LossQueue,
     delays: Delays,
+    /// The time of the last arrival, if it is fed by [`offer_at`](Self::offer_at).
+    last_arrival: RunTime,
 }
 
 impl Fifo {
     pub fn new(device: Device, kind: LinkKind) -> Self {
         let queue = LossQueue::new(device, kind);
-        let delays = Delays::of_service(queue.drain as f64 / CELL as f64);
-        Self { device, offered: 0, slots_offered: 0, queue, delays }
+        let delays = Delays::of_service(queue.drain as f64 / CELL as f64 * device.service.max(1.0));
+        Self { device, offered: 0, slots_offered: 0, queue, delays, last_arrival: RunTime::START }
+    }
+
+    /// The delays so far keep the unit that they had.
+    pub fn set_service(&mut self, service: f64) {
+        self.device.service = service;
+        self.queue.set_service(service);
+    }
+
+    /// Offers one cell, or one packet of `slots` bytes on the line, at any time from that of the last. It serves for
+    /// ports that share the queue, and its service, as a share of `link`, may then be above 1.
+    pub fn offer_at(&mut self, time: RunTime, slots: u16, link: LinkRate) {
+        let queue = &mut self.queue;
+        queue.serve_for(link.slots_in(time - self.last_arrival) * self.device.service.max(1.0));
+        self.last_arrival = time;
+        self.offered += 1;
+        self.slots_offered += u64::from(slots);
+        let work = queue.work;
+        let lost = queue.lost();
+        if queue.takes_packets() {
+            queue.offer_packet(slots);
+        } else {
+            queue.offer_at_once(1);
+        }
+        if queue.lost() == lost {
+            self.delays.counts.record(work.div_ceil(CELL));
+            self.delays.sum += work as f64 / CELL as f64;
+        }
+    }
+
+    /// Adds the counts of another queue of the same device.
+    pub fn absorb(&mut self, other: &Self) {
+        self.offered += other.offered;
+        self.slots_offered += other.slots_offered;
+        self.queue.add_lost(other.lost());
+        self.delays.counts.merge(&other.delays.counts);
+        self.delays.sum += other.delays.sum;
     }
 
     /// Offers a cell in each slot from `start` to before `end`, or one packet that fills those slots.

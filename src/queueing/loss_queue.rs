@@ -74,6 +74,10 @@ impl LossQueue {
         self.lost
     }
 
+    pub(super) fn add_lost(&mut self, cells: u64) {
+        self.lost += cells;
+    }
+
     pub(super) fn takes_packets(&self) -> bool {
         self.held.is_some()
     }

@@ -3,6 +3,7 @@
 mod fifo;
 mod held_packets;
 mod loss_queue;
+mod merge;
 mod outcome;
 mod path;
 mod prediction;
@@ -11,6 +12,7 @@ mod search;
 
 pub(crate) use fifo::Fifo;
 pub(crate) use loss_queue::{Device, LossQueue};
+pub(crate) use merge::{Arrival, Merge};
 pub(crate) use outcome::{Delay, Outcome};
 pub(crate) use path::{Mux, Path, Queue, Switch};
 pub(crate) use prediction::{Loss, Pool, Prediction};

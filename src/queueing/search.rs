@@ -22,21 +22,47 @@ pub(crate) struct Search {
     plan: (f64, f64, u32),
     #[serde(skip)]
     voids: u32,
+    /// Loads to try first, as long as they are within the bounds.
+    #[serde(skip)]
+    guesses: [Option<f64>; 4],
 }
 
 impl Search {
     /// A void trial is made again up to `retries` times.
     pub fn new(most: f64, resolution: f64, retries: u32) -> Self {
-        Self { load: None, load_failed: None, load_void: None, plan: (most, resolution, retries), voids: 0 }
+        Self {
+            load: None,
+            load_failed: None,
+            load_void: None,
+            plan: (most, resolution, retries),
+            voids: 0,
+            guesses: [None; 4],
+        }
+    }
+
+    /// Begins on either side of where the answer is expected, `near` and then `far` from it. If the guess is wrong,
+    /// that costs four trials at most.
+    #[must_use]
+    pub fn around(self, guess: f64, near: f64, far: f64) -> Self {
+        let guesses = [-near, near, -far, far].map(|offset| Some(((guess + offset) * 1e8).round() / 1e8));
+        Self { guesses, ..self }
     }
 
     pub fn next_load(&self) -> Option<f64> {
         let (most, resolution, _) = self.plan;
         let low = self.load.unwrap_or(0.0);
+        let guess_below = |high: f64| self.guesses.into_iter().flatten().find(|&guess| low < guess && guess < high);
         match self.load_void.or(self.load_failed) {
-            None => self.load.is_none().then_some(most),
-            Some(high) => (high - low > resolution).then(|| (low.midpoint(high) * 1e8).round() / 1e8),
+            None => guess_below(most).or((low < most).then_some(most)),
+            Some(high) => {
+                (high - low > resolution).then(|| guess_below(high).unwrap_or((low.midpoint(high) * 1e8).round() / 1e8))
+            }
         }
+    }
+
+    /// Whether the next load is one of those that it begins with.
+    pub fn has_guess_left(&self) -> bool {
+        self.next_load().is_some_and(|load| self.guesses.contains(&Some(load)))
     }
 
     /// Of a trial at [`next_load`](Self::next_load).
@@ -84,6 +110,19 @@ mod tests {
         }
         let slow_host = search(0.6, |load| load > 0.4);
         assert!(!slow_host.is_conclusive() && slow_host.load_failed.is_none() && slow_host.load <= Some(0.4));
+    }
+
+    #[test]
+    fn a_good_guess_saves_trials_and_a_bad_one_changes_nothing() {
+        for (guess, most_trials) in [(0.3001, 2), (0.05, 14), (0.89, 14)] {
+            let mut search = Search::new(0.9, 0.001, 0).around(guess, 0.00049, 0.004);
+            let mut trials = 0;
+            while let Some(load) = search.next_load() {
+                search.record(if load <= 0.3 { Verdict::Pass } else { Verdict::Fail });
+                trials += 1;
+            }
+            assert!(trials <= most_trials && (0.299..=0.3).contains(&search.load.unwrap()), "{guess}: {trials}");
+        }
     }
 
     #[test]

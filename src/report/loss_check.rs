@@ -51,7 +51,7 @@ impl NotPassed {
         let cells = all.cells_mishandled();
         let sent = all.cells_received.saturating_add(all.cells_lost).saturating_add(all.cells_unknown);
         let is_too_many = |cells: u64| ratio(cells as f64, sent as f64) > max_loss;
-        if warnings().any(|warning| *warning == Warning::NothingArrived) {
+        if warnings().any(Warning::is_nothing_arrived) {
             Some(Self::NotShown(VoidReason::DeadPath))
         } else if is_too_many(cells) {
             Some(Self::TooMuchLoss { cells, sent })

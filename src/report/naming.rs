@@ -17,10 +17,15 @@ const QUOTING_WARNINGS: [&str; 3] = ["reload_refused", "needs_restart", "token_u
 /// A result whose fields get the names for its link. Where that is not known, each has both names.
 pub(crate) struct Named<'a, T>(pub Option<LinkKind>, pub &'a T);
 
-/// A sentence or a name of ours, with none of the user's text in it.
+/// A sentence or a name of ours. The only text of the user's in it is a port's name, in quotes after "port".
 pub(crate) fn reword(kind: impl Into<Option<LinkKind>>, text: &str) -> String {
     if kind.into() != Some(LinkKind::Packets) {
         return text.to_owned();
+    }
+    if let Some((before, rest)) = text.split_once("port \"")
+        && let Some((name, after)) = rest.split_once('"')
+    {
+        return format!("{}port \"{name}\"{}", reword(LinkKind::Packets, before), reword(LinkKind::Packets, after));
     }
     let mut reworded = String::new();
     for piece in text.split_inclusive(|letter: char| !letter.is_alphanumeric()) {

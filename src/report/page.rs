@@ -1,8 +1,11 @@
 //! A self-contained HTML page of figures and charts. All text that goes into it is escaped.
 
-use html_escape::encode_text;
+use html_escape::{encode_double_quoted_attribute, encode_text};
 
+use super::naming::warning_in_words;
 use super::plot::{Chart, Colour};
+use crate::schedule::LinkKind;
+use crate::warning::Warning;
 
 /// What a browser may do with a page: style it, and fetch it again.
 pub(crate) const CONTENT_POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src 'self'; img-src data:; frame-ancestors 'none'";
@@ -27,6 +30,36 @@ impl Page {
 
     pub fn notice(&mut self, tone: Tone, lead: &str, text: &str) {
         self.body += &format!("<p class=\"notice {tone:?}\"><b>{}</b> {}</p>", encode_text(lead), encode_text(text));
+    }
+
+    pub fn warnings<'a>(
+        &mut self,
+        kind: impl Into<Option<LinkKind>> + Copy,
+        warnings: impl Iterator<Item = &'a Warning>,
+    ) {
+        for warning in warnings {
+            self.notice(Tone::Warning, "Warning:", &warning_in_words(kind, warning));
+        }
+    }
+
+    pub fn paragraph(&mut self, text: &str) {
+        self.body += &format!("<p>{}</p>", encode_text(text));
+    }
+
+    pub fn list(&mut self, items: &[String]) {
+        let items: String = items.iter().map(|item| format!("<li>{}</li>", encode_text(item))).collect();
+        self.body += &format!("<ul>{items}</ul>");
+    }
+
+    pub fn code(&mut self, text: &str) {
+        self.body += &format!("<pre>{}</pre>", encode_text(text));
+    }
+
+    /// What `fill` adds is hidden until its title is clicked.
+    pub fn folded(&mut self, title: &str, fill: impl FnOnce(&mut Self)) {
+        self.body += &format!("<details><summary>{}</summary>", encode_text(title));
+        fill(self);
+        self.body += "</details>";
     }
 
     /// Each has a name, a figure and a remark.
@@ -63,15 +96,17 @@ impl Page {
         self.body += &format!("<section>{}</section>", charts.into_iter().map(figure).collect::<String>());
     }
 
+    /// On a narrow screen each row becomes a card, so each of its cells carries the name of its column.
     pub fn table<const N: usize>(&mut self, head: [&str; N], rows: impl IntoIterator<Item = [String; N]>) {
-        let row = |tag: &str, cells: [String; N]| {
-            format!("<tr>{}</tr>", cells.map(|cell| format!("<{tag}>{}</{tag}>", encode_text(&cell))).concat())
+        let cell = |(name, text): (&&str, String)| {
+            format!("<td data-name=\"{}\">{}</td>", encode_double_quoted_attribute(name), encode_text(&text))
         };
-        self.body += &format!(
-            "<table>{}{}</table>",
-            row("th", head.map(String::from)),
-            rows.into_iter().map(|cells| row("td", cells)).collect::<String>()
-        );
+        let row = |cells: [String; N]| format!("<tr>{}</tr>", head.iter().zip(cells).map(cell).collect::<String>());
+        let rows: String = rows.into_iter().map(row).collect();
+        if !rows.is_empty() {
+            let head = head.map(|name| format!("<th>{}</th>", encode_text(name))).concat();
+            self.body += &format!("<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>");
+        }
     }
 
     /// A `live` page fetches itself anew every two seconds.

@@ -1,6 +1,6 @@
 //! What a receiver has measured, as text: its status lines, and its summary.
 
-use super::naming::reword;
+use super::naming::{reword, warning_in_words};
 use super::text::{self, row};
 use crate::humanize::{self, count};
 use crate::meter::{Report, StreamReport};
@@ -35,6 +35,7 @@ pub(super) fn other_faults(report: &Report) -> String {
     let all = &report.figures;
     let faults = [
         (all.cells_misrouted, "misrouted"),
+        (all.cells_wrong_port, "at the wrong port"),
         (all.cells_tagged, "tagged"),
         (all.cells_duplicated, "duplicated"),
         (all.cells_unknown, "unknown"),
@@ -44,6 +45,10 @@ pub(super) fn other_faults(report: &Report) -> String {
 }
 
 pub(crate) fn summary(report: &Report) -> String {
+    summary_with(report, report.streams.len() > 1 || report.delay_depends_on_clocks)
+}
+
+pub(super) fn summary_with(report: &Report, lists_streams: bool) -> String {
     let all = &report.figures;
     let [received, lost, reordered, duplicated, corrupt, foreign] = [
         all.cells_received,
@@ -83,11 +88,9 @@ pub(crate) fn summary(report: &Report) -> String {
     page += &row("delay", text::percentiles(all.delay_seconds) + clocks);
     page += &row("variation", text::percentiles(all.delay_variation_seconds));
     page += &row("H received", text::hurst(&all.hurst));
-    page.extend(
-        report.streams.iter().filter(|_| report.streams.len() > 1 || report.delay_depends_on_clocks).map(stream_row),
-    );
-    page.extend(report.warnings.iter().map(|warning| row("warning", warning)));
-    reword(report.link_kind, &page)
+    page.extend(report.streams.iter().filter(|_| lists_streams).map(stream_row));
+    let warnings = report.warnings.iter().map(|warning| row("warning", warning_in_words(report.link_kind, warning)));
+    reword(report.link_kind, &page) + &warnings.collect::<String>()
 }
 
 fn stream_row(stream: &StreamReport) -> String {

@@ -7,10 +7,10 @@ use super::naming::reword;
 use super::void::VoidReason;
 use crate::host::HostDelays;
 use crate::humanize;
-use crate::meter::Report;
+use crate::meter::{Figures, Report};
 use crate::pacer::{EgressFaults, OnStall, QueueLoss};
-use crate::queueing::{Delay, Device};
-use crate::schedule::LinkKind;
+use crate::queueing::{Delay, Device, Fifo};
+use crate::schedule::{LinkKind, LinkRate};
 use crate::stats::{Estimate, Histogram, Hurst, Percentiles, ratio};
 use crate::warning::{Warning, Warnings};
 
@@ -64,12 +64,31 @@ pub(crate) struct RunSummary {
     pub received: Option<Report>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub predicted: Option<PredictedLoss>,
+    /// Only for a config with `[[port]]`. The other fields are then those of all ports together.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ports: Vec<PortSummary>,
+    /// Whether all that is wrong with it is that timing errors changed what a simulated queue loses.
+    #[serde(skip)]
+    pub only_loss_changed: bool,
     /// Every cell's lateness in nanoseconds, and their sum.
     #[serde(skip)]
     pub lateness: (Histogram, f64),
-    /// The number that a further frame would have had.
+    /// For each sending port, the number that a further frame would have had.
     #[serde(skip)]
-    pub next_frame: u64,
+    pub next_frames: Vec<u64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct PortSummary {
+    pub name: String,
+    /// As for a run of this port alone that does not listen.
+    #[serde(flatten)]
+    pub sent: Option<Box<RunSummary>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub received: Option<Report>,
+    /// Of all that is bound for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub predicted: Option<PredictedLoss>,
 }
 
 /// The measurements behind the verdict.
@@ -120,6 +139,13 @@ pub(crate) struct Sent {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct StreamSummary {
     pub name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub port: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub to: Option<String>,
+    /// What its port received of it, in a run with ports.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub received: Option<Figures>,
     pub hurst_configured: Option<f64>,
     /// The key of its model that keeps the load of a run near its setting, if there is one.
     #[serde(default)]
@@ -151,7 +177,26 @@ pub(crate) struct Interval {
     pub faithful: bool,
 }
 
+impl PredictedLoss {
+    /// The queue's service is a share of `link`.
+    pub fn of(queue: &Fifo, link: LinkRate) -> Self {
+        Self {
+            device: queue.device,
+            cells_offered: queue.offered,
+            cells_lost: queue.lost(),
+            loss_ratio: ratio(queue.lost() as f64, queue.offered as f64),
+            delay_seconds: queue.delay(link.seconds(1)),
+        }
+    }
+}
+
 impl RunSummary {
+    /// What a stream's port received of it.
+    pub fn received_of(&self, stream: usize) -> Option<&Figures> {
+        let streams = &self.received.as_ref()?.streams;
+        streams.iter().find(|received| usize::from(received.stream) == stream).map(|received| &received.figures)
+    }
+
     /// Its own warnings, and its receiver's.
     pub fn all_warnings(&self) -> impl Iterator<Item = &Warning> {
         self.warnings.iter().chain(self.received.iter().flat_map(|received| received.warnings.iter()))
@@ -165,7 +210,7 @@ impl RunSummary {
     }
 
     pub fn sending_host_lost_cells(&self) -> bool {
-        matches!(self.fidelity.cause, Some(Cause::KernelRefused | Cause::SendingHost))
+        self.traffic.cells_failed > 0 || self.fidelity.egress != EgressFaults::default()
     }
 
     pub fn is_believable(&self) -> bool {

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use super::naming::{reword, warning_in_words};
 use super::text::{self, row};
-use super::{RunSummary, StreamSummary, receive_text};
+use super::{PortSummary, RunSummary, Sent, StreamSummary, receive_text};
 use crate::humanize::{self, count};
+use crate::meter::Figures;
 use crate::schedule::LinkKind;
 
 /// A load this far from the one that was asked for gets a word of explanation.
@@ -30,15 +31,17 @@ pub(crate) fn status_line(run: &RunSummary) -> String {
         0 => String::new(),
         slips => format!("  slips {} ({})", count(slips), humanize::time(run.slipped_seconds)),
     };
+    let has_one_sender = run.ports.iter().filter(|port| port.sent.is_some()).count() < 2;
+    let hurst =
+        if has_one_sender { format!("  H {}", text::brief_hurst(&run.traffic.hurst.hurst)) } else { String::new() };
     let trouble = run.received.as_ref().map(receive_text::trouble_now).unwrap_or_default();
     format!(
-        "{:>5.0} s  rate {:>9}  load {:.3}  lateness p50 {:>7}, p99 {:>7}  H {}{slips}{losses}{trouble}{}\n",
+        "{:>5.0} s  rate {:>9}  load {:.3}  lateness p50 {:>7}, p99 {:>7}{hurst}{slips}{losses}{trouble}{}\n",
         run.elapsed_seconds.round().max(1.0),
         humanize::bit_rate(second.bits_per_second),
         second.load_achieved,
         humanize::time(p50),
         humanize::time(p99),
-        text::brief_hurst(&run.traffic.hurst.hurst),
         match (run.paused, second.faithful) {
             (true, _) => "  paused",
             (false, true) => "",
@@ -56,15 +59,25 @@ pub(crate) fn summary(run: &RunSummary) -> String {
         text += &row("predicted", format!("an ideal queue like the device's loses {lost} cells, a ratio of {ratio}"));
     }
     text += &traffic(run);
-    text = reword(run.link_kind, &text) + &streams(run);
+    text = reword(run.link_kind, &text) + &ports(run) + &streams(run);
     text += &reword(run.link_kind, &timing(run));
-    text.extend(run.received.as_ref().map(receive_text::summary));
+    let lists_streams = run.ports.is_empty() && run.streams.len() > 1;
+    text.extend(run.received.as_ref().map(|received| receive_text::summary_with(received, lists_streams)));
     text.extend(run.paused.then(|| row("paused", "yes")));
     text.extend(run.warnings.iter().map(|warning| row("warning", warning_in_words(run.link_kind, warning))));
     text + &row("faithful", format!("{}: {}", if run.faithful { "yes" } else { "NO" }, run.verdict_in_words()))
 }
 
 fn result(run: &RunSummary) -> String {
+    let belief = if run.is_believable() {
+        "Believe it: the run was faithful"
+    } else {
+        "Do NOT believe it: the last line says why"
+    };
+    format!("{}. {belief}", outcome(run))
+}
+
+pub(super) fn outcome(run: &RunSummary) -> String {
     let sent = count(run.traffic.cells_sent);
     let rate = humanize::bit_rate(run.traffic.bits_per_second);
     let outcome = match run.received.as_ref().map(|received| &received.figures) {
@@ -75,13 +88,7 @@ fn result(run: &RunSummary) -> String {
             humanize::figure(figures.loss_ratio.unwrap_or(0.0))
         ),
     };
-    let faults = run.received.as_ref().map(receive_text::other_faults).unwrap_or_default();
-    let belief = if run.is_believable() {
-        "Believe it: the run was faithful"
-    } else {
-        "Do NOT believe it: the last line says why"
-    };
-    format!("{outcome}{faults}. {belief}")
+    outcome + &run.received.as_ref().map(receive_text::other_faults).unwrap_or_default()
 }
 
 fn traffic(run: &RunSummary) -> String {
@@ -123,12 +130,52 @@ fn streams(run: &RunSummary) -> String {
     for stream in run.streams.iter().filter(|_| run.streams.len() > 1) {
         let sent = &stream.traffic;
         let hurst = text::brief_hurst(&sent.hurst.hurst) + &asked(stream).unwrap_or_default();
+        let way = way(stream);
+        let lost = stream.received.as_ref().map(losses).unwrap_or_default();
         text += &row(
             "stream",
-            format!("{}: {} sent, load {:.4}, H {hurst}", stream.name, count(sent.cells_sent), sent.load_achieved),
+            format!(
+                "{}{way}: {} sent{lost}, load {:.4}, H {hurst}",
+                stream.name,
+                count(sent.cells_sent),
+                sent.load_achieved
+            ),
         );
     }
     text
+}
+
+/// Such as " from west to east", to follow its name.
+pub(super) fn way(stream: &StreamSummary) -> String {
+    let ends = [("from", &stream.port), ("to", &stream.to)];
+    ends.iter().filter_map(|(word, port)| Some(format!(" {word} {}", port.as_ref()?))).collect()
+}
+
+fn ports(run: &RunSummary) -> String {
+    let mut text = String::new();
+    for PortSummary { name, sent, received, predicted } in &run.ports {
+        let sent = sent.as_ref().map(|sent| {
+            let Sent { cells_sent, load_achieved, bits_per_second, hurst, .. } = &sent.traffic;
+            let rate = humanize::bit_rate(*bits_per_second);
+            let hurst = text::brief_hurst(&hurst.hurst);
+            let verdict = if sent.faithful { "" } else { ", NOT faithful" };
+            format!("{} sent at {rate}, load {load_achieved:.4}, H {hurst}{verdict}", count(*cells_sent))
+        });
+        let received = received.as_ref().map(|received| {
+            let figures = &received.figures;
+            let delay = figures.delay_seconds.map(|delay| format!(", delay p99 {}", humanize::time(delay.p99)));
+            format!("{} received{}{}", count(figures.cells_received), losses(figures), delay.unwrap_or_default())
+        });
+        let predicted = predicted.map(|predicted| format!("{} predicted to be lost", count(predicted.cells_lost)));
+        let parts: Vec<_> = [sent, received, predicted].into_iter().flatten().collect();
+        text += &row("port", format!("{name}: {}", if parts.is_empty() { "idle".into() } else { parts.join("; ") }));
+    }
+    text
+}
+
+fn losses(figures: &Figures) -> String {
+    format!(", {} lost", count(figures.cells_lost))
+        + &text::counts_above_zero([(figures.cells_wrong_port, "at the wrong port")])
 }
 
 /// Why the load is not the one that was asked for, if self-similarity has moved it.
@@ -149,9 +196,9 @@ fn timing(run: &RunSummary) -> String {
         text += &row(
             if index == 0 { "timing check" } else { "" },
             format!(
-                "a simulated queue of {}, at {} of link rate, would lose {} as planned and {} as sent",
+                "a simulated queue of {}, served at {}% of the link's rate, would lose {} as planned and {} as sent",
                 queue.device.buffer_in_words(),
-                humanize::figure(queue.device.service),
+                humanize::figure(100.0 * queue.device.service),
                 humanize::figure(queue.loss_scheduled),
                 humanize::figure(queue.loss_as_sent)
             ),

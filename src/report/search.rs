@@ -2,10 +2,13 @@
 
 use serde::Serialize;
 
-use super::VoidReason;
-use super::text::{self, row};
-use crate::humanize::{self, count, figure};
-use crate::queueing::{Search, Verdict};
+use super::naming::reword;
+use super::text::row;
+use super::trial_charts::{self, Curve};
+use super::{Page, Provenance, Tone, Trial, csv_table};
+use crate::humanize;
+use crate::queueing::Search;
+use crate::schedule::LinkKind;
 use crate::warning::Warnings;
 
 #[derive(Serialize)]
@@ -28,51 +31,6 @@ pub(crate) struct SearchResult {
     pub has_max_burst: bool,
 }
 
-#[derive(Clone, Serialize)]
-pub(crate) struct Trial {
-    pub load: f64,
-    pub load_scheduled: f64,
-    pub bits_per_second: f64,
-    pub cells_offered: u64,
-    pub cells_lost: u64,
-    pub cells_duplicated: u64,
-    pub cells_reordered: u64,
-    pub cells_corrupt: u64,
-    pub cells_misrouted: u64,
-    pub cells_tagged: u64,
-    pub loss_ratio: f64,
-    pub verdict: Verdict,
-    pub reason: Option<VoidReason>,
-    #[serde(flatten)]
-    pub warnings: Warnings,
-}
-
-impl Trial {
-    pub fn line(&self) -> String {
-        let verdict = match (&self.reason, self.verdict) {
-            (Some(reason), _) => format!("void, because {reason}"),
-            (None, Verdict::Pass) => "pass".into(),
-            (None, _) => "fail".into(),
-        };
-        let lost = count(self.cells_lost);
-        let offered = count(self.cells_offered);
-        let others = text::counts_above_zero([
-            (self.cells_duplicated, "duplicated"),
-            (self.cells_reordered, "reordered"),
-            (self.cells_corrupt, "corrupt"),
-            (self.cells_misrouted, "misrouted"),
-            (self.cells_tagged, "tagged"),
-        ]);
-        format!(
-            "load {:.4} ({:.4} scheduled, {}): lost {lost} of {offered}, ratio {}{others}: {verdict}\n",
-            self.load,
-            self.load_scheduled,
-            humanize::bit_rate(self.bits_per_second),
-            figure(self.loss_ratio)
-        )
-    }
-}
-
 impl SearchResult {
     pub fn text(&self) -> String {
         let passed = self
@@ -93,5 +51,45 @@ impl SearchResult {
         );
         page.extend(self.path_dead.then(|| row("dead path", "no cell arrived, so the search gave up")));
         page
+    }
+
+    /// `subject` is what the loads were tried on.
+    pub fn page(&self, kind: LinkKind, subject: &str, provenance: &Provenance) -> Page {
+        let mut page = Page::new("The highest load", subject);
+        let target = format!("a loss ratio of {} at most", self.max_loss);
+        let found = match self.found.load.zip(self.bits_per_second) {
+            Some((load, rate)) => format!("Load {load:.4} ({} sent) has {target}.", humanize::bit_rate(rate)),
+            None => format!("No load that was tried has {target}."),
+        };
+        let last_void = self.trials.iter().rev().find_map(|trial| trial.reason.as_ref());
+        match last_void.filter(|_| !self.conclusive) {
+            Some(reason) => {
+                let why = format!("{found} The limit may be higher: a trial was void, because {reason}.");
+                page.notice(Tone::Bad, "Not conclusive.", &reword(kind, &why));
+            }
+            None if !self.conclusive => page.notice(Tone::Bad, "Not finished.", &found),
+            None => page.notice(Tone::Good, "Conclusive.", &found),
+        }
+        page.warnings(kind, self.warnings.iter());
+        let load = |load: Option<f64>| load.map_or_else(|| "none".into(), |load| format!("{load:.4}"));
+        page.tiles([
+            ("Highest pass", load(self.found.load), "share of the busiest port's rate".into()),
+            ("Lowest fail", load(self.found.load_failed), String::new()),
+            ("Trials", self.trials.len().to_string(), format!("with seed {}", self.seed)),
+        ]);
+        page.heading("Loss and delay against load");
+        page.charts(trial_charts::against_load(&[Curve::of("measured", &self.trials)], ""));
+        trial_charts::add_tester_error(&mut page, kind, &self.trials.iter().collect::<Vec<_>>());
+        trial_charts::add_table(&mut page, kind, self.trials.iter().map(|trial| (String::new(), trial)));
+        provenance.add_to(&mut page);
+        page
+    }
+
+    /// A row for each trial.
+    pub fn csv(&self, kind: LinkKind) -> String {
+        let columns = "load load_scheduled load_achieved seconds bits_per_second cells_offered cells_lost loss_ratio \
+                       loss_ratio_predicted delay_seconds/p50 delay_seconds/p99 delay_seconds/max lateness_seconds/p99 \
+                       slipped_seconds verdict reason";
+        csv_table::write(kind, columns, &self.trials)
     }
 }

@@ -27,7 +27,7 @@ pub(crate) fn loss(loss: &Loss) -> String {
 
 /// For a status line. It has the longer side of the interval.
 pub(crate) fn brief_hurst(hurst: &Option<Estimate>) -> String {
-    let Some(Estimate { estimate, low, high, .. }) = hurst else { return "not yet".into() };
+    let Some(Estimate { estimate, low, high, .. }) = hurst else { return "unknown".into() };
     format!("{estimate:.2} ±{:.2}", (high - estimate).max(estimate - low))
 }
 

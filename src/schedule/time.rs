@@ -39,6 +39,11 @@ impl Span {
         Self(micros * 1_000)
     }
 
+    /// One below zero is zero.
+    pub fn from_seconds(seconds: f64) -> Self {
+        Self((seconds * NANOS_PER_SECOND as f64).round() as u64)
+    }
+
     pub fn duration(self) -> Duration {
         Duration::from_nanos(self.0)
     }
@@ -50,6 +55,7 @@ impl Span {
 
 impl RunTime {
     pub const START: Self = Self(0);
+    pub const NEVER: Self = Self(u64::MAX);
 
     pub fn since_start(self) -> Span {
         Span(self.0)

@@ -78,6 +78,16 @@ impl Table {
         }
     }
 
+    /// Replaces the value of the entry's key with the entry, which is from another table.
+    pub fn copy(&mut self, entry: &Entry) {
+        self.remove(&entry.key);
+        self.0.push(entry.clone());
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.0.iter()
+    }
+
     pub fn remove(&mut self, key: &str) {
         self.0.retain(|entry| entry.key != key);
     }
@@ -158,6 +168,10 @@ impl Entry {
             Value::Scalar(text) => reader(text.trim()).map_err(|allowed| self.refuse(&allowed.0)),
             _ => Err(self.refuse("a single value")),
         }
+    }
+
+    pub fn key(&self) -> &str {
+        &self.key
     }
 
     pub fn origin(&self) -> Origin {

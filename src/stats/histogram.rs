@@ -131,6 +131,15 @@ impl SignedHistogram {
         self.positive.merge(&other.positive);
     }
 
+    /// Divided by `unit`. Each value counts as the middle of its bucket.
+    pub fn mean(&self, unit: f64) -> Option<f64> {
+        let sum = |half: &Histogram| -> f64 {
+            half.filled().map(|((lowest, highest), count)| lowest.midpoint(highest) as f64 * count as f64).sum()
+        };
+        let count = self.negative.count() + self.positive.count();
+        (count > 0).then(|| (sum(&self.positive) - sum(&self.negative)) / count as f64 / unit)
+    }
+
     pub fn percentiles(&self, unit: f64) -> Option<Percentiles> {
         let negative = self.negative.filled().rev().map(|((lowest, _), count)| (-(lowest as f64), count));
         Percentiles::of(negative.chain(self.positive.tops()), unit)
@@ -138,6 +147,17 @@ impl SignedHistogram {
 }
 
 impl Percentiles {
+    /// Each is the higher of the two, so none understates that of both sets together.
+    #[must_use]
+    pub fn highest(self, other: Self) -> Self {
+        Self {
+            p50: self.p50.max(other.p50),
+            p99: self.p99.max(other.p99),
+            p999: self.p999.max(other.p999),
+            max: self.max.max(other.max),
+        }
+    }
+
     fn of(rising: impl Iterator<Item = (f64, u64)> + Clone, unit: f64) -> Option<Self> {
         let total: u64 = rising.clone().map(|(_, count)| count).sum();
         let at = |thousandths: u128| {

@@ -22,6 +22,12 @@ pub(crate) struct Hurst {
     pub hurst_reason: Option<NoEstimate>,
 }
 
+impl Hurst {
+    pub fn of_several_ports() -> Self {
+        Self { hurst: None, hurst_reason: Some(NoEstimate::SeveralPorts) }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Estimate {
     pub estimate: f64,

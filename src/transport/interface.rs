@@ -28,6 +28,14 @@ pub(crate) trait TransportSettings {
     /// Whether the user has said where to send.
     fn has_target(&self) -> bool;
 
+    /// Takes the table of the port's next stream, which may have a `target` of its own.
+    fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError>;
+
+    /// For each stream, the MAC address that the settings give it in place of the port's.
+    fn own_macs(&self) -> Vec<Option<Mac>> {
+        Vec::new()
+    }
+
     /// Checks the settings against this host, and opens the socket. It sends no cell.
     fn open(&self, request: OpenRequest<'_>) -> Result<Opened, NetError>;
 
@@ -56,8 +64,10 @@ pub(crate) struct OpenRequest<'a> {
     pub cells_per_frame: usize,
     /// One for each stream, or none on a link of cells.
     pub packets: &'a [PacketStream],
-    /// The run's receiver. A transport with no target may open one to send to.
-    pub rx_socket: &'a mut Option<RxSocket>,
+    /// The receiving socket of each port of the run. A transport with no target may open its own, to send to.
+    pub rx_sockets: &'a mut [Option<RxSocket>],
+    /// For each stream, the place among those of the port where it should arrive.
+    pub destinations: &'a [Option<usize>],
 }
 
 #[derive(Default)]
@@ -68,6 +78,8 @@ pub(crate) struct Opened {
     pub destination: String,
     /// The bytes that each frame must begin with.
     pub prefix: Vec<u8>,
+    /// For each stream, the MAC address that takes the place of the port's target. It may be empty.
+    pub own_macs: Vec<Option<Mac>>,
     /// Who builds the headers of packets.
     pub packet_headers: Option<Headers>,
     /// The bytes on the wire between the Ethernet header and the cells' own framing.
@@ -80,9 +92,18 @@ pub(crate) struct Opened {
 }
 
 impl OpenRequest<'_> {
-    /// The one that the run's receiver is tied to.
-    pub fn receiving_interface(&self) -> Option<&Interface> {
-        self.rx_socket.as_ref()?.interface()
+    /// The socket that this stream should arrive on, if it is in this process.
+    pub fn rx_socket(&self, stream: usize) -> Option<&RxSocket> {
+        self.rx_sockets[self.destinations[stream]?].as_ref()
+    }
+
+    pub fn rx_socket_mut(&mut self, stream: usize) -> Option<&mut RxSocket> {
+        self.rx_sockets[self.destinations[stream]?].as_mut()
+    }
+
+    /// The one that this stream's receiver is tied to.
+    pub fn receiving_interface(&self, stream: usize) -> Option<&Interface> {
+        self.rx_socket(stream)?.interface()
     }
 
     /// Refuses packets that are larger than `limit`, which does not count `uncounted` bytes of each frame.
@@ -110,5 +131,16 @@ impl OpenRequest<'_> {
         }
         let most = (1..cells).rev().find(|&cells| bytes(cells) <= limit).unwrap_or(0);
         Err(NetError::FrameTooLarge { cells, bytes: bytes(cells), limit_name, limit, most })
+    }
+}
+
+impl Opened {
+    /// Several streams may give the same warning, which is kept once.
+    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = Warning>) {
+        for warning in warnings {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
     }
 }

@@ -28,6 +28,9 @@ pub(crate) struct Raw {
     vlan_priority: Option<u8>,
     #[serde(skip_serializing_if = "Option::is_none")]
     ttl: Option<u8>,
+    /// Each stream's own, if it has one.
+    #[serde(skip)]
+    stream_targets: Vec<Option<Target>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -50,22 +53,14 @@ impl Configurable for Raw {
 
     fn read(table: &Table) -> Result<Self, ConfigError> {
         let allow_public_target = table.read("allow_public_target", truth)?.unwrap_or(false);
-        let mac =
-            |text: &str| Mac::parse(text).ok_or("a MAC address, such as 02:00:00:00:00:02, for this transport".into());
-        let target = |text: &str| match text.parse::<IpAddr>() {
-            Ok(address) => target_objection(SocketAddr::new(address, DISCARD_PORT), allow_public_target)
-                .map_or(Ok(Target::Neighbour(address.to_canonical())), |expected| Err(expected.into())),
-            Err(_) => mac(text)
-                .map(Target::Mac)
-                .map_err(|expected: Expected| Expected(format!("{expected}, or a router's IP address with no port"))),
-        };
         Ok(Self {
-            target: table.read("target", target)?,
+            target: Target::read(table, allow_public_target)?,
             allow_public_target,
             source_mac: table.read("source_mac", mac)?,
             vlan: table.read("vlan", whole(0..=4094))?,
             vlan_priority: table.read("vlan_priority", whole(0..=7))?,
             ttl: table.read("ttl", whole(1..=255))?,
+            stream_targets: Vec::new(),
         })
     }
 }
@@ -73,6 +68,15 @@ impl Configurable for Raw {
 impl TransportSettings for Raw {
     fn has_target(&self) -> bool {
         self.target.is_some()
+    }
+
+    fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
+        self.stream_targets.push(Target::read(stream, self.allow_public_target)?);
+        Ok(())
+    }
+
+    fn own_macs(&self) -> Vec<Option<Mac>> {
+        self.stream_targets.iter().map(|own| if let Some(Target::Mac(mac)) = own { Some(*mac) } else { None }).collect()
     }
 
     fn open(&self, request: OpenRequest<'_>) -> Result<Opened, NetError> {
@@ -105,26 +109,24 @@ impl Raw {
         let mtu_name = format!("the MTU of {}", interface.name);
         request.check_size(0, interface.mtu, mtu_name.clone())?;
         let own = interface.mac()?;
-        let target = match target {
-            Target::Mac(mac) => mac,
-            Target::Neighbour(address) => neighbour(address, &interface)?,
-        };
+        let target = target.mac(&interface)?;
         let ethernet = self.ethernet(target, own);
         let prefix = ethernet.emit(request.framing);
         request.check_packet_sizes(prefix.len() + usize::from(FCS_BYTES), interface.mtu, &mtu_name)?;
-        let opened = Opened {
+        let mut opened = Opened {
             destination: format!("{target} on {}", interface.name),
             header_bytes: prefix.len() - Ethernet::BYTES,
             prefix,
             packet_headers: Some(Headers::Own { ethernet, ttl: self.usual_packet().ttl }),
             interface: Some(interface.clone()),
-            warnings: interface
-                .bypass(Some(target), request.receiving_interface())
-                .into_iter()
-                .chain(hazards(request))
-                .collect(),
             ..Opened::default()
         };
+        for (stream, own_target) in self.stream_targets.iter().enumerate().take(request.destinations.len()) {
+            let own_mac = own_target.map(|own| own.mac(&interface)).transpose()?;
+            opened.own_macs.push(own_mac);
+            opened.warn(interface.bypass(own_mac.or(Some(target)), request.receiving_interface(stream)));
+        }
+        opened.warn(hazards(request));
         Ok(Prepared { interface, target, opened })
     }
 
@@ -134,6 +136,29 @@ impl Raw {
         let tag = tagged.then(|| (self.vlan.unwrap_or(0), self.vlan_priority.unwrap_or(0)));
         Ethernet { destination, source: self.source_mac.unwrap_or(own), tag }
     }
+}
+
+impl Target {
+    fn read(table: &Table, allow_public: bool) -> Result<Option<Self>, ConfigError> {
+        table.read("target", |text: &str| match text.parse::<IpAddr>() {
+            Ok(address) => target_objection(SocketAddr::new(address, DISCARD_PORT), allow_public)
+                .map_or(Ok(Self::Neighbour(address.to_canonical())), |expected| Err(expected.into())),
+            Err(_) => mac(text)
+                .map(Self::Mac)
+                .map_err(|expected| Expected(format!("{expected}, or a router's IP address with no port"))),
+        })
+    }
+
+    fn mac(self, interface: &Interface) -> Result<Mac, NetError> {
+        match self {
+            Self::Mac(mac) => Ok(mac),
+            Self::Neighbour(address) => neighbour(address, interface),
+        }
+    }
+}
+
+fn mac(text: &str) -> Result<Mac, Expected> {
+    Mac::parse(text).ok_or("a MAC address, such as 02:00:00:00:00:02, for this transport".into())
 }
 
 /// The MAC address that the kernel would send a datagram for `address` to.
@@ -154,9 +179,9 @@ fn neighbour(address: IpAddr, interface: &Interface) -> Result<Mac, NetError> {
 
 /// What the run's receiver would do wrong with packets of these addresses.
 fn hazards(request: &OpenRequest<'_>) -> Option<Warning> {
-    let socket = request.rx_socket.as_ref()?;
-    let hazard = |stream: &PacketStream| {
+    let hazard = |(index, stream): (usize, &PacketStream)| {
+        let socket = request.rx_socket(index)?;
         socket.misses(&stream.flows).or_else(|| socket.forwarding_of(stream.flows.destination_ip.first))
     };
-    request.packets.iter().find_map(hazard)
+    request.packets.iter().enumerate().find_map(hazard)
 }

@@ -1,7 +1,7 @@
 //! The list of transports, and what follows from it.
 
 use std::net::SocketAddr;
-use std::ops::Deref;
+use std::ops::{Deref, DerefMut};
 
 use serde::Serialize;
 
@@ -33,6 +33,12 @@ macro_rules! register_transports {
             type Target = dyn TransportSettings;
 
             fn deref(&self) -> &Self::Target {
+                match self { $(Self::$variant(settings) => settings,)* }
+            }
+        }
+
+        impl DerefMut for TransportConfig {
+            fn deref_mut(&mut self) -> &mut Self::Target {
                 match self { $(Self::$variant(settings) => settings,)* }
             }
         }

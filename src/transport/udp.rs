@@ -28,6 +28,9 @@ pub(crate) struct Udp {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ttl: Option<u8>,
     pub segmentation: bool,
+    /// Each stream's own, if it has one.
+    #[serde(skip)]
+    pub stream_targets: Vec<Option<Endpoint>>,
 }
 
 impl Configurable for Udp {
@@ -35,13 +38,7 @@ impl Configurable for Udp {
 
     fn read(table: &Table) -> Result<Self, ConfigError> {
         let allow_public_target = table.read("allow_public_target", truth)?.unwrap_or(false);
-        let read_target = |text: &str| {
-            let target = endpoint(text)
-                .map_err(|expected| Expected(format!("{expected}; a MAC address is for the transports raw and xdp")))?;
-            let objection = target.literal().and_then(|address| target_objection(address, allow_public_target));
-            objection.map_or(Ok(target), |expected| Err(expected.into()))
-        };
-        let target = table.read("target", read_target)?;
+        let target = read_target(table, allow_public_target)?;
         let read_bind = |text: &str| {
             let bind = endpoint(text)?;
             match bind.literal().zip(target.as_ref().and_then(Endpoint::literal)) {
@@ -58,6 +55,7 @@ impl Configurable for Udp {
             dscp: table.read("dscp", dscp)?.unwrap_or(0),
             ttl: table.read("ttl", whole(1..=255))?,
             segmentation: table.read("segmentation", truth)?.unwrap_or(true),
+            stream_targets: Vec::new(),
         })
     }
 }
@@ -67,19 +65,23 @@ impl TransportSettings for Udp {
         self.target.is_some()
     }
 
+    fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
+        self.stream_targets.push(read_target(stream, self.allow_public_target)?);
+        Ok(())
+    }
+
     fn open(&self, mut request: OpenRequest<'_>) -> Result<Opened, NetError> {
-        let options = self.options(&mut request)?;
-        let target = options.target;
+        let of_streams = self.options_of_streams(&mut request)?;
+        let target = of_streams[0].target;
         let mut opened = Opened {
             destination: if self.has_target() { target.to_string() } else { format!("its own receiver on {target}") },
             header_bytes: Envelope::ip_and_udp_bytes(target.is_ipv4()),
             packet_headers: Some(Headers::ByKernel { target }),
             ..Opened::default()
         };
-        let mut source_port = options.bind.map_or(0, |bind| bind.port());
-        let frame_headers = PacketStream::header_bytes(target.is_ipv4(), false);
-        request.check_room_for_payload(frame_headers)?;
-        match open_sockets(&options, request.packets) {
+        let mut source_port = of_streams[0].bind.map_or(0, |bind| bind.port());
+        request.check_room_for_payload(PacketStream::header_bytes(target.is_ipv4(), false))?;
+        match open_sockets(&of_streams, request.packets) {
             Ok((port, socket)) => {
                 source_port = port;
                 opened.socket = Some(socket);
@@ -90,32 +92,23 @@ impl TransportSettings for Udp {
             Err(error) => return Err(error),
         }
 
-        let mut path = UdpPath::find(&options, source_port)?;
-        match &path.mtu {
-            Ok(mtu) => {
-                let name = format!("the MTU towards {target}");
-                request.check_packet_sizes(frame_headers - opened.header_bytes, *mtu, &name)?;
-                request.check_size(opened.header_bytes, *mtu, name)?;
+        let mut checked = Vec::new();
+        for (stream, options) in of_streams.iter().enumerate() {
+            let way = (options.target, request.destinations[stream]);
+            if checked.contains(&way) {
+                continue;
             }
-            Err(cause) => opened.warnings.push(Warning::NoRoute { target, cause: cause.to_string() }),
+            checked.push(way);
+            let mut path = UdpPath::find(options, source_port)?;
+            let warnings = check_path(&mut path, options.target, stream, &mut request)?;
+            opened.warn(warnings);
+            if stream == 0 {
+                opened.watch = self.has_target().then(|| path.watch());
+                opened.interface = path.interface;
+            } else if path.interface.map(|own| own.index) != opened.interface.as_ref().map(|first| first.index) {
+                return Err(NetError::TargetsOnTwoInterfaces { first: target, second: options.target });
+            }
         }
-        if path.stays_in_host && !relays_locally(target, request.rx_socket.as_ref()) {
-            opened.warnings.push(Warning::TargetIsThisHost { target });
-        }
-        if let Some(interface) = path.interface.as_ref().filter(|_| target.ip().is_multicast()) {
-            opened.warnings.extend(interface.bypass(None, request.receiving_interface()));
-        }
-        if let Some(rx_socket) =
-            request.rx_socket.as_mut().filter(|_| !path.stays_in_host && !target.ip().is_loopback())
-        {
-            rx_socket.distrust_loopback()?;
-        }
-        if request.purpose == Purpose::Send {
-            // If it cannot, the watch reports a next hop that does not answer.
-            let _ = path.greet_next_hop();
-        }
-        opened.watch = self.has_target().then(|| path.watch());
-        opened.interface = path.interface;
         Ok(opened)
     }
 
@@ -144,6 +137,20 @@ impl Udp {
             dscp: self.dscp,
             ttl: self.ttl.unwrap_or(Envelope::USUAL_TTL),
         }
+    }
+
+    /// They differ only in their targets.
+    fn options_of_streams(&self, request: &mut OpenRequest<'_>) -> Result<Vec<UdpOptions>, NetError> {
+        let of_port = self.options(request)?;
+        let mut of_streams = vec![of_port.clone(); request.destinations.len()];
+        for (options, own) in of_streams.iter_mut().zip(&self.stream_targets) {
+            let Some(named) = own else { continue };
+            options.target = self.guard(named, named.resolve(Some(of_port.target), of_port.interface.as_ref())?)?;
+            if options.target.is_ipv4() != of_port.target.is_ipv4() {
+                return Err(NetError::TargetsOfTwoFamilies { first: of_port.target, second: options.target });
+            }
+        }
+        Ok(of_streams)
     }
 
     fn options(&self, request: &mut OpenRequest<'_>) -> Result<UdpOptions, NetError> {
@@ -178,14 +185,61 @@ impl Udp {
     }
 }
 
-/// One socket for cells, or one for each flow of packets, and the source port of the first.
-fn open_sockets(options: &UdpOptions, packets: &[PacketStream]) -> Result<(u16, Box<dyn Transport>), NetError> {
-    if packets.is_empty() {
-        let socket = UdpTransport::open(options)?;
+fn read_target(table: &Table, allow_public: bool) -> Result<Option<Endpoint>, ConfigError> {
+    table.read("target", |text: &str| {
+        let target = endpoint(text)
+            .map_err(|expected| Expected(format!("{expected}; a MAC address is for the transports raw and xdp")))?;
+        let objection = target.literal().and_then(|address| target_objection(address, allow_public));
+        objection.map_or(Ok(target), |expected| Err(expected.into()))
+    })
+}
+
+/// One socket for cells that have one target, or else one for each stream or flow, and the source port of the first.
+fn open_sockets(of_streams: &[UdpOptions], packets: &[PacketStream]) -> Result<(u16, Box<dyn Transport>), NetError> {
+    if packets.is_empty() && of_streams.iter().all(|options| options.target == of_streams[0].target) {
+        let socket = UdpTransport::open(&of_streams[0])?;
         return Ok((socket.source_port(), Box::new(socket)));
     }
-    let sockets = UdpFlows::open(options, packets)?;
+    let sockets = UdpFlows::open(of_streams, packets)?;
     Ok((sockets.source_port(), Box::new(sockets)))
+}
+
+/// Checks that the frames fit the way to a stream's target and really leave by it, and greets the next hop.
+fn check_path(
+    path: &mut UdpPath,
+    target: SocketAddr,
+    stream: usize,
+    request: &mut OpenRequest<'_>,
+) -> Result<Vec<Warning>, NetError> {
+    let mut warnings = Vec::new();
+    match &path.mtu {
+        Ok(mtu) => {
+            let name = format!("the MTU towards {target}");
+            let ip_and_udp = Envelope::ip_and_udp_bytes(target.is_ipv4());
+            request.check_packet_sizes(
+                PacketStream::header_bytes(target.is_ipv4(), false) - ip_and_udp,
+                *mtu,
+                &name,
+            )?;
+            request.check_size(ip_and_udp, *mtu, name)?;
+        }
+        Err(cause) => warnings.push(Warning::NoRoute { target, cause: cause.to_string() }),
+    }
+    if path.stays_in_host && !relays_locally(target, request.rx_socket(stream)) {
+        warnings.push(Warning::TargetIsThisHost { target });
+    }
+    if let Some(interface) = path.interface.as_ref().filter(|_| target.ip().is_multicast()) {
+        warnings.extend(interface.bypass(None, request.receiving_interface(stream)));
+    }
+    if let Some(rx_socket) = request.rx_socket_mut(stream).filter(|_| !path.stays_in_host && !target.ip().is_loopback())
+    {
+        rx_socket.distrust_loopback()?;
+    }
+    if request.purpose == Purpose::Send {
+        // If it cannot, the watch reports a next hop that does not answer.
+        let _ = path.greet_next_hop();
+    }
+    Ok(warnings)
 }
 
 /// Whether cells for an address of this host can reach the run's receiver only through another program, such as a
@@ -198,11 +252,12 @@ fn relays_locally(target: SocketAddr, rx_socket: Option<&RxSocket>) -> bool {
 
 /// The loopback address of the run's receiver, which is opened on a free port if there is none.
 fn own_receiver(bind: Option<SocketAddr>, request: &mut OpenRequest<'_>) -> Result<SocketAddr, NetError> {
-    if request.rx_socket.is_none() {
+    let rx_socket = &mut request.rx_sockets[request.destinations[0].ok_or(NetError::NoTarget)?];
+    if rx_socket.is_none() {
         let free_port = SocketAddr::new(loopback_like(bind), 0);
-        *request.rx_socket = Some(RxSocket::open(Listener::new(&Place::Udp(free_port.into()), None, Flooded::None)?)?);
+        *rx_socket = Some(RxSocket::open(Listener::new(&Place::Udp(free_port.into()), None, Flooded::None)?)?);
     }
-    let own = request.rx_socket.as_ref().and_then(RxSocket::address).filter(|own| own.ip().is_loopback());
+    let own = rx_socket.as_ref().and_then(RxSocket::address).filter(|own| own.ip().is_loopback());
     own.filter(|_| request.interface.as_ref().is_none_or(|interface| interface.name == "lo")).ok_or(NetError::NoTarget)
 }
 

@@ -8,7 +8,7 @@ use crate::net::{EgressWatch, NetError, XdpTransport};
 use crate::schedule::FCS_BYTES;
 use crate::setting::values::whole;
 use crate::setting::{ConfigError, Table};
-use crate::wire::{Envelope, Framing};
+use crate::wire::{Envelope, Framing, Mac};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Xdp {
@@ -28,6 +28,14 @@ impl Configurable for Xdp {
 impl TransportSettings for Xdp {
     fn has_target(&self) -> bool {
         self.frames.has_target()
+    }
+
+    fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
+        self.frames.read_stream(stream)
+    }
+
+    fn own_macs(&self) -> Vec<Option<Mac>> {
+        self.frames.own_macs()
     }
 
     fn open(&self, request: OpenRequest<'_>) -> Result<Opened, NetError> {

@@ -7,6 +7,8 @@ use std::net::{IpAddr, SocketAddr};
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::details::{Estimator, Misrouting, NoEstimate, PortFault};
+
 #[derive(Clone, Debug, PartialEq, strum::IntoStaticStr, strum::VariantNames)]
 #[strum(serialize_all = "snake_case")]
 pub(crate) enum Warning {
@@ -69,6 +71,7 @@ pub(crate) enum Warning {
     NoSegmentation,
     XdpRingFull,
     PredictionIncomplete,
+    TimingUnchecked,
     CarrierLost {
         name: String,
         times: u64,
@@ -121,6 +124,9 @@ pub(crate) enum Warning {
     CellsUnknown {
         cells: u64,
     },
+    ReceiverSilent {
+        address: SocketAddr,
+    },
 
     // The path.
     Flooded {
@@ -154,6 +160,9 @@ pub(crate) enum Warning {
     Misrouted {
         cells: u64,
         ways: Vec<Misrouting>,
+    },
+    WrongPort {
+        cells: u64,
     },
     Tagged {
         cells: u64,
@@ -280,80 +289,27 @@ pub(crate) enum Warning {
     /// The words of a running daemon, as `burstline status` reads them.
     #[strum(disabled)]
     Relayed(String),
+    /// A warning of one port, or of a receiver on another host, with the code and the doubt that it has there.
+    #[strum(disabled)]
+    Elsewhere {
+        code: &'static str,
+        doubt: Option<Doubt>,
+        /// The port's name, if the run has several.
+        port: Option<String>,
+        words: String,
+    },
 }
 
 /// Why a warning leaves the counted loss in doubt.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Doubt {
-    /// This host lost cells, so the device may be better than the count.
+    /// This host lost cells or could not check its timing, so the device may be better than the count.
     HostLostCells,
     /// The cells need not have crossed the device at all.
     DeviceBypassed,
     /// Cells were lost that could not be counted, so the device may be worse than the count.
     LossUncounted,
-}
-
-/// What keeps frames from reaching a receiver. In words, it follows the interface's name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum PortFault {
-    #[strum(to_string = "went down")]
-    Down,
-    #[strum(to_string = "lost its carrier")]
-    NoCarrier,
-    #[strum(to_string = "was removed")]
-    Removed,
-    #[strum(to_string = "lost the address that is listened on")]
-    AddressRemoved,
-}
-
-/// How cells came with a wrong header. In words, it follows "came".
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display)]
-pub(crate) enum Misrouting {
-    #[strum(to_string = "with another VPI or VCI than the rest of their stream")]
-    OtherConnection,
-    #[strum(to_string = "with another MPLS label than the rest of their stream")]
-    OtherLabel,
-    #[strum(to_string = "on the connection of another stream")]
-    Merged,
-    #[strum(to_string = "on a VCI below 32, which is reserved")]
-    Reserved,
-    #[strum(to_string = "with the payload type of OAM or resource management")]
-    Management,
-}
-
-/// The ways to estimate H, by their names in JSON.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
-#[strum(serialize_all = "snake_case")]
-pub(crate) enum Estimator {
-    Wavelet,
-    WhittleFgn,
-    WhittleFarima,
-    LocalWhittle,
-    VarianceTime,
-    RescaledRange,
-}
-
-/// Why there is no estimate of H.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub(crate) enum NoEstimate {
-    #[error("the series is too short")]
-    TooShort,
-    #[error("the series is constant")]
-    Constant,
-    #[error("the rate is constant or periodic nearly all the time")]
-    MostlyConstant,
-    #[error("H reads under 0.05, so the rate is periodic, or evens itself out at once")]
-    Periodic,
-    #[error("a few bursts outweigh all the rest, and leave every H open: take a longer series, or finer bins")]
-    TooFewBursts,
-    #[error("too few scales vary")]
-    TooFewScales,
-    #[error("the search ran into its limit of {0}")]
-    AtLimit(f64),
-    /// The words of a running daemon.
-    #[error("{0}")]
-    Relayed(String),
 }
 
 /// A report's warnings. Flattened into it, they are the fields `warnings` and `warning_codes`, in the same order.
@@ -369,22 +325,38 @@ pub(crate) struct OptionalWarning(pub Option<Warning>);
 
 impl Warning {
     pub fn code(&self) -> &'static str {
-        if let Self::Relayed(_) = self { "relayed" } else { self.into() }
+        match self {
+            Self::Relayed(_) => "relayed",
+            Self::Elsewhere { code, .. } => code,
+            _ => self.into(),
+        }
+    }
+
+    /// The same warning, which says that it is this port's.
+    pub fn at_port(&self, name: &str) -> Self {
+        Self::Elsewhere { code: self.code(), doubt: self.doubt(), port: Some(name.into()), words: self.to_string() }
+    }
+
+    pub fn is_nothing_arrived(&self) -> bool {
+        self.code() == Self::NothingArrived.code()
     }
 
     /// What the sending host drops is not among these, since that makes a run not faithful.
     pub fn doubt(&self) -> Option<Doubt> {
         match self {
-            Self::ReceiveBufferOverflowed { .. } | Self::ReceivePortDown { .. } | Self::ReceivePortDropped { .. } => {
-                Some(Doubt::HostLostCells)
-            }
+            Self::ReceiveBufferOverflowed { .. }
+            | Self::ReceivePortDown { .. }
+            | Self::ReceivePortDropped { .. }
+            | Self::TimingUnchecked => Some(Doubt::HostLostCells),
+            Self::Elsewhere { doubt, .. } => *doubt,
             Self::TargetIsThisHost { .. }
             | Self::SameLowerDevice { .. }
             | Self::Flooded { .. }
             | Self::LoopedBack { .. } => Some(Doubt::DeviceBypassed),
-            Self::OutageAtStart { .. } | Self::StreamSilent { .. } | Self::StreamMissing { .. } => {
-                Some(Doubt::LossUncounted)
-            }
+            Self::OutageAtStart { .. }
+            | Self::StreamSilent { .. }
+            | Self::StreamMissing { .. }
+            | Self::ReceiverSilent { .. } => Some(Doubt::LossUncounted),
             _ => None,
         }
     }
@@ -402,6 +374,15 @@ impl Warning {
 impl Warnings {
     pub fn iter(&self) -> impl Iterator<Item = &Warning> {
         self.list.iter()
+    }
+
+    /// Adds those that are about something new.
+    pub fn add_new<'a>(&mut self, warnings: impl Iterator<Item = &'a Warning>) {
+        for warning in warnings {
+            if self.iter().all(|known| known.topic() != warning.topic()) {
+                self.list.push(warning.clone());
+            }
+        }
     }
 }
 
@@ -431,12 +412,6 @@ impl Serialize for OptionalWarning {
     }
 }
 
-impl Serialize for NoEstimate {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
 impl<'de> Deserialize<'de> for Warning {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         String::deserialize(deserializer).map(Self::Relayed)
@@ -453,12 +428,6 @@ impl<'de> Deserialize<'de> for OptionalWarning {
     }
 }
 
-impl<'de> Deserialize<'de> for NoEstimate {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer).map(Self::Relayed)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use strum::VariantNames;
@@ -470,7 +439,8 @@ mod tests {
     fn the_manual_lists_exactly_these_codes() {
         let rows = include_str!("../../docs/warnings.md").lines().filter_map(|line| line.strip_prefix("| `"));
         let listed: Vec<_> = rows.filter_map(|row| row.split('`').next()).collect();
-        let codes: Vec<_> = Warning::VARIANTS.iter().copied().filter(|&code| code != "relayed").collect();
+        let codes: Vec<_> =
+            Warning::VARIANTS.iter().copied().filter(|code| !["relayed", "elsewhere"].contains(code)).collect();
         assert_eq!(listed, codes);
     }
 

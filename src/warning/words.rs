@@ -2,7 +2,8 @@
 
 use std::{fmt, io};
 
-use super::kinds::{Estimator, Warning};
+use super::details::Estimator;
+use super::kinds::Warning;
 use crate::humanize::{count, figure, samples, time};
 
 impl fmt::Display for Warning {
@@ -214,6 +215,20 @@ impl fmt::Display for Warning {
                  cell yet, the path drops it whole",
                 streams_in_words(streams)
             ),
+            Self::WrongPort { cells } => write!(
+                out,
+                "{} cells arrived here that were bound for another port: check each stream's target and `to`, and that \
+                 the switch has learnt the addresses, since until then it floods",
+                count(*cells)
+            ),
+            Self::ReceiverSilent { address } => {
+                write!(out, "the receiver at {address} does not answer, so its figures are old")
+            }
+            Self::TimingUnchecked => write!(
+                out,
+                "this host was too busy to feed the simulated queues with all the traffic, so the timing check and the \
+                 predicted loss are not whole: lower the rates, or use a host with more cores"
+            ),
             Self::Misrouted { cells, ways } => {
                 let ways: Vec<_> = ways.iter().map(|way| format!("came {way}")).collect();
                 let colon = if ways.is_empty() { "" } else { ": they " };
@@ -397,7 +412,8 @@ impl fmt::Display for Warning {
             }
             Self::CvOutOfRange { found, used } => write!(out, "cv is {found:.3} in these bins, and is held to {used}"),
 
-            Self::Relayed(text) => write!(out, "{text}"),
+            Self::Relayed(words) | Self::Elsewhere { port: None, words, .. } => write!(out, "{words}"),
+            Self::Elsewhere { port: Some(port), words, .. } => write!(out, "port \"{port}\": {words}"),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Frames of cells: bare, or behind a pseudowire header.
 
 use super::cell::hec;
-use super::{Header, Payload, Pseudowire};
+use super::{Header, Mac, Payload, Pseudowire};
 use crate::schedule::CELL_BYTES;
 
 const BARE_CELL: usize = CELL_BYTES as usize;
@@ -30,23 +30,26 @@ pub(crate) struct Layout {
     prefix: Vec<u8>,
     framing: Framing,
     headers: Vec<[u8; Header::BYTES + 1]>,
+    /// For each stream, the MAC address that its frames have in place of the prefix's. It is empty if none has one.
+    own_macs: Vec<Option<Mac>>,
+    /// The index in the run of its first stream.
+    pub first_stream: u16,
 }
 
 impl Layout {
     /// Frames that begin with `prefix`, for streams with these headers.
     pub fn new(prefix: Vec<u8>, framing: Framing, headers: impl Iterator<Item = Header>) -> Self {
-        Self { prefix, framing, headers: headers.map(Header::emit).collect() }
+        Self { prefix, framing, headers: headers.map(Header::emit).collect(), own_macs: Vec::new(), first_stream: 0 }
+    }
+
+    /// A frame goes to the address of its cell's stream, if that has one of its own.
+    #[must_use]
+    pub fn sent_to(self, own_macs: &[Option<Mac>]) -> Self {
+        Self { own_macs: own_macs.to_vec(), ..self }
     }
 
     pub fn streams(&self) -> usize {
         self.headers.len()
-    }
-
-    /// For each stream, the place from 1 of the first stream that has its VPI and VCI.
-    pub fn connections(&self) -> Vec<u16> {
-        let headers = || self.headers.iter().map(|&[a, b, c, d, _]| Header::parse([a, b, c, d]));
-        let earlier = |own: Header| headers().take_while(|other| (other.vpi, other.vci) != (own.vpi, own.vci)).count();
-        headers().map(|header| 1 + earlier(header) as u16).collect()
     }
 
     /// A buffer that takes this many frames and cells without growing.
@@ -56,7 +59,7 @@ impl Layout {
             bytes: Vec::with_capacity(bytes),
             ends: Vec::with_capacity(frames),
             unsealed: Vec::with_capacity(cells),
-            sockets: Vec::new(),
+            sockets: Vec::with_capacity(frames),
         }
     }
 
@@ -64,6 +67,8 @@ impl Layout {
     #[inline]
     pub fn emit(&self, number: u64, cells: impl Iterator<Item = Payload>, frames: &mut Frames) {
         let bytes = &mut frames.bytes;
+        let start = bytes.len();
+        let mut stream = 0;
         if !self.prefix.is_empty() {
             bytes.extend_from_slice(&self.prefix);
         }
@@ -71,14 +76,18 @@ impl Layout {
             wire.emit(number, bytes);
         }
         for payload in cells {
-            let header = &self.headers[usize::from(payload.stream)];
+            stream = usize::from(payload.stream - self.first_stream);
+            let header = &self.headers[stream];
             // A copy of a fixed length needs no call.
             bytes.extend_from_slice(header);
             bytes.truncate(bytes.len() - usize::from(self.framing != Framing::Cell));
             frames.unsealed.push(bytes.len());
             bytes.extend_from_slice(&payload.draft());
         }
-        frames.ends.push(bytes.len());
+        if let Some(Some(Mac(own))) = self.own_macs.get(stream) {
+            bytes[start..start + own.len()].copy_from_slice(own);
+        }
+        frames.close_frame(stream as u32);
     }
 }
 
@@ -89,7 +98,7 @@ pub(crate) struct Frames {
     ends: Vec<usize>,
     /// Where each payload that has no CRC yet begins.
     unsealed: Vec<usize>,
-    /// For packets, the socket that each is to leave by.
+    /// The socket that each is to leave by, if the transport has one for each flow of packets or each stream of cells.
     sockets: Vec<u32>,
 }
 

@@ -8,6 +8,7 @@ use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, TransportSli
 use super::ethernet::{Envelope, Ethernet};
 use super::flows::Flows;
 use super::frame::Frames;
+use super::mac::Mac;
 use super::short_payload::ShortPayload;
 use crate::schedule::FCS_BYTES;
 
@@ -49,6 +50,8 @@ pub(crate) struct PacketLayout {
     /// For each stream, its Ethernet header and the number of its first socket.
     prefixes: Vec<Vec<u8>>,
     first_sockets: Vec<u32>,
+    /// The index in the run of its first stream.
+    pub first_stream: u8,
 }
 
 /// A frame or datagram that has arrived.
@@ -93,7 +96,19 @@ impl PacketLayout {
             first_sockets: streams.iter().scan(0, first_socket).collect(),
             streams,
             headers,
+            first_stream: 0,
         }
+    }
+
+    /// Each stream that has a MAC address of its own is sent to that.
+    #[must_use]
+    pub fn sent_to(mut self, own_macs: &[Option<Mac>]) -> Self {
+        for (prefix, own) in self.prefixes.iter_mut().zip(own_macs) {
+            if let Some((destination, Mac(own))) = prefix.first_chunk_mut().zip(*own) {
+                *destination = own;
+            }
+        }
+        self
     }
 
     pub fn largest(&self) -> usize {
@@ -103,7 +118,7 @@ impl PacketLayout {
     /// Appends a packet of one of the payload's stream's flows.
     #[inline]
     pub fn emit(&self, payload: &ShortPayload, flow: u32, size: u16, frames: &mut Frames) {
-        let stream = usize::from(payload.stream);
+        let stream = usize::from(payload.stream - self.first_stream);
         let bytes = frames.open_frame();
         let start = bytes.len();
         match self.headers {
@@ -228,7 +243,7 @@ mod tests {
     use etherparse::{IpHeaders, Ipv4Header, Ipv6Header, PacketBuilder};
 
     use super::*;
-    use crate::wire::{AddressRange, Mac, PortRange};
+    use crate::wire::{AddressRange, PortRange};
 
     /// The same frame, as the etherparse crate builds it.
     fn reference(flow: (SocketAddr, SocketAddr), payload: &[u8]) -> Vec<u8> {

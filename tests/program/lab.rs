@@ -1,6 +1,6 @@
 //! A test bed of network namespaces, which nothing can leave: a sender, a bridge and a receiver.
 
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -90,6 +90,32 @@ impl Lab {
         );
     }
 
+    /// Puts Open vSwitch in the bridge's place between the two ports of `a`, with a meter of so many packets a second.
+    pub fn open_vswitch(&self, rate: u32, burst: u32) -> OpenVswitch {
+        let mut switch = OpenVswitch { daemons: Vec::new(), folder: tempfile::tempdir().unwrap() };
+        let path = switch.folder.path().display().to_string();
+        let environment = switch.environment();
+        let daemon = |line: &str| {
+            Daemon::spawn(
+                self.command("switch", "env", &format!("{environment} {line} -vconsole:off")).stdin(Stdio::null()),
+            )
+        };
+        switch.sh(self, &format!("ovsdb-tool create {path}/conf.db /usr/share/openvswitch/vswitch.ovsschema"));
+        switch.daemons.push(daemon(&format!("ovsdb-server {path}/conf.db --remote=punix:{path}/db.sock")));
+        switch.sh(
+            self,
+            "ovs-vsctl --retry --timeout 60 --no-wait init; ip link set to-a nomaster; ip link set to-c nomaster",
+        );
+        switch.daemons.push(daemon(&format!("ovs-vswitchd unix:{path}/db.sock --disable-system")));
+        let set_up = format!(
+            "ovs-vsctl --timeout 60 add-br ovs0 -- set bridge ovs0 datapath_type=netdev -- add-port ovs0 to-a -- add-port ovs0 to-c
+             ovs-ofctl -O OpenFlow13 add-meter ovs0 meter=1,pktps,burst,stats,bands=type=drop,rate={rate},burst_size={burst}
+             ovs-ofctl -O OpenFlow13 add-flow ovs0 priority=9,in_port=to-a,udp,actions=meter:1,output:to-c"
+        );
+        switch.sh(self, &set_up);
+        switch
+    }
+
     /// The exit status and summary of a command on `a`, with a patient config that also has `settings`.
     pub fn outcome(&self, command: &str, settings: &str, flags: &str) -> (i32, Value) {
         let config = ConfigFile::patient(settings);
@@ -126,6 +152,23 @@ impl Lab {
 
     pub fn start(&self, host: &str, line: &str) -> Daemon {
         Daemon::spawn(&mut self.command(host, &program(), &format!("{line} --json --interval off")))
+    }
+}
+
+/// It runs as long as this value.
+pub struct OpenVswitch {
+    daemons: Vec<Daemon>,
+    folder: tempfile::TempDir,
+}
+
+impl OpenVswitch {
+    pub fn sh(&self, lab: &Lab, script: &str) -> String {
+        lab.sh("switch", &format!("export {}; set -e; {script}", self.environment()))
+    }
+
+    fn environment(&self) -> String {
+        let path = self.folder.path().display();
+        format!("OVS_RUNDIR={path} OVS_LOGDIR={path} OVS_DBDIR={path}")
     }
 }
 

@@ -22,13 +22,17 @@ mod models;
 mod newcomers;
 mod packet_beds;
 mod packets;
+mod pages;
+mod ports;
 mod predict;
+mod probe_beds;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod receiver;
 #[path = "../releases/libraries.rs"]
 mod released_libraries;
 mod releases;
+mod remote;
 mod replay;
 mod run;
 mod series;

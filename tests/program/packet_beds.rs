@@ -1,7 +1,5 @@
 //! Ordinary packets across a bridge, a router, a shaper and Open vSwitch.
 
-use std::process::Stdio;
-
 use serde_json::Value;
 
 use crate::lab::{ACROSS, Lab, RECEIVER_MAC};
@@ -185,27 +183,13 @@ fn imix_through_a_shaper_loses_what_is_predicted() {
 #[ignore = "needs root, iproute2 and Open vSwitch"]
 fn through_open_vswitch_the_counts_are_its_own() {
     let lab = Lab::with_two_ports();
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().display();
-    let environment = format!("OVS_RUNDIR={path} OVS_LOGDIR={path} OVS_DBDIR={path}");
-    let ovs = |script: &str| lab.sh("switch", &format!("export {environment}; set -e; {script}"));
-    let daemon = |line: &str| {
-        Daemon::spawn(lab.command("switch", "env", &format!("{environment} {line} -vconsole:off")).stdin(Stdio::null()))
-    };
-    ovs(&format!("ovsdb-tool create {path}/conf.db /usr/share/openvswitch/vswitch.ovsschema"));
-    let _database = daemon(&format!("ovsdb-server {path}/conf.db --remote=punix:{path}/db.sock"));
-    ovs("ovs-vsctl --retry --timeout 60 --no-wait init; ip link set to-a nomaster; ip link set to-c nomaster");
-    let _switch = daemon(&format!("ovs-vswitchd unix:{path}/db.sock --disable-system"));
-    ovs("ovs-vsctl --timeout 60 add-br ovs0 -- set bridge ovs0 datapath_type=netdev -- add-port ovs0 to-a -- add-port ovs0 to-c
-         ovs-ofctl -O OpenFlow13 add-meter ovs0 meter=1,pktps,burst,stats,bands=type=drop,rate=300,burst_size=20
-         ovs-ofctl -O OpenFlow13 add-flow ovs0 priority=9,in_port=to-a,udp,actions=meter:1,output:to-c");
-
+    let switch = lab.open_vswitch(300, 20);
     // Its own socket holds few frames, so the traffic is slow enough for a busy machine.
     let traffic =
         "--size imix --link 10Mbps --load 0.15 --model poisson -t 2s --flows 20 --transport raw --receive-wait 0.5s";
     let (_, run) = lab.outcome("run", "", &format!("{traffic} {NEEDS_NO_TIMING} {ACROSS}"));
     let [sent, lost] = ["/packets_sent", "/received/packets_lost"].map(|field| number(&run, field));
-    let stats = ovs("ovs-ofctl -O OpenFlow13 meter-stats ovs0");
+    let stats = switch.sh(&lab, "ovs-ofctl -O OpenFlow13 meter-stats ovs0");
     let counted = |name: &str| stats.split(name).nth(1).unwrap().split(' ').next().unwrap().parse::<u64>().unwrap();
     // It also counts the four end-of-run packets, and may drop some of them.
     let dropped = counted(" packet_count:");

@@ -334,3 +334,22 @@ pub fn tshark(file: &std::path::Path, arguments: &str, fields: &[&str]) -> Vec<V
 }
 
 pub const DISSECTOR: &str = "-X lua_script:config/burstline.lua";
+
+/// A UDP address on loopback that was free a moment ago.
+pub fn free_udp_port() -> String {
+    UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
+}
+
+/// The page at this address, once a browser has run its scripts, and the browser's log.
+pub fn browse(address: &str) -> (String, String) {
+    let profile = tempfile::tempdir().unwrap();
+    let flags = "--headless --no-sandbox --disable-gpu --disable-quic --no-first-run --disable-background-networking \
+                 --disable-component-update --disable-sync --enable-logging=stderr --virtual-time-budget=3000 --dump-dom";
+    let mut browser = Command::new("chromium");
+    // No name resolves, so it can reach nothing but the page.
+    browser
+        .args(flags.split_whitespace())
+        .args(["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]);
+    let output = browser.arg(format!("--user-data-dir={}", profile.path().display())).arg(address).output().unwrap();
+    (text(&output.stdout), text(&output.stderr))
+}

@@ -36,26 +36,9 @@ fn the_pages_name_nothing_outside_and_keep_a_name_as_text() {
 #[ignore = "needs chromium"]
 fn a_browser_draws_the_page_and_keeps_it_fresh() {
     let (_daemon, http) = running("127.0.0.1:0");
-    let profile = tempfile::tempdir().unwrap();
-    let flags = "--headless --no-sandbox --disable-gpu --disable-quic --no-first-run --disable-background-networking \
-                 --disable-component-update --disable-sync --enable-logging=stderr --virtual-time-budget=3000 --dump-dom";
-    let mut browser = Command::new("chromium");
-    // No name resolves, so it can reach nothing but the page.
-    browser
-        .args(flags.split_whitespace())
-        .args(["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]);
-    let output = browser
-        .arg(format!("--user-data-dir={}", profile.path().display()))
-        .arg(format!("http://{}/", http.0))
-        .output()
-        .unwrap();
-    let page = text(&output.stdout);
+    let (page, log) = browse(&format!("http://{}/", http.0));
     assert_eq!((page.matches("<svg").count(), page.matches("<img").count()), (8, 0), "{page}");
-    assert!(
-        page.contains("H = 0.") && page.contains("<main data-refreshed") && !text(&output.stderr).contains("CONSOLE"),
-        "{}",
-        text(&output.stderr)
-    );
+    assert!(page.contains("H = 0.") && page.contains("<main data-refreshed") && !log.contains("CONSOLE"), "{log}");
 }
 
 #[test]

@@ -29,7 +29,7 @@ impl Meter {
     #[inline]
     fn take_frame(&mut self, frame: Inbound<'_>, arrived: u64, delivery: Delivery) -> CellCount {
         let mut ours = 0;
-        let is_of_packets = self.own_run.map(|run| run.link.kind() == LinkKind::Packets);
+        let is_of_packets = self.own_run.map(|run| run.kind == LinkKind::Packets);
         if frame.may_hold_cells && !is_of_packets.unwrap_or_else(|| Padded::begins(frame.bytes)) {
             ours = self.take_cells(frame.bytes, arrived, delivery);
         }
@@ -76,7 +76,9 @@ impl Meter {
     fn intact_cell(&mut self, cell: &Cell<'_>, payload: &Payload, arrived: u64, delivery: Delivery) -> bool {
         let place = match self.place_of((payload.run_id, payload.stream)) {
             Some(place) => place,
-            None if self.own_run.is_some() => return false,
+            None if self.own_run.is_some() => {
+                return self.count_stray((payload.run_id, payload.stream), payload.end_of_run);
+            }
             None => self.discover(Flow::discovered(*payload, arrived, self.listened_until(arrived))),
         };
         match self.count(place, payload, Weight::CELL, arrived, delivery) {
@@ -92,7 +94,7 @@ impl Meter {
         let short = packet.payload();
         let known = self.place_of((short.run_id, short.stream.into()));
         if known.is_none() && self.own_run.is_some() {
-            return false;
+            return self.count_stray((short.run_id, short.stream.into()), short.end_of_run);
         }
         let expected = known.map_or(0, |place| self.flows[place].sequence.known());
         let unwrapper = self.unwrappers.entry(short.run_id).or_insert_with(|| Unwrapper::discovered(&short, arrived));

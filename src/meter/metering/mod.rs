@@ -4,6 +4,7 @@ mod frames;
 
 use std::collections::BTreeMap;
 
+use super::expected::{ExpectedRun, LoggedArrival};
 use super::flow::{Delivery, Flow, FlowId, MAX_FLOWS};
 use super::host_blame::HostBlame;
 use super::report::{Moment, Report, Totals};
@@ -11,10 +12,10 @@ use super::sequence::Arrival;
 use super::slot_clock::SlotClock;
 use super::stream_stats::Weight;
 use super::unwrapping::Unwrapper;
-use crate::schedule::{CellCount, LinkKind, LinkRate, MAX_STREAMS, Span, UnixTime};
-use crate::stats::{Picture, slots_per_bin};
+use crate::schedule::{CellCount, LinkKind, MAX_STREAMS, Span, UnixTime};
+use crate::stats::Picture;
 use crate::warning::PortFault;
-use crate::wire::{Header, Payload};
+use crate::wire::Payload;
 
 /// A stream that has been silent this long is among the first to be dropped when there are too many.
 const IDLE: Span = Span::seconds(60);
@@ -23,7 +24,7 @@ const OTHER_SENDERS_BIN: Span = Span::millis(1);
 
 #[derive(Debug)]
 pub(crate) struct Meter {
-    /// The only run that counts, if the sender is in this process.
+    /// The only run that counts, if its sender has announced it.
     own_run: Option<OwnRun>,
     /// It has been listening without a break since this time.
     listening_since: u64,
@@ -42,17 +43,17 @@ pub(crate) struct Meter {
     /// One for each run of packets.
     unwrappers: BTreeMap<u32, Unwrapper>,
     packet_bin: Span,
+    arrivals: Option<Vec<LoggedArrival>>,
 }
 
-/// A run whose sender is in this process.
+/// A run whose sender says what it has sent.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct OwnRun {
-    pub run_id: u32,
-    pub start: UnixTime,
-    pub link: LinkRate,
-    pub cells_per_frame: CellCount,
+struct OwnRun {
+    run_id: u32,
+    start: UnixTime,
+    kind: LinkKind,
     /// How long a cell that is missing may still be on its way.
-    pub wait: Span,
+    wait: Span,
 }
 
 /// What the kernel says of the receiving port.
@@ -84,26 +85,55 @@ impl Meter {
             host: HostBlame::default(),
             unwrappers: BTreeMap::new(),
             packet_bin: OTHER_SENDERS_BIN,
+            arrivals: None,
         }
     }
 
-    /// A meter for the streams of a run that has yet to begin, each with its header if it sends cells. All else is foreign
-    /// to it.
-    pub fn for_run(run: OwnRun, headers: impl Iterator<Item = impl Into<Option<Header>>>) -> Self {
-        let mut meter = Self {
-            own_run: Some(run),
-            newest_run: Some(run.run_id),
-            cells_per_frame: run.cells_per_frame,
-            packet_bin: run.link.time_of(slots_per_bin(run.link)),
-            ..Self::new(run.start)
-        };
-        if run.link.kind() == LinkKind::Packets {
-            meter.unwrappers.insert(run.run_id, Unwrapper::own(run.start.0));
+    /// A meter for a run that this process will begin at `start`. All else is foreign to it.
+    pub fn for_run(run: &ExpectedRun, start: UnixTime) -> Self {
+        let mut meter = Self::for_remote_run(run, start);
+        for flow in &mut meter.flows {
+            flow.shares_clock = true;
         }
-        for (stream, header) in (0..).zip(headers) {
-            meter.admit(Flow::own((run.run_id, stream), header.into(), run.start.0));
+        if run.link_kind == LinkKind::Packets {
+            meter.unwrappers.insert(run.run_id, Unwrapper::own(start.0));
         }
         meter
+    }
+
+    /// The same for a sender with a clock of its own. `start` is on this host's.
+    pub fn for_remote_run(run: &ExpectedRun, start: UnixTime) -> Self {
+        let mut meter = Self {
+            own_run: Some(OwnRun { run_id: run.run_id, start, kind: run.link_kind, wait: Span(run.wait_nanos) }),
+            newest_run: Some(run.run_id),
+            cells_per_frame: CellCount(run.cells_per_frame.into()),
+            packet_bin: Span(run.bin_nanos),
+            arrivals: run.logs_arrivals.then(Vec::new),
+            ..Self::new(start)
+        };
+        meter.totals.has_cells = run.link_kind == LinkKind::Cells;
+        meter.totals.has_packets = run.link_kind == LinkKind::Packets;
+        for &stream in &run.streams {
+            let place = meter.admit(Flow::own(run.run_id, stream, start.0));
+            meter.flows[place].shares_clock = false;
+        }
+        meter
+    }
+
+    /// The places of those of its run's streams that it has, each with its count. The first has the index `first_stream`.
+    fn own_places(&self, first_stream: usize, counts: &[CellCount]) -> Vec<(usize, u64)> {
+        let place = |stream: usize| self.places.get(&(self.own_run?.run_id, stream as u16)).copied();
+        (first_stream..).zip(counts).filter_map(|(stream, count)| Some((place(stream)?, count.0))).collect()
+    }
+
+    /// Counts a cell of a stream that it does not expect, and says whether that is of its run at all.
+    #[cold]
+    fn count_stray(&mut self, (run_id, stream): FlowId, end_of_run: bool) -> bool {
+        let is_ours = self.own_run.is_some_and(|run| run.run_id == run_id) && usize::from(stream) < MAX_STREAMS;
+        if is_ours && !end_of_run {
+            *self.totals.wrong_port.entry(stream).or_default() += 1;
+        }
+        is_ours
     }
 
     #[inline]
@@ -145,10 +175,15 @@ impl Meter {
         let is_new = matches!(arrival, Arrival::Ahead | Arrival::Reordered);
         if is_new {
             flow.time(payload, arrived);
+            if let Some(log) = self.arrivals.as_mut().filter(|log| log.len() < LoggedArrival::MOST) {
+                let sent = payload.due.wrapping_add(payload.lateness.into());
+                let delay_nanos = arrived.wrapping_sub(sent).cast_signed();
+                log.push(LoggedArrival { stream: payload.stream, sequence: payload.sequence, sent, delay_nanos });
+            }
         }
         let is_first = payload.sequence == 0;
         flow.stats.count(arrival, weight, arrived, &flow.clock, is_first);
-        if self.newest_run == Some(payload.run_id) {
+        if self.newest_run == Some(payload.run_id) && flow.sets_clock {
             self.totals.clock.learn(payload, arrived);
         }
         self.totals.stats.count(arrival, weight, arrived, &self.totals.clock, is_first);
@@ -169,6 +204,9 @@ impl Meter {
             Delivery::OnlyFlooded => {
                 self.totals.stats.forget(&flow.stats);
                 flow.clear();
+                if let Some(log) = &mut self.arrivals {
+                    log.retain(|arrival| arrival.stream != flow.id.1);
+                }
             }
         }
         flow.delivery = delivery;
@@ -223,11 +261,11 @@ impl Meter {
         self.match_drops();
     }
 
-    /// Tells a meter [`for_run`](Self::for_run) what each stream had sent by `now`, so that it sees an outage while that
+    /// Tells a meter [`for_run`](Self::for_run) what each stream from `first_stream` on had sent by `now`, so that it sees an outage while that
     /// lasts.
-    pub fn note_sent(&mut self, sent: &[CellCount], UnixTime(now): UnixTime) {
+    pub fn note_sent(&mut self, first_stream: usize, sent: &[CellCount], UnixTime(now): UnixTime) {
         let Some(run) = self.own_run.filter(|_| self.finished.is_none()) else { return };
-        for (place, &CellCount(sent)) in sent.iter().enumerate() {
+        for (place, sent) in self.own_places(first_stream, sent) {
             if self.flows[place].note_sent(sent, now, run.wait) {
                 self.expect(place, sent);
             }
@@ -246,8 +284,8 @@ impl Meter {
     /// Ends the listening. A meter [`for_run`](Self::for_run) takes what each stream `sent` in all, in case no
     /// end-of-run cell got through. If the wait for the last cells was `cut_short`, those are unknown and not lost.
     pub fn finish(&mut self, sent: &[CellCount], cut_short: bool, now: UnixTime) {
-        self.note_sent(sent, now);
-        for (place, &CellCount(sent)) in sent.iter().enumerate() {
+        self.note_sent(0, sent, now);
+        for (place, sent) in self.own_places(0, sent) {
             if !cut_short || sent <= self.flows[place].sequence.known() {
                 self.expect(place, sent);
                 self.flows[place].sequence.end(sent);
@@ -311,8 +349,10 @@ impl Meter {
 
     /// Begins the estimates anew for a stream of a meter [`for_run`](Self::for_run), and for the total.
     pub fn restart_estimate(&mut self, stream: usize, UnixTime(time): UnixTime) {
-        self.flows[stream].stats.restart_estimate(time);
-        self.totals.stats.restart_estimate(time);
+        for (place, _) in self.own_places(stream, &[CellCount(0)]) {
+            self.flows[place].stats.restart_estimate(time);
+            self.totals.stats.restart_estimate(time);
+        }
     }
 
     pub fn picture(&self) -> Option<Picture> {
@@ -325,13 +365,14 @@ impl Meter {
     }
 
     pub fn longest_delay(&self) -> Span {
-        Span(self.flows.iter().map(|flow| flow.longest_delay.unsigned_abs()).max().unwrap_or(0))
+        self.flows.iter().map(Flow::longest_delay).max().unwrap_or_default()
     }
 
     pub fn report(&self, UnixTime(now): UnixTime) -> Report {
         let flows: Vec<_> = self.places.values().map(|&place| &self.flows[place]).collect();
         let moment = self.finished.unwrap_or(Moment { now, is_last: false, cut_short: false });
-        Report::new(&flows, &self.totals, &self.host, self.own_run.is_some(), moment)
+        let arrivals = self.arrivals.as_deref().filter(|_| moment.is_last).unwrap_or_default().into();
+        Report { arrivals, ..Report::new(&flows, &self.totals, &self.host, self.own_run.is_some(), moment) }
     }
 }
 

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::super::*;
-use crate::config::Config;
-use crate::meter::{Meter, OwnRun, Report};
-use crate::schedule::{CellCount, Run, RunTime, Slot, Span, UnixTime};
-use crate::wire::{Header, Headers, Inbound};
+use crate::config::RunConfig;
+use crate::meter::{ExpectedRun, ExpectedStream, Meter, Report};
+use crate::schedule::{Run, RunTime, Slot, Span, UnixTime};
+use crate::wire::{Headers, Inbound};
 
 const EPOCH: UnixTime = UnixTime(1_800_000_000_000_000_000);
 const DELAY: u64 = 40_000;
@@ -22,7 +22,7 @@ struct Sent {
 
 /// The host stalls for `stall` every 100 ms. `kernel` gives (sent, failed) for a number of frames.
 fn send(config: &str, stall: Span, mut kernel: impl FnMut(usize) -> (usize, usize)) -> Sent {
-    let config = Config::from_text(config, 1).unwrap();
+    let config = RunConfig::from_text(config, 1).unwrap().into_sender(None).unwrap();
     let rules = config.rules();
     let streams = config.packets.len();
     let mut schedule = config.traffic.schedule(config.generator.tuning(1), None).unwrap();
@@ -32,11 +32,19 @@ fn send(config: &str, stall: Span, mut kernel: impl FnMut(usize) -> (usize, usiz
     }
     let mut feed = scheduled.clone().into_iter().map(Feed::Run).chain([Feed::Known(Slot::NEVER)]);
     let usual = config.output.transport.usual_packet();
-    let format = config.frame_format(Vec::new(), Some(Headers::Own { ethernet: usual.ethernet, ttl: 1 }));
+    let format = config.frame_format(Vec::new(), Some(Headers::Own { ethernet: usual.ethernet, ttl: 1 }), &[]);
     let mut stamper = Stamper::new(format, rules.link, 9, EPOCH);
     let (mut pacer, counters, _) = Pacer::new(rules, streams, 1);
-    let run = OwnRun { run_id: 9, start: EPOCH, link: rules.link, cells_per_frame: CellCount(1), wait: Span::ZERO };
-    let mut meter = Meter::for_run(run, vec![None::<Header>; streams].into_iter());
+    let run = ExpectedRun {
+        run_id: 9,
+        link_kind: rules.link.kind(),
+        bin_nanos: rules.link.time_of(crate::stats::slots_per_bin(rules.link)).0,
+        cells_per_frame: 1,
+        wait_nanos: 0,
+        streams: (0..streams as u16).map(|index| ExpectedStream { index, clp: None, sets_clock: true }).collect(),
+        logs_arrivals: false,
+    };
+    let mut meter = Meter::for_run(&run, EPOCH);
 
     let mut frames = Vec::new();
     let mut now = RunTime::START;

@@ -36,7 +36,8 @@ fn run_with_stalls(rules: Rules, runs: &[Run], at: &[u64], length: u64) -> Bench
 
 impl Bench {
     fn verdict(&self) -> Option<Shortfall> {
-        Shortfall::of(&self.counters.snapshot(), TOLERANCES)
+        let snapshot = self.counters.snapshot();
+        Shortfall::of(&snapshot, &QueueLoss::all(&snapshot), TOLERANCES)
     }
 
     /// The loss of the device, fed cell by cell with the times at which they left. It checks the pacer's own figure.

@@ -1,11 +1,11 @@
-//! Watches the way out of the host, and tells the monitor and the receiver what happens to frames there.
+//! Watches the way out of the host, and tells the monitor and the receivers what happens to frames there.
 
 use std::sync::Arc;
 
 use super::monitor_thread::Monitor;
 use super::shared::Shared;
 use crate::net::{EgressFindings, EgressWatch};
-use crate::port::ReceivePort;
+use crate::port::destinations::Destinations;
 use crate::port::mailbox::Mailbox;
 use crate::port::watch::Watch;
 use crate::schedule::CellCount;
@@ -16,7 +16,7 @@ pub(super) struct EgressWatcher {
     pub told: EgressFindings,
     pub shared: Arc<Shared>,
     pub monitor: Mailbox<Monitor>,
-    pub receiver: Option<ReceivePort>,
+    pub destinations: Destinations,
 }
 
 impl Watch for EgressWatcher {
@@ -26,10 +26,8 @@ impl Watch for EgressWatcher {
         if *found == self.told {
             return;
         }
-        if let Some(receiver) = &self.receiver {
-            let new = found.faults.since(self.told.faults);
-            receiver.sender_dropped(new.frames_dropped, CellCount(new.cells_unresolved));
-        }
+        let new = found.faults.since(self.told.faults);
+        self.destinations.sender_dropped(new.frames_dropped, CellCount(new.cells_unresolved));
         self.told = found.clone();
         let found = found.clone();
         self.monitor.tell(|monitor| monitor.egress = found);

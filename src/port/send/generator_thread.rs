@@ -13,7 +13,9 @@ use super::{Channel, Mailbox, Shared};
 use crate::Schedule;
 use crate::config::{self, Config, MeanLoad};
 use crate::pacer::Feed;
-use crate::port::{PortError, ReceivePort};
+use crate::port::PortError;
+use crate::port::destinations::Destinations;
+use crate::port::queue_thread::LoadNotes;
 use crate::schedule::{LinkKind, LinkRate, RunTime, Slot, Span};
 
 /// How far the schedule is kept ahead, which is how long the thread may be held up unnoticed.
@@ -30,7 +32,9 @@ pub(super) struct GeneratorThread {
     pub requests: mpsc::Receiver<(Change, Reply)>,
     pub shared: Arc<Shared>,
     pub monitor: Mailbox<Monitor>,
-    pub receiver: Option<ReceivePort>,
+    pub destinations: Destinations,
+    /// Only if the port shares its queues with others.
+    pub load_notes: Option<LoadNotes>,
 }
 
 /// The schedule, and the queue that takes it to the pacer.
@@ -58,8 +62,8 @@ impl GeneratorThread {
                 self.generator.changes.request(change, reply, &mut self.generator.schedule);
             }
             self.announce_changes();
-            if let Some(receiver) = self.receiver.as_ref().filter(|_| self.shared.paused.load(Relaxed)) {
-                receiver.restart_estimates(0..self.generator.changes.traffic.streams.len());
+            if self.shared.paused.load(Relaxed) {
+                self.destinations.restart_estimates(0..self.generator.changes.traffic.streams.len());
             }
             let caught_up = finished || self.generator.fill(now - self.shared.counters.slipped(), PASS)?;
             self.shared.generator_heartbeat.beat(now);
@@ -85,8 +89,9 @@ impl GeneratorThread {
             mean_load.set(step.slot, load);
             self.shared.load.store(load.to_bits(), Relaxed);
             self.monitor.tell(move |monitor| monitor.estimates.restart(step.stream, step.slot));
-            if let Some(receiver) = &self.receiver {
-                receiver.restart_estimates(step.stream..step.stream + 1);
+            self.destinations.restart_estimates(step.stream..step.stream + 1);
+            if let Some(notes) = &self.load_notes {
+                notes.set_load(step.stream, step.model.load());
             }
             let settings = config::to_toml(&step.model).trim_end().replace('\n', ", ");
             tracing::info!(

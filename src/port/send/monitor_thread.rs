@@ -1,5 +1,5 @@
 //! The monitor thread: it follows what the pacer and the generator do, and answers for the port's figures. It also
-//! tells the run's receiver what has been sent.
+//! tells the run's receivers what has been sent.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
@@ -13,7 +13,7 @@ use crate::config::{Config, MeanLoad};
 use crate::host::{DelayProbe, HostDelays};
 use crate::net::EgressFindings;
 use crate::pacer::{Counts, Mark, QueueLoss, Shortfall, Snapshot};
-use crate::port::ReceivePort;
+use crate::port::destinations::Destinations;
 use crate::port::mailbox::Inbox;
 use crate::report::{Diagnosis, Fidelity, GeneratorSummary, Interval, PredictedLoss, RunSummary, Sent, StreamSummary};
 use crate::schedule::{LinkRate, NANOS_PER_SECOND};
@@ -37,7 +37,7 @@ pub(super) struct Monitor {
     shared: Arc<Shared>,
     marks: Consumer<Mark>,
     marks_dropped: u64,
-    receiver: Option<ReceivePort>,
+    destinations: Destinations,
     last_tick: Tick,
 }
 
@@ -72,7 +72,7 @@ impl Monitor {
         run_id: u32,
         shared: Arc<Shared>,
         marks: Consumer<Mark>,
-        receiver: Option<ReceivePort>,
+        destinations: Destinations,
         progress: Progress,
     ) -> Self {
         Self {
@@ -86,7 +86,7 @@ impl Monitor {
             shared,
             marks,
             marks_dropped: 0,
-            receiver,
+            destinations,
             last_tick: Tick::default(),
         }
     }
@@ -101,8 +101,8 @@ impl Monitor {
             if finished {
                 return (inbox, self);
             }
-            if let Some(receiver) = self.receiver.as_ref().filter(|_| last_note.elapsed() >= BETWEEN_NOTES) {
-                receiver.note_sent(self.shared.counters.cells_sent());
+            if last_note.elapsed() >= BETWEEN_NOTES {
+                self.destinations.note_sent(&self.shared.counters.cells_sent());
                 last_note = Instant::now();
             }
             inbox.serve_next(&mut self, BETWEEN_NOTES);
@@ -124,17 +124,19 @@ impl Monitor {
         self.marks_dropped = dropped;
     }
 
-    /// Returns why the second that it ends was not faithful, if it was not.
-    pub fn end_second(&mut self) -> Option<Warning> {
+    /// Returns why the second that it ends was not faithful, if it was not. The `shared_queues` are those of that second.
+    pub fn end_second(&mut self, shared_queues: Vec<QueueLoss>) -> Option<Warning> {
         let counters = self.snapshot();
         let delays = self.host_delays();
         let stretch = counters.since(&self.last_tick.counters);
-        let warning =
-            self.diagnose(&stretch, delays.since(self.last_tick.delays)).map(|diagnosis| Warning::NotFaithful {
+        let queues = [QueueLoss::all(&stretch), shared_queues].concat();
+        let warning = self.diagnose(&stretch, &queues, delays.since(self.last_tick.delays)).map(|diagnosis| {
+            Warning::NotFaithful {
                 cause: diagnosis.cause().into(),
                 errno: self.shared.send_status.errno(),
                 advice: diagnosis.advice(),
-            });
+            }
+        });
         let seconds = stretch.elapsed.as_seconds();
         let second = Interval {
             seconds,
@@ -157,12 +159,14 @@ impl Monitor {
         Charts { views: self.estimates.views.clone(), picture: self.estimates.link().picture() }
     }
 
-    /// All but what the receiver and the control plane know.
-    pub fn summary(&self) -> RunSummary {
+    /// All but what the receiver and the control plane know. The port is judged by its own queues, or else by the
+    /// `shared_queues` that it feeds.
+    pub fn summary(&self, shared_queues: Vec<QueueLoss>) -> RunSummary {
         let now = self.snapshot();
         let link = self.link();
         let delays = self.host_delays();
-        let diagnosis = self.diagnose(&now, delays);
+        let queues = [QueueLoss::all(&now), shared_queues].concat();
+        let diagnosis = self.diagnose(&now, &queues, delays);
         let is_incomplete = self.estimates.device.is_some() && self.shared.counters.marks_dropped() > 0;
         let of_prediction = Vec::from_iter(is_incomplete.then_some(Warning::PredictionIncomplete));
         let warnings = [
@@ -191,7 +195,7 @@ impl Monitor {
             slips: now.slips,
             slipped_seconds: now.slipped.as_seconds(),
             fidelity: Fidelity {
-                queues: QueueLoss::all(&now),
+                queues: queues.clone(),
                 cause: diagnosis.as_ref().map(Diagnosis::cause),
                 on_stall: self.config.pacing.on_stall,
                 stalls: now.stalls,
@@ -213,15 +217,11 @@ impl Monitor {
             last_second: self.last_tick.second,
             streams: self.streams(&now),
             received: None,
-            predicted: self.estimates.device.as_ref().map(|queue| PredictedLoss {
-                device: queue.device,
-                cells_offered: queue.offered,
-                cells_lost: queue.lost(),
-                loss_ratio: ratio(queue.lost() as f64, queue.offered as f64),
-                delay_seconds: queue.delay(link.seconds(1)),
-            }),
+            predicted: self.estimates.device.as_ref().map(|queue| PredictedLoss::of(queue, link)),
+            ports: Vec::new(),
+            only_loss_changed: diagnosis.is_some_and(|it| matches!(it.shortfall, Shortfall::LossChanged(_))),
             lateness: (now.lateness.clone(), now.lateness_sum),
-            next_frame: self.shared.next_frame.load(Relaxed),
+            next_frames: vec![self.shared.next_frame.load(Relaxed)],
         }
     }
 
@@ -234,6 +234,9 @@ impl Monitor {
         streams
             .map(|(index, (stream, &counts))| StreamSummary {
                 name: stream.name.clone(),
+                port: stream.port.clone(),
+                to: stream.to.clone(),
+                received: None,
                 hurst_configured: stream.model.hurst(),
                 steadying_key: stream.model.steadying_key().map(String::from),
                 traffic: self.sent(now, counts, stream.model.load(), self.estimates.stream(index)),
@@ -263,11 +266,11 @@ impl Monitor {
     }
 
     /// `None` if the stretch was faithful.
-    fn diagnose<'a>(&self, stretch: &'a Snapshot, delays: HostDelays) -> Option<Diagnosis<'a>> {
+    fn diagnose<'a>(&self, stretch: &'a Snapshot, queues: &[QueueLoss], delays: HostDelays) -> Option<Diagnosis<'a>> {
         let Shared { clock, pacer_heartbeat, finished_sending, .. } = &*self.shared;
         let has_hung = pacer_heartbeat.stalled(clock) && !finished_sending.load(Relaxed);
         Some(Diagnosis {
-            shortfall: Shortfall::of(stretch, self.config.pacing.tolerances())
+            shortfall: Shortfall::of(stretch, queues, self.config.pacing.tolerances())
                 .or(has_hung.then_some(Shortfall::Hung))?,
             stretch,
             delays,

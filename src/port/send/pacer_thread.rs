@@ -1,4 +1,4 @@
-//! The pacer's thread. While it paces, it never allocates, locks, logs or waits on another thread.
+//! The pacer's thread, which all the ports of a run share. While it paces, it never allocates, locks, logs or waits on another thread.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
@@ -13,8 +13,9 @@ use crate::config::Pacing;
 use crate::host;
 use crate::host::DelayProbe;
 use crate::net::{Outcome, Transport};
-use crate::pacer::{Departure, Feed, Pacer, Stamper, Step};
-use crate::port::{PortError, ReceivePort, watch};
+use crate::pacer::{Departure, Feed, PacerGroup, Stamper, Step, Turn};
+use crate::port::destinations::{Destinations, Receiver};
+use crate::port::{PortError, watch};
 use crate::schedule::{CellCount, LinkRate, RunTime, Span};
 
 /// The longest sleep, which is how soon a stop or a pause is seen.
@@ -40,89 +41,113 @@ const fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
 }
 
-pub(super) struct PacerThread {
-    pub pacer: Pacer,
-    pub stamper: Stamper,
-    pub feed: Consumer<Feed>,
-    pub transport: Box<dyn Transport>,
+pub(in crate::port) struct PacerThread {
+    pub group: PacerGroup,
+    /// One for each of its pacers.
+    pub ports: Vec<PacedPort>,
     pub pacing: Pacing,
-    pub link: LinkRate,
     pub receive_wait: Span,
-    pub watcher: Option<Mailbox<watch::State<EgressWatcher>>>,
-    pub shared: Arc<Shared>,
-    pub monitor: Mailbox<Monitor>,
-    pub receiver: Option<ReceivePort>,
+    pub receivers: Vec<Receiver>,
+}
+
+/// What the thread has of a sending port, besides its pacer.
+pub(in crate::port) struct PacedPort {
+    pub(super) stamper: Stamper,
+    pub(super) feed: Consumer<Feed>,
+    pub(super) transport: Box<dyn Transport>,
+    pub(super) link: LinkRate,
+    /// The bits of the load that its pacer was last told of.
+    pub(super) load: u64,
+    pub(super) watcher: Option<Mailbox<watch::State<EgressWatcher>>>,
+    pub(super) shared: Arc<Shared>,
+    pub(super) monitor: Mailbox<Monitor>,
+    pub(super) destinations: Destinations,
 }
 
 impl PacerThread {
     pub fn run(mut self) -> Result<(), PortError> {
-        let shared = &*Arc::clone(&self.shared);
+        // Every port has the same clock and core, and is paused and stopped with the first.
+        let first = &*Arc::clone(&self.ports[0].shared);
         self.pacing.placement().apply()?;
         host::drop_timer_slack();
-        shared.pacer_core.claim();
-        let began = shared.clock.await_start(self.pacing.spin.duration(), &shared.stopping, || {
+        first.pacer_core.claim();
+        let began = first.clock.await_start(self.pacing.spin.duration(), &first.stopping, || {
             let probe = DelayProbe::start();
-            self.monitor.tell(|monitor| monitor.delays = Some(probe));
+            for (port, probe) in self.ports.iter().zip(std::iter::repeat(probe)) {
+                port.monitor.tell(|monitor| monitor.delays = Some(probe));
+            }
         });
         if began {
-            self.pace(shared);
+            self.pace(first);
         }
-        // The kernel's account of this thread ends with it, so it waits until that has been read.
-        self.monitor.ask(|monitor| monitor.delays.as_mut().map(DelayProbe::finish))()?;
-        shared.finished_sending.store(true, Release);
-        let cells_sent = shared.counters.cells_sent();
+        let mut cells_sent = Vec::new();
+        for port in &self.ports {
+            // The kernel's account of this thread ends with it, so it waits until that has been read.
+            port.monitor.ask(|monitor| monitor.delays.as_mut().map(DelayProbe::finish))()?;
+            port.shared.finished_sending.store(true, Release);
+            let own = port.shared.counters.cells_sent();
+            port.destinations.note_sent(&own);
+            cells_sent.extend(own);
+        }
         let last_sent = Instant::now();
-        if let Some(receiver) = &self.receiver {
-            receiver.note_sent(cells_sent.clone());
-        }
         if began {
-            self.end_run(shared);
+            self.end_run();
         }
-        shared.next_frame.store(self.stamper.next_frame(), Relaxed);
+        for port in &self.ports {
+            port.shared.next_frame.store(port.stamper.next_frame(), Relaxed);
+        }
 
-        let total = cells_sent.iter().map(|cells| cells.0).sum();
-        let cut_short = self.receiver.as_ref().map(|receiver| self.await_last_cells(receiver, total, last_sent));
-        if let Some(watcher) = &self.watcher {
+        let cut_short = self.await_last_cells(cells_sent.iter().map(|cells| cells.0).sum(), last_sent);
+        for watcher in self.ports.iter().filter_map(|port| port.watcher.as_ref()) {
             watcher.ask(watch::State::finish)()?;
         }
-        if let Some((receiver, cut_short)) = self.receiver.as_ref().zip(cut_short) {
-            receiver.finish(cells_sent, cut_short?);
+        let cut_short = cut_short?;
+        for receiver in &self.receivers {
+            receiver.finish(&cells_sent, cut_short);
         }
         Ok(())
     }
 
-    fn pace(&mut self, shared: &Shared) {
-        let clock = shared.clock;
+    fn pace(&mut self, first: &Shared) {
+        let clock = first.clock;
         let spin = self.pacing.spin;
-        let long_gap = if self.link.time_of(self.link.typical_slots()) <= spin { spin * LONG_GAP } else { spin };
-        let mut load = shared.load.load(Relaxed);
+        let spins_through_bursts = self.ports.iter().any(|port| port.link.time_of(port.link.typical_slots()) <= spin);
+        let long_gap = if spins_through_bursts { spin * LONG_GAP } else { spin };
         loop {
             // All of this comes before the clock is read, and before any wait, so that it makes no cell late.
-            self.pacer.feed(|| self.feed.pop().ok());
-            shared.pacer_core.claim();
-            if shared.load.load(Relaxed) != load {
-                load = shared.load.load(Relaxed);
-                self.pacer.set_load(f64::from_bits(load));
+            for (pacer, port) in self.group.pacers.iter_mut().zip(&mut self.ports) {
+                pacer.feed(|| port.feed.pop().ok());
+                if port.shared.load.load(Relaxed) != port.load {
+                    port.load = port.shared.load.load(Relaxed);
+                    pacer.set_load(f64::from_bits(port.load));
+                }
             }
+            first.pacer_core.claim();
             let mut now = clock.now();
-            shared.pacer_heartbeat.beat(now);
-            if shared.stopping.load(Relaxed) {
-                self.pacer.stop(now);
+            self.group.recover(now);
+            let stopping = first.stopping.load(Relaxed);
+            let paused = first.paused.load(Relaxed);
+            for (pacer, port) in self.group.pacers.iter_mut().zip(&self.ports) {
+                port.shared.pacer_heartbeat.beat(now);
+                if stopping {
+                    pacer.stop(now);
+                }
+                pacer.set_paused(paused, now);
             }
-            self.pacer.set_paused(shared.paused.load(Relaxed), now);
-            let mut step = self.pacer.step(now);
-            if let Step::Wait(deadline) = step
+            let mut turn = self.group.step(now);
+            if let Step::Wait(deadline) = turn.step
                 && deadline - now <= long_gap.min(LONGEST_NAP)
             {
                 while now < deadline {
                     now = clock.now();
                 }
-                step = self.pacer.step(now);
+                turn = self.group.step(now);
             }
+            let Turn { step, port } = turn;
             match step {
                 Step::Done => return,
                 Step::Starved => sleep(BACK_OFF),
-                Step::Send => self.send(shared, now),
+                Step::Send => self.send(port, now),
                 Step::Wait(deadline) if deadline - now > long_gap => {
                     sleep((deadline - now - spin).min(LONGEST_NAP).duration());
                 }
@@ -132,52 +157,61 @@ impl PacerThread {
     }
 
     #[inline]
-    fn send(&mut self, shared: &Shared, now: RunTime) {
-        let frames = self.stamper.stamp(self.pacer.batch(), now, self.pacer.slipped());
-        let outcome =
-            shared.send_status.refusal(frames).unwrap_or_else(|| self.transport.send(frames, &shared.send_status));
-        let departure =
-            Departure { started: now, returned: shared.clock.now(), together: self.transport.sent_together() };
-        self.stamper.accepted(self.pacer.batch(), outcome.sent);
-        self.pacer.settle(departure, outcome.sent, outcome.failed);
+    fn send(&mut self, place: usize, now: RunTime) {
+        let pacer = &self.group.pacers[place];
+        let PacedPort { stamper, transport, shared, .. } = &mut self.ports[place];
+        let frames = stamper.stamp(pacer.batch(), now, pacer.slipped());
+        let outcome = shared.send_status.refusal(frames).unwrap_or_else(|| transport.send(frames, &shared.send_status));
+        let departure = Departure { started: now, returned: shared.clock.now(), together: transport.sent_together() };
+        stamper.accepted(pacer.batch(), outcome.sent);
+        self.group.settle(place, departure, outcome.sent, outcome.failed);
         if outcome == Outcome::default() {
             sleep(BACK_OFF);
         }
     }
 
     /// Tells receivers how many cells each stream sent, so that they can count loss at the very end.
-    fn end_run(&mut self, shared: &Shared) {
-        let streams = self.stamper.streams();
+    fn end_run(&mut self) {
+        let batches: usize = self.ports.iter().map(|port| port.stamper.streams().div_ceil(END_OF_RUN_BATCH)).sum();
         for wait in END_OF_RUN_WAITS {
-            for first in (0..streams).step_by(END_OF_RUN_BATCH) {
-                sleep(wait / streams.div_ceil(END_OF_RUN_BATCH) as u32);
-                let batch = first..streams.min(first + END_OF_RUN_BATCH);
-                let frames = self.stamper.end_of_run(batch, shared.clock.now(), self.pacer.slipped());
-                self.transport.send(frames, &shared.send_status);
+            for (pacer, PacedPort { stamper, transport, shared, .. }) in self.group.pacers.iter().zip(&mut self.ports) {
+                let streams = stamper.streams();
+                for first in (0..streams).step_by(END_OF_RUN_BATCH) {
+                    sleep(wait / batches as u32);
+                    let batch = first..streams.min(first + END_OF_RUN_BATCH);
+                    transport.send(stamper.end_of_run(batch, shared.clock.now(), pacer.slipped()), &shared.send_status);
+                }
             }
         }
     }
 
     /// Waits while cells are missing: until the slowest would have come, and none has for `receive_wait` after that. It
     /// says whether a stop cut the wait short.
-    fn await_last_cells(&self, receiver: &ReceivePort, cells_sent: u64, last_sent: Instant) -> Result<bool, PortError> {
+    fn await_last_cells(&self, cells_sent: u64, last_sent: Instant) -> Result<bool, PortError> {
         let started = Instant::now();
         let mut last_arrival = last_sent;
         let mut accounted_for = 0;
-        loop {
-            let (CellCount(count), longest_delay) = receiver.progress()?;
+        while !self.receivers.is_empty() {
+            let mut count = 0;
+            let mut longest_delay = Span::ZERO;
+            for receiver in &self.receivers {
+                let (CellCount(own_count), own_delay) = receiver.progress()?;
+                count = own_count.saturating_add(count);
+                longest_delay = longest_delay.max(own_delay);
+            }
             if count > accounted_for {
                 accounted_for = count;
                 last_arrival = Instant::now();
             }
             let deadline = last_arrival.max(last_sent + longest_delay.duration()) + self.receive_wait.duration();
             if accounted_for >= cells_sent || Instant::now() >= deadline {
-                return Ok(false);
+                break;
             }
-            if self.shared.stopping.load(Relaxed) && started.elapsed() > LISTEN_AFTER_STOP {
+            if self.ports[0].shared.stopping.load(Relaxed) && started.elapsed() > LISTEN_AFTER_STOP {
                 return Ok(true);
             }
             sleep(COUNT_LOOK);
         }
+        Ok(false)
     }
 }

@@ -30,7 +30,7 @@ pub(super) struct Shared {
 }
 
 impl Shared {
-    pub fn new(clock: Clock, counters: Arc<SharedCounters>, load: f64) -> Self {
+    pub fn new(clock: Clock, counters: Arc<SharedCounters>, load: f64, pacer_core: Arc<PacerCore>) -> Self {
         Self {
             clock,
             paused: AtomicBool::new(false),
@@ -38,7 +38,7 @@ impl Shared {
             load: AtomicU64::new(load.to_bits()),
             counters,
             send_status: SendStatus::default(),
-            pacer_core: Arc::new(PacerCore::new()),
+            pacer_core,
             pacer_heartbeat: Heartbeat::default(),
             generator_heartbeat: Heartbeat::default(),
             finished_sending: AtomicBool::new(false),

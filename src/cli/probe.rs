@@ -1,0 +1,52 @@
+//! `burstline probe`.
+
+use clap::Args;
+
+use super::Failure;
+use super::device::{DeviceSettings, check_path};
+use crate::config::{DeviceFlags, PacketFlags, TrafficFlags};
+use crate::experiment::{self, RealDevice};
+use crate::report::Record;
+use crate::report::naming::reword;
+
+/// Find the rate and the buffer of a device's bottleneck, and print them as a [device]
+#[derive(Args)]
+#[command(after_help = "It overloads the device for about 10 s, so the link must be faster than the bottleneck.")]
+pub(super) struct Probe {
+    /// The highest rate to offer, such as 1Gbps [default: oc3; 100Mbps with --size]
+    #[arg(long, value_name = "RATE")]
+    link: Option<String>,
+    /// Its traffic is not random, so this changes nothing
+    #[arg(long, hide = true)]
+    seed: Option<String>,
+    #[command(flatten)]
+    settings: DeviceSettings,
+    #[command(flatten)]
+    packets: PacketFlags,
+}
+
+impl Probe {
+    pub fn execute(self) -> Result<(), Failure> {
+        let Self { link, seed, settings, packets } = self;
+        let (config, provenance) = settings.load(TrafficFlags::of_line(link, seed, packets), DeviceFlags::default())?;
+        let subject = check_path("probe", &config)?;
+        tracing::info!("probing with {subject}");
+        let kind = config.kind();
+        let interrupted = super::interruption(true)?;
+        let result = experiment::probe(&mut RealDevice::new(&interrupted), &config, true, &mut |trial| {
+            if settings.json {
+                // If the reader has gone, the summary says so.
+                let _ = super::print(Record::Interval.line_for(kind, trial));
+            } else {
+                tracing::info!("{}", reword(kind, &trial.line()));
+            }
+        })?;
+        let written = settings.files.write(|| result.page(kind, &subject, &provenance), || result.csv(kind));
+        let printed = settings.print(kind, &result, &provenance, || result.text(kind));
+        written.and(printed)?;
+        match result.reason() {
+            Some(reason) => Err(Failure::Running(reword(kind, &format!("the probe is not conclusive: {reason}")))),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! The receivers of a run, in this process or on other hosts, and what its sending ports tell them.
+
+use std::ops::Range;
+
+use super::error::PortError;
+use super::receive::ReceivePort;
+use super::remote::RemotePort;
+use crate::meter::Report;
+use crate::schedule::{CellCount, Span};
+
+#[derive(Clone)]
+pub(super) enum Receiver {
+    Local(ReceivePort),
+    Remote(RemotePort),
+}
+
+/// Those that one sending port's streams are bound for. Its methods count streams from that port's first.
+#[derive(Clone)]
+pub(super) struct Destinations {
+    pub receivers: Vec<Receiver>,
+    /// The index in the run of the port's first stream.
+    pub first_stream: usize,
+}
+
+impl Receiver {
+    pub fn report(&self) -> Result<Report, PortError> {
+        match self {
+            Self::Local(port) => port.report(),
+            Self::Remote(port) => Ok(port.report()),
+        }
+    }
+
+    /// The cells that have arrived or that a host is known to have dropped, and the longest that one has taken.
+    pub fn progress(&self) -> Result<(CellCount, Span), PortError> {
+        match self {
+            Self::Local(port) => port.progress(),
+            Self::Remote(port) => Ok(port.progress()),
+        }
+    }
+
+    /// Stops it, and tells it what each stream of the run sent in all, and whether the wait for that was `cut_short`.
+    pub fn finish(&self, cells_sent: &[CellCount], cut_short: bool) {
+        match self {
+            Self::Local(port) => port.finish(cells_sent.to_vec(), cut_short),
+            Self::Remote(port) => port.tell(|update| {
+                update.cells_sent = cells_sent.iter().map(|cells| cells.0).collect();
+                update.cut_short = Some(cut_short);
+            }),
+        }
+    }
+
+    pub fn is_stalled(&self) -> bool {
+        matches!(self, Self::Local(port) if port.is_stalled())
+    }
+}
+
+impl Destinations {
+    /// Tells them what each stream has sent so far.
+    pub fn note_sent(&self, cells_sent: &[CellCount]) {
+        for receiver in &self.receivers {
+            match receiver {
+                Receiver::Local(port) => port.note_sent(self.first_stream, cells_sent.to_vec()),
+                Receiver::Remote(port) => port.tell(|update| {
+                    for (told, sent) in update.cells_sent[self.first_stream..].iter_mut().zip(cells_sent) {
+                        *told = sent.0.max(*told);
+                    }
+                }),
+            }
+        }
+    }
+
+    /// Begins the estimates of H anew for these streams, from now.
+    pub fn restart_estimates(&self, streams: Range<usize>) {
+        let streams = self.first_stream + streams.start..self.first_stream + streams.end;
+        for receiver in &self.receivers {
+            match receiver {
+                Receiver::Local(port) => port.restart_estimates(streams.clone()),
+                Receiver::Remote(port) => port.tell(|update| {
+                    update.restarted.retain(|&stream| !streams.contains(&stream.into()));
+                    update.restarted.extend(streams.clone().map(|stream| stream as u16));
+                }),
+            }
+        }
+    }
+
+    /// Tells them of frames and cells that counted as sent, and may never have left this host.
+    pub fn sender_dropped(&self, frames: u64, cells: CellCount) {
+        for receiver in &self.receivers {
+            match receiver {
+                Receiver::Local(port) => port.sender_dropped(frames, cells),
+                Receiver::Remote(port) => port.tell(|update| {
+                    update.frames_dropped += frames;
+                    update.cells_dropped += cells.0;
+                }),
+            }
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! What a sender and its receiver on another host tell each other, as JSON.
+//!
+//! The sender announces a run with a POST to [`RUNS_PATH`]. It then posts an [`Update`] to the run's id under that path
+//! several times a second, and each is answered with the [`Progress`].
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::meter::{ExpectedRun, LoggedArrival, Report};
+use crate::schedule::MAX_STREAMS;
+use crate::warning::{RemoteWarning, Warning};
+
+pub(crate) const RUNS_PATH: &str = "/v1/runs";
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Announcement {
+    pub run: ExpectedRun,
+    /// The hosts' clocks need not agree, so the start is counted from now.
+    pub starts_in_nanos: u64,
+}
+
+/// Its counts are since the start, so one that comes twice does no harm.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Update {
+    /// Of each stream of the run.
+    pub cells_sent: Vec<u64>,
+    /// What counted as sent, and may never have left the sender's host.
+    pub frames_dropped: u64,
+    pub cells_dropped: u64,
+    /// Streams whose estimates of H are to begin anew.
+    pub restarted: Vec<u16>,
+    /// Set once the sender has stopped waiting: whether a signal cut that wait short.
+    pub cut_short: Option<bool>,
+    pub wants_report: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Progress {
+    pub cells_accounted_for: u64,
+    pub longest_delay_nanos: u64,
+    /// Whether it has read all that came before the end. The report is then the last.
+    pub finished: bool,
+    pub report: Option<WholeReport>,
+}
+
+/// A report, with what its own JSON leaves out.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct WholeReport {
+    figures: Report,
+    warnings: Vec<RemoteWarning>,
+    wrong_port_streams: BTreeMap<u16, u64>,
+    arrivals: Arc<[LoggedArrival]>,
+}
+
+impl Update {
+    /// Whether a meter can work with it. No link sends more in a century, and sums of such counts do not overflow.
+    pub(super) fn is_sound(&self) -> bool {
+        let mut counts = self.cells_sent.iter().chain([&self.frames_dropped, &self.cells_dropped]);
+        self.cells_sent.len() <= MAX_STREAMS && counts.all(|&count| count < 1 << 55)
+    }
+}
+
+impl From<Report> for WholeReport {
+    fn from(report: Report) -> Self {
+        Self {
+            warnings: report.warnings.iter().map(RemoteWarning::from).collect(),
+            wrong_port_streams: report.wrong_port_streams.clone(),
+            arrivals: Arc::clone(&report.arrivals),
+            figures: report,
+        }
+    }
+}
+
+impl From<WholeReport> for Report {
+    fn from(WholeReport { figures, warnings, wrong_port_streams, arrivals }: WholeReport) -> Self {
+        Self {
+            warnings: warnings.into_iter().map(Warning::from).collect::<Vec<_>>().into(),
+            received_by_index: figures.streams.iter().map(|it| (it.stream, it.figures.cells_received)).collect(),
+            delay_depends_on_clocks: true,
+            wrong_port_streams,
+            arrivals,
+            ..figures
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! A receiver on another host, as the sender sees it: a thread that talks to its control plane.
+//!
+//! If that receiver is gone, the thread fails, and the run with it. Its counts so far are never taken for the last.
+
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::error::PortError;
+use super::protocol::{Announcement, Progress, RUNS_PATH, Update};
+use super::threads::Threads;
+use crate::config::{self, RemoteReceiver};
+use crate::host::PacerCore;
+use crate::meter::Report;
+use crate::net::{NetError, target_objection};
+use crate::schedule::{CellCount, Span};
+use crate::warning::Warning;
+
+const BETWEEN_UPDATES: Duration = Duration::from_millis(50);
+const BETWEEN_REPORTS: Duration = Duration::from_millis(500);
+/// A receiver that has not answered for this long has vanished. It is less than a stop may take.
+const PATIENCE: Duration = Duration::from_secs(4);
+/// The last answer may have a long log, and the receiver itself closes a connection after this long.
+const LAST_PATIENCE: Duration = Duration::from_secs(10);
+/// Figures that are older than this get a warning.
+const STALE: Duration = Duration::from_secs(2);
+/// Room for the longest log of arrivals.
+const MAX_ANSWER_BYTES: u64 = 64 << 20;
+
+/// The way to its control plane.
+pub(super) struct Connection {
+    address: SocketAddr,
+    token: Option<String>,
+}
+
+/// A handle on the thread.
+#[derive(Clone)]
+pub(super) struct RemotePort {
+    address: SocketAddr,
+    state: Arc<Mutex<State>>,
+}
+
+struct State {
+    /// What to say next.
+    update: Update,
+    accounted_for: CellCount,
+    longest_delay: Span,
+    report: Report,
+    /// When it last answered. `None` once its report is the last.
+    last_contact: Option<Instant>,
+}
+
+enum CallError {
+    /// It may come if the call is made again.
+    NoAnswer(String),
+    /// Nothing listens there, or something that is no receiver.
+    Gone(String),
+    Refused(String),
+}
+
+impl Connection {
+    /// It sends nothing.
+    pub fn new(remote: &RemoteReceiver) -> Result<Self, PortError> {
+        let address = remote.address.resolve(None, None)?;
+        if let Some(expected) = target_objection(address, remote.allow_public) {
+            return Err(NetError::ForbiddenTarget { name: remote.address.to_string(), address, expected }.into());
+        }
+        Ok(Self { address, token: remote.token_file.as_deref().map(config::read_token).transpose()? })
+    }
+
+    fn post<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize, patience: Duration) -> Result<T, CallError> {
+        // The token must go to the receiver alone, and not to a proxy or wherever a redirect leads.
+        let settings = ureq::Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
+        let agent = settings.timeout_global(Some(patience)).build().new_agent();
+        let mut request = agent.post(format!("http://{}{path}", self.address));
+        if let Some(token) = &self.token {
+            request = request.header("Authorization", format!("Bearer {token}"));
+        }
+        let mut response = request.send(serde_json::to_vec(body).unwrap_or_default())?;
+        let bytes = response.body_mut().with_config().limit(MAX_ANSWER_BYTES).read_to_vec()?;
+        let not_a_receiver =
+            || CallError::Gone("what answers there is not a `burstline receive` of this version or later".into());
+        if response.status().is_success() {
+            return serde_json::from_slice(&bytes).map_err(|_| not_a_receiver());
+        }
+        let refusal: serde_json::Value = serde_json::from_slice(&bytes).map_err(|_| not_a_receiver())?;
+        let reason = refusal["error"].as_str().ok_or_else(not_a_receiver)?;
+        Err(CallError::Refused(reason.replace(char::is_control, " ")))
+    }
+}
+
+impl From<ureq::Error> for CallError {
+    fn from(error: ureq::Error) -> Self {
+        let error = error.into_io();
+        let cause = error.to_string();
+        if error.kind() == std::io::ErrorKind::ConnectionRefused { Self::Gone(cause) } else { Self::NoAnswer(cause) }
+    }
+}
+
+impl RemotePort {
+    /// Announces a run of this many streams. The receiver is counting when this returns.
+    pub fn start(
+        connection: Connection,
+        announcement: &Announcement,
+        streams: usize,
+        pacer_core: Arc<PacerCore>,
+        threads: &Threads,
+    ) -> Result<Self, PortError> {
+        let address = connection.address;
+        let path = format!("{RUNS_PATH}/{}", announcement.run.run_id);
+        let update = Update { cells_sent: vec![0; streams], wants_report: true, ..Update::default() };
+        let announced = connection.post::<serde_json::Value>(RUNS_PATH, announcement, PATIENCE);
+        let first = announced.and_then(|_| connection.post::<Progress>(&path, &update, PATIENCE));
+        let report = match first.map(|progress| progress.report) {
+            Ok(Some(report)) => report.into(),
+            Ok(None) => return Err(PortError::NoReceiver { address, cause: "it gave no figures".into() }),
+            Err(CallError::Refused(reason)) => return Err(PortError::ReceiverRefuses { address, reason }),
+            Err(CallError::NoAnswer(cause) | CallError::Gone(cause)) => {
+                return Err(PortError::NoReceiver { address, cause });
+            }
+        };
+        let last_contact = Some(Instant::now());
+        let state = State { update, accounted_for: CellCount(0), longest_delay: Span::ZERO, report, last_contact };
+        let port = Self { address, state: Arc::new(Mutex::new(state)) };
+        let own = port.clone();
+        threads.spawn("remote", move || own.talk(&connection, &path, &pacer_core))?;
+        Ok(port)
+    }
+
+    /// As of its last answer.
+    pub fn report(&self) -> Report {
+        let state = self.state();
+        let mut report = state.report.clone();
+        let is_stale = state.last_contact.is_some_and(|then| then.elapsed() > STALE);
+        report.warnings.list.extend(is_stale.then_some(Warning::ReceiverSilent { address: self.address }));
+        report
+    }
+
+    pub fn progress(&self) -> (CellCount, Span) {
+        let state = self.state();
+        (state.accounted_for, state.longest_delay)
+    }
+
+    /// Changes what it is told next.
+    pub fn tell(&self, change: impl FnOnce(&mut Update)) {
+        change(&mut self.state().update);
+    }
+
+    /// Works until the receiver has given its last report.
+    fn talk(&self, connection: &Connection, path: &str, pacer_core: &PacerCore) -> Result<(), PortError> {
+        let mut last_report = Instant::now();
+        let mut last_contact = Instant::now();
+        loop {
+            std::thread::sleep(BETWEEN_UPDATES);
+            pacer_core.avoid();
+            let mut update = self.state().update.clone();
+            update.wants_report = last_report.elapsed() >= BETWEEN_REPORTS;
+            let patience = if update.cut_short == Some(false) { LAST_PATIENCE } else { PATIENCE };
+            let progress: Progress = match connection.post(path, &update, patience) {
+                Ok(progress) => progress,
+                Err(CallError::NoAnswer(_)) if last_contact.elapsed() < patience => continue,
+                Err(CallError::NoAnswer(cause) | CallError::Gone(cause) | CallError::Refused(cause)) => {
+                    return Err(PortError::ReceiverVanished { address: self.address, cause });
+                }
+            };
+            last_contact = Instant::now();
+            let is_last = progress.finished && progress.report.is_some();
+            let mut state = self.state();
+            state.update.restarted.retain(|stream| !update.restarted.contains(stream));
+            state.accounted_for = CellCount(progress.cells_accounted_for);
+            state.longest_delay = Span(progress.longest_delay_nanos);
+            state.last_contact = (!is_last).then_some(last_contact);
+            if let Some(report) = progress.report {
+                state.report = report.into();
+                last_report = last_contact;
+            }
+            if is_last {
+                return Ok(());
+            }
+        }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

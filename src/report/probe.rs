@@ -1,0 +1,303 @@
+//! What a probe found, and its JSON.
+
+use serde::{Serialize, Serializer};
+
+use super::{Trial, VoidReason};
+use crate::humanize::{bit_rate, figure, time};
+use crate::queueing::Device;
+use crate::schedule::{LinkKind, LinkRate};
+use crate::warning::Warnings;
+
+/// A bottleneck is a policer if less than this share of what it takes in a burst has to wait.
+const POLICER_SHARE: f64 = 0.05;
+
+#[derive(Clone, Debug)]
+pub(crate) struct ProbeResult {
+    /// The bytes of a frame or a cell.
+    pub size: u16,
+    pub(super) found: Result<Bottleneck, Inconclusive>,
+    pub(super) trials: Vec<ProbeTrial>,
+    pub(super) warnings: Warnings,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Bottleneck {
+    /// That of `[link]`, for the size that was sent, and the share of it that all sending ports have together.
+    pub link: LinkRate,
+    pub most_service: f64,
+    pub cells_per_frame: usize,
+    /// In cells or packets a second.
+    pub rate: Measured,
+    /// The cells or packets that it takes beyond that rate, whether they wait or pass at once.
+    pub buffer: Measured,
+    /// In seconds.
+    pub wait_when_full: f64,
+    /// `None` for cells, or if a second size did not tell.
+    pub service_limit: Option<Limit>,
+    pub buffer_limit: Option<Limit>,
+    /// When cells left during the long overload, and how long they waited, in seconds.
+    pub waits: Vec<(f64, f64)>,
+}
+
+/// An estimate and its interval.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Measured {
+    pub estimate: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Limit {
+    Bytes,
+    Frames,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct ProbeTrial {
+    pub purpose: Purpose,
+    pub size: u16,
+    #[serde(flatten)]
+    pub trial: Trial,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "lowercase")]
+pub(crate) enum Purpose {
+    Scout,
+    Rate,
+    Check,
+    Buffer,
+    #[strum(to_string = "other size")]
+    OtherSize,
+}
+
+/// Rates are line rates, in bits a second, and times are in seconds.
+#[derive(Clone, Debug, PartialEq, thiserror::Error, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum Inconclusive {
+    #[error(
+        "there is no bottleneck: nothing was lost at {}. Raise --link, or if the way out is as fast as the way in, \
+         overload it from a second [[port]]", bit_rate(*.reached)
+    )]
+    NoBottleneck { reached: f64 },
+    #[error(
+        "this host is the bottleneck: it sent only {} of the {} that was asked for, and the device carried that. Use \
+         larger frames, or a faster host", bit_rate(*.reached), bit_rate(*.asked)
+    )]
+    HostTooSlow { reached: f64, asked: f64 },
+    #[error(
+        "this host is the bottleneck{}: a trial was void, because {fault}",
+        reached.map(|rate| format!(" above {}, which the device carried", bit_rate(rate))).unwrap_or_default()
+    )]
+    HostLosesCells { reached: Option<f64>, fault: VoidReason },
+    #[error(
+        "a queue was still filling after {} of overload, when cells waited {}: raise --link, so that it fills sooner",
+        time(*.seconds), time(*.wait)
+    )]
+    NeverFull { wait: f64, seconds: f64 },
+    #[error(
+        "{}% of the cells were lost, which is too little for an overload: the path loses cells at random, or its \
+         bottleneck is about as fast as the link. Raise --link, or send from a second [[port]] too",
+        figure(100.0 * .loss_ratio)
+    )]
+    LittleLoss { loss_ratio: f64 },
+    #[error(
+        "{}% of the cells were lost even below the rate that got through, so the loss is not that of one bottleneck: \
+         look for a bad cable, a filter, or other traffic", figure(100.0 * .loss_ratio)
+    )]
+    LossAtAnyRate { loss_ratio: f64 },
+    #[error("the device's {0} varied too much between measurements: stop other traffic and other work, and try again")]
+    Unsteady(&'static str),
+    #[error(
+        "cells waited {}, and the buffer that was measured drains in {}, so the device is not one queue",
+        time(*.wait), time(*.drain)
+    )]
+    DelayDisagrees { wait: f64, drain: f64 },
+    #[error("too few cells got through between this host's stalls to measure a rate: use a quieter host")]
+    TooFewFrames,
+    #[error("the device cannot be measured, because {0}")]
+    BadPath(VoidReason),
+    #[error("it was interrupted")]
+    Interrupted,
+}
+
+impl ProbeResult {
+    pub fn new(size: u16, found: Result<Bottleneck, Inconclusive>, trials: Vec<ProbeTrial>) -> Self {
+        // A long overload of a slow device loses every cell for a while, as it is meant to.
+        let of_trials = trials.iter().flat_map(|made| made.trial.warnings.iter()).filter(|it| it.code() != "outage");
+        let mut warnings = Warnings::default();
+        warnings.add_new(of_trials);
+        Self { size, found, trials, warnings }
+    }
+
+    pub fn bottleneck(&self) -> Option<&Bottleneck> {
+        self.found.as_ref().ok()
+    }
+
+    pub fn reason(&self) -> Option<&Inconclusive> {
+        self.found.as_ref().err()
+    }
+}
+
+impl Inconclusive {
+    /// Whether no other test of this path can say anything either.
+    pub fn ends_all_tests(&self) -> bool {
+        matches!(self, Self::BadPath(_) | Self::Interrupted)
+    }
+
+    pub fn host_fault(self) -> Option<VoidReason> {
+        if let Self::HostLosesCells { fault, .. } = self { Some(fault) } else { None }
+    }
+}
+
+impl Measured {
+    #[must_use]
+    pub fn widened(self, by: f64) -> Self {
+        Self { low: (self.low - by).max(0.0), high: self.high + by, ..self }
+    }
+
+    pub fn relative_width(self) -> f64 {
+        (self.high - self.low) / self.estimate
+    }
+
+    /// In another unit, and in whole numbers of that.
+    pub(super) fn times(self, factor: f64) -> Self {
+        Self {
+            estimate: (self.estimate * factor).round(),
+            low: (self.low * factor).floor(),
+            high: (self.high * factor).ceil(),
+        }
+    }
+}
+
+impl Bottleneck {
+    pub fn is_policer(&self) -> bool {
+        self.wait_when_full * self.rate.estimate < f64::max(POLICER_SHARE * self.buffer.estimate, 0.5)
+    }
+
+    /// The time in which its rate carries its buffer.
+    pub fn drain_seconds(&self) -> f64 {
+        self.buffer.estimate / self.rate.estimate
+    }
+
+    /// How long after its last cell it is as it was before an overload, with a margin.
+    pub fn refill_seconds(&self) -> f64 {
+        (1.2 * self.drain_seconds() - self.wait_when_full).max(0.0)
+    }
+
+    /// The ideal queue that is most like it.
+    pub fn device(&self) -> Device {
+        let buffer_in_bytes = self.buffer_limit == Some(Limit::Bytes);
+        let cells = self.buffer.estimate.max(1.0);
+        Device {
+            service: (self.rate.estimate / self.link.cells_per_second())
+                .clamp(Device::LEAST_SERVICE, self.most_service),
+            buffer: (if buffer_in_bytes { cells * self.size() } else { cells }.round() as u64).min(Device::MAX_BUFFER),
+            buffer_in_bytes,
+        }
+    }
+
+    /// Of whole frames or of cells.
+    pub(super) fn bits_per_second(&self) -> Measured {
+        self.rate.times(8.0 * self.size())
+    }
+
+    /// For packets, with the preamble and gap of each. It is what `service` takes.
+    pub(super) fn line_bits_per_second(&self) -> f64 {
+        (self.device().service * self.link.bits_per_second()).floor()
+    }
+
+    pub(super) fn buffer_bytes(&self) -> Measured {
+        self.buffer.times(self.size())
+    }
+
+    pub(super) fn buffer_frames(&self) -> Measured {
+        self.buffer.times((self.cells_per_frame as f64).recip())
+    }
+
+    /// The part of the buffer in which frames wait. The rest passes at once, as through a token bucket.
+    pub(super) fn queued_frames(&self) -> f64 {
+        let cells = (self.wait_when_full * self.rate.estimate + 1.0).min(self.buffer.estimate);
+        if self.is_policer() { 0.0 } else { (cells / self.cells_per_frame as f64).round() }
+    }
+
+    pub(super) fn kind(&self) -> &'static str {
+        if self.is_policer() { "policer" } else { "queue" }
+    }
+
+    /// The table to paste into a config.
+    pub(super) fn config(&self) -> String {
+        let Device { buffer, buffer_in_bytes, .. } = self.device();
+        let buffer = if buffer_in_bytes { format!("\"{buffer}B\"") } else { buffer.to_string() };
+        let kilobits = self.line_bits_per_second() / 1e3;
+        let service =
+            if kilobits < 1e3 { format!("{kilobits}kbps") } else { format!("{}Mbps", kilobits.floor() / 1e3) };
+        format!("[device]\nservice = \"{service}\"\nbuffer = {buffer}\n")
+    }
+
+    pub(super) fn link_kind(&self) -> LinkKind {
+        self.link.kind()
+    }
+
+    fn size(&self) -> f64 {
+        self.link.bytes(1, self.link.typical_slots()) as f64
+    }
+}
+
+/// Every figure is `null` unless it is conclusive.
+impl Serialize for ProbeResult {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Fields<'a> {
+            conclusive: bool,
+            reason: Option<String>,
+            reason_code: Option<&'static str>,
+            size: u16,
+            kind: Option<&'static str>,
+            service_limit: Option<Limit>,
+            buffer_limit: Option<Limit>,
+            #[serde(flatten)]
+            with_intervals: serde_json::Map<String, serde_json::Value>,
+            service_line_bits_per_second: Option<f64>,
+            service_frames_per_second: Option<f64>,
+            queued_frames: Option<f64>,
+            delay_when_full_seconds: Option<f64>,
+            device_config: Option<String>,
+            trials: &'a [ProbeTrial],
+            #[serde(flatten)]
+            warnings: &'a Warnings,
+        }
+        let found = self.bottleneck();
+        let mut with_intervals = serde_json::Map::new();
+        for (name, measured) in [
+            ("service_bits_per_second", found.map(Bottleneck::bits_per_second)),
+            ("buffer_bytes", found.map(Bottleneck::buffer_bytes)),
+            ("buffer_frames", found.map(Bottleneck::buffer_frames)),
+        ] {
+            with_intervals.insert(name.into(), measured.map(|it| it.estimate as u64).into());
+            with_intervals.insert(format!("{name}_low"), measured.map(|it| it.low as u64).into());
+            with_intervals.insert(format!("{name}_high"), measured.map(|it| it.high as u64).into());
+        }
+        let fields = Fields {
+            conclusive: found.is_some(),
+            reason: self.reason().map(ToString::to_string),
+            reason_code: self.reason().map(Into::into),
+            size: self.size,
+            kind: found.map(Bottleneck::kind),
+            service_limit: found.and_then(|found| found.service_limit),
+            buffer_limit: found.and_then(|found| found.buffer_limit),
+            with_intervals,
+            service_line_bits_per_second: found.map(Bottleneck::line_bits_per_second),
+            service_frames_per_second: found.map(|found| found.rate.estimate / found.cells_per_frame as f64),
+            queued_frames: found.map(Bottleneck::queued_frames),
+            delay_when_full_seconds: found.map(|found| found.wait_when_full),
+            device_config: found.map(Bottleneck::config),
+            trials: &self.trials,
+            warnings: &self.warnings,
+        };
+        fields.serialize(serializer)
+    }
+}

@@ -1,0 +1,105 @@
+//! What the pages of a search, a probe and a benchmark show of their trials.
+
+use super::naming::reword;
+use super::plot::{Axis, BLUE, Chart, ORANGE, PALETTE, Series, Style};
+use super::{Page, Trial};
+use crate::humanize::{self, count, figure};
+use crate::schedule::LinkKind;
+use crate::stats::{Percentiles, median, ratio};
+
+/// The trials of one kind of traffic, and those that an ideal queue was given of it.
+pub(super) struct Curve<'a> {
+    pub name: String,
+    pub measured: Vec<&'a Trial>,
+    pub predicted: &'a [Trial],
+}
+
+impl<'a> Curve<'a> {
+    pub fn of(name: &str, trials: impl IntoIterator<Item = &'a Trial>) -> Self {
+        Self { name: name.into(), measured: trials.into_iter().collect(), predicted: &[] }
+    }
+}
+
+/// Loss and delay. Void trials are left out, and predictions are dashes. `of` follows each title.
+pub(super) fn against_load(curves: &[Curve<'_>], of: &str) -> [Chart; 2] {
+    let series = |value: fn(&Trial) -> Option<f64>, beside: fn(&Trial) -> Option<f64>| {
+        let mut series = Vec::new();
+        for (curve, &colour) in curves.iter().zip(PALETTE.iter().cycle()) {
+            let valid = || curve.measured.iter().copied().filter(|trial| trial.reason.is_none());
+            let mut predicted = points(curve.predicted.iter(), value);
+            predicted.extend(points(valid(), beside));
+            predicted.sort_by(|one, other| one.0.total_cmp(&other.0));
+            series.push(Series::new("", colour, Style::Dashes, predicted));
+            series.push(Series::new(&curve.name, colour, Style::Dots, points(valid(), value)));
+        }
+        series
+    };
+    let loss = series(|trial| Some(100.0 * trial.loss_ratio), |trial| Some(100.0 * trial.loss_ratio_predicted?));
+    let delay = series(|trial| Some(trial.delay_seconds?.p99), |_| None);
+    let seconds = Axis { covers: [0.0; 2], ..Axis::SECONDS };
+    [
+        Chart { title: format!("Loss in % against load{of}"), x: Axis::PLAIN, y: Axis::FROM_ZERO, series: loss },
+        Chart { title: format!("Delay (p99) against load{of}"), x: Axis::PLAIN, y: seconds, series: delay },
+    ]
+}
+
+fn points<'a>(trials: impl Iterator<Item = &'a Trial>, value: fn(&Trial) -> Option<f64>) -> Vec<(f64, f64)> {
+    trials.filter_map(|trial| Some((trial.load, value(trial)?))).collect()
+}
+
+/// Nothing, if no trial was a real one.
+pub(super) fn add_tester_error(page: &mut Page, kind: LinkKind, trials: &[&Trial]) {
+    let errors: Vec<_> = trials.iter().filter_map(|trial| Some((trial.tester?, trial.seconds))).collect();
+    let lateness = |pick: fn(Percentiles) -> f64| errors.iter().filter_map(move |it| it.0.lateness_seconds.map(pick));
+    let Some(usual) = median(lateness(|it| it.p99)) else { return };
+    let slipped: f64 = errors.iter().map(|(error, _)| error.slipped_seconds).sum();
+    let share = ratio(slipped, errors.iter().map(|(_, seconds)| seconds).sum());
+    let void = trials.iter().filter(|trial| trial.reason.is_some()).count();
+    page.heading("The tester's own error");
+    page.tiles([
+        (
+            "Lateness, p99",
+            humanize::time(usual),
+            format!("in the median trial; {} in the worst", humanize::time(lateness(|it| it.p99).fold(0.0, f64::max))),
+        ),
+        ("Slips", format!("{}%", figure(100.0 * share)), "of the time, when this host held the sender up".into()),
+        ("Void trials", format!("{void} of {}", trials.len()), "they count neither for nor against the device".into()),
+    ]);
+    let numbered = |values: Vec<f64>| (1..).map(f64::from).zip(values);
+    let log = |pick| numbered(lateness(pick).map(f64::log10).collect());
+    let slips = errors.iter().map(|(error, seconds)| 100.0 * ratio(error.slipped_seconds, *seconds)).collect();
+    page.charts([
+        Chart {
+            title: reword(kind, "How late cells left, in each trial"),
+            x: Axis::PLAIN,
+            y: Axis { covers: [-6.0, -3.0], ..Axis::LOG_SECONDS },
+            series: vec![
+                Series::new("p50", BLUE, Style::Dots, log(|it| it.p50)),
+                Series::new("p99", ORANGE, Style::Dots, log(|it| it.p99)),
+            ],
+        },
+        Chart {
+            title: "Slips in % of each trial".into(),
+            x: Axis::PLAIN,
+            y: Axis { covers: [0.0, 1.0], ..Axis::PLAIN },
+            series: vec![Series::new("", BLUE, Style::Dots, numbered(slips))],
+        },
+    ]);
+}
+
+/// Each trial comes with what it was for, if they differ in that.
+pub(super) fn add_table<'a>(page: &mut Page, kind: LinkKind, trials: impl Iterator<Item = (String, &'a Trial)>) {
+    let row = |(number, (purpose, trial)): (u64, (String, &Trial))| {
+        [
+            format!("{number} {purpose}"),
+            format!("{:.4}", trial.load),
+            humanize::time(trial.seconds),
+            count(trial.cells_offered),
+            count(trial.cells_lost),
+            trial.delay_seconds.map(|delay| humanize::time(delay.p99)).unwrap_or_default(),
+            reword(kind, &trial.verdict_in_words()),
+        ]
+    };
+    let head = ["Trial", "Load", "Length", "Sent", "Lost", "Delay, p99", "Verdict"];
+    page.folded("Every trial", |page| page.table(head, (1..).zip(trials).map(row)));
+}
