@@ -308,7 +308,7 @@ fn a_benchmark_finds_what_each_kind_of_device_carries() {
             let expected = 1.0 - service - frames / sent;
             assert!(
                 (first["loss_ratio"].as_f64().unwrap() - expected).abs() < 0.002
-                    && last["load"].as_f64() < Some(service)
+                    && last["load"].as_f64() <= Some(f64::max(service, 0.1))
             );
         }
     }

@@ -130,7 +130,7 @@ fn a_change_reaches_any_stream_and_each_port_has_its_metrics() {
     assert!(stdout(&mut burstline(&format!("status --control {}", http.0))).contains("second from <b> to c"));
 
     config.write(settings(0.3));
-    stdout(&mut burstline(&format!("reload {}", daemon.child.id())));
+    stdout(&mut burstline(&format!("reload --pid {}", daemon.child.id())));
     let metrics = http.get("/metrics");
     assert_eq!(loads.map(|series| metric(&metrics, series)), [0.3, 0.2, 0.5]);
     daemon.signal("STOP");

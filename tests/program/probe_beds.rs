@@ -112,13 +112,13 @@ fn one_raw_port_reaches_two_and_flooded_copies_are_at_the_wrong_port() {
             stream = [{{ to = 'east' }}, {{ to = 'north', target = '{second_target}' }}]"
         ))
     };
+    let [to_north, to_nobody] = ["02:00:00:00:00:02", "02:00:00:00:00:99"].map(config);
     for size in ["", "--size 300"] {
         let flags = format!("--link 5Mbps {size} -t 0.3s --control off {LOSSLESS_DEVICE} --max-loss 0");
         let cells = if size.is_empty() { "cells" } else { "packets" };
-        let (status, run) =
-            outcome(in_lab("", &format!("run {} {flags} --json", config("02:00:00:00:00:02"))).output().unwrap());
+        let (status, run) = outcome(in_lab("", &format!("run {to_north} {flags} --json")).output().unwrap());
         assert!(status == 0 && run["ports"][1]["received"][format!("{cells}_received")].as_u64() > Some(0), "{run}");
-        let run = on_lab_switch("", &format!("run {} {flags}", config("02:00:00:00:00:99")));
+        let run = on_lab_switch("", &format!("run {to_nobody} {flags}"));
         assert_eq!(
             run["ports"][2]["received"][format!("{cells}_wrong_port")],
             run["streams"][1][format!("{cells}_sent")]
