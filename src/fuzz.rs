@@ -33,6 +33,9 @@ pub fn frames(mut bytes: &[u8]) {
         }
         now += 1 << (how >> 3);
         cells += match how & 4 {
+            0 if how & 8 != 0 && length > 0 => {
+                meter.joined_frames(Inbound::from(&frame.repeat(2)), frame.len().max(1), UnixTime(now)).0
+            }
             0 => meter.frame(&frame, UnixTime(now)).0,
             _ => meter.flooded_frame(Inbound::frame(&frame, false), UnixTime(now)).0,
         };

@@ -14,7 +14,7 @@ use super::slot_clock::SlotClock;
 use super::stream_stats::{Delays, Figures, Findings, StreamStats};
 use crate::schedule::Span;
 use crate::stats::{SignedHistogram, Variation};
-use crate::wire::Payload;
+use crate::wire::{CellFollowers, Payload};
 
 /// Streams that are followed at once: four senders with 256 each.
 pub(super) const MAX_FLOWS: usize = 1024;
@@ -44,6 +44,7 @@ pub(super) struct Flow {
     pub shares_clock: bool,
     /// The least and the longest, which may be negative between hosts.
     delays: (i64, i64),
+    last_delay: i64,
     pub outages: Outages,
     idle_gaps: IdleGaps,
     /// The due time of its latest cell, and the least time between those of two cells.
@@ -139,6 +140,7 @@ impl Flow {
             last_stream: None,
             shares_clock: true,
             delays: (i64::MAX, i64::MIN),
+            last_delay: 0,
             outages: Outages::default(),
             idle_gaps: IdleGaps::default(),
             last_due: u64::MAX,
@@ -181,12 +183,24 @@ impl Flow {
             }
         }
         if payload.due > self.last_due && !payload.end_of_run {
-            let spacing = Span(payload.due - self.last_due);
-            self.closest_spacing = Some(self.closest_spacing.map_or(spacing, |closest| closest.min(spacing)));
+            self.note_spacing(Span(payload.due - self.last_due));
         }
         self.last_due = payload.due;
         self.clock.learn(payload, arrived);
         (silence, sent_over)
+    }
+
+    /// The same for cells that came with the last one, so that they end no silence.
+    #[inline]
+    pub fn hear_followers(&mut self, followers: &CellFollowers, arrived: u64) {
+        self.note_spacing(Span(followers.closest_spacing));
+        self.last_due = followers.last.due;
+        self.clock.learn(&followers.last, arrived);
+    }
+
+    #[inline]
+    fn note_spacing(&mut self, spacing: Span) {
+        self.closest_spacing = Some(self.closest_spacing.map_or(spacing, |closest| closest.min(spacing)));
     }
 
     /// Over how long the `missing` cells of a silence that ended at `now` were sent.
@@ -213,8 +227,15 @@ impl Flow {
         }
         let delay = arrived.wrapping_sub(payload.due).wrapping_sub(payload.lateness.into()).cast_signed();
         self.delays = (self.delays.0.min(delay), self.delays.1.max(delay));
-        self.delay.record(delay);
-        self.variation.record(delay);
+        self.last_delay = delay;
+        self.repeat_delay(1);
+    }
+
+    /// Counts so many cells with the delay of the last that was timed.
+    #[inline]
+    pub fn repeat_delay(&mut self, cells: u64) {
+        self.delay.add(self.last_delay, cells);
+        self.variation.add(self.last_delay, cells);
     }
 
     /// The longest that a cell has taken, as far as that is known.

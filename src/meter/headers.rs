@@ -48,19 +48,20 @@ impl Headers {
         *self = Self { sent_clp: self.sent_clp, ..Self::default() };
     }
 
+    /// Takes `count` cells with the header of this one.
     #[inline]
-    pub fn count(&mut self, cell: &Cell<'_>, sent_on: u16) {
+    pub fn count(&mut self, cell: &Cell<'_>, sent_on: u16, count: u64) {
         let header = cell.header;
         let connection = Connection { label: cell.label, vpi: header.vpi, vci: header.vci };
         self.sent_on = sent_on;
-        self.cells += 1;
-        self.cells_with_clp += u64::from(header.clp);
+        self.cells += count;
+        self.cells_with_clp += count * u64::from(header.clp);
         if !cell.is_user_cell {
-            self.management_cells += 1;
+            self.management_cells += count;
         } else if let Some((_, cells)) = self.connections.iter_mut().find(|(known, _)| *known == connection) {
-            *cells += 1;
+            *cells += count;
         } else if self.connections.len() < MAX_CONNECTIONS {
-            self.connections.push((connection, 1));
+            self.connections.push((connection, count));
         }
     }
 

@@ -11,12 +11,12 @@ pub(super) struct Marks {
 }
 
 impl Marks {
-    /// Takes a packet's byte of DSCP and ECN, as it was sent and as it arrived.
+    /// Takes the byte of DSCP and ECN of so many packets, as it was sent and as it arrived.
     #[inline]
-    pub fn count(&mut self, sent: u8, arrived: u8) {
-        self.remarked += u64::from(sent & !ECN_BITS != arrived & !ECN_BITS);
-        self.ecn_marked += u64::from(arrived & ECN_BITS == CONGESTION_EXPERIENCED);
-        self.ecn_cleared += u64::from(sent & ECN_BITS != 0 && arrived & ECN_BITS == 0);
+    pub fn count(&mut self, sent: u8, arrived: u8, packets: u64) {
+        self.remarked += packets * u64::from(sent & !ECN_BITS != arrived & !ECN_BITS);
+        self.ecn_marked += packets * u64::from(arrived & ECN_BITS == CONGESTION_EXPERIENCED);
+        self.ecn_cleared += packets * u64::from(sent & ECN_BITS != 0 && arrived & ECN_BITS == 0);
     }
 
     pub fn merge(&mut self, other: &Self) {

@@ -2,6 +2,8 @@
 
 mod expected;
 mod flow;
+#[cfg(test)]
+mod follower_tests;
 mod headers;
 mod host_blame;
 mod marks;

@@ -84,6 +84,12 @@ impl Sequence {
         Arrival::Reordered
     }
 
+    /// Takes the `count` numbers after the highest.
+    #[inline]
+    pub fn go_on(&mut self, count: u64) {
+        self.next = self.next.saturating_add(count);
+    }
+
     #[inline]
     fn open(&mut self, place: usize, gap: Range<u64>) {
         if gap.is_empty() {

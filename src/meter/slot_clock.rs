@@ -58,6 +58,12 @@ impl SlotClock {
         }
     }
 
+    /// The first due time that ends the present stretch.
+    #[inline]
+    pub fn end_of_stretch(&self) -> u64 {
+        self.anchor.map_or(0, |anchor| anchor.due.saturating_add(STRETCH_NANOS))
+    }
+
     /// The slot in which a cell that arrives at this time would have left, had it been as quick as the quickest.
     #[inline]
     pub fn slot_at(&self, arrived: u64) -> u64 {

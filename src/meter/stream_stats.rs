@@ -23,6 +23,8 @@ pub(super) struct StreamStats {
     span: Option<(u64, u64)>,
     /// Arrivals, by the sender's slots.
     arrivals: Option<Binned>,
+    /// When the last of those came, and the slot that it was counted in. All that come with it count there too.
+    last_binned: (u64, u64),
     /// The time from which they count, if the estimate of H has begun anew.
     restarted_at: Option<u64>,
 }
@@ -156,10 +158,23 @@ impl StreamStats {
         self.bytes += weight.bytes;
         let (_, last) = self.span.get_or_insert((arrived, arrived));
         *last = arrived.max(*last);
-        let slot = clock.slot_at(arrived);
+        if self.arrivals.is_none() || self.last_binned.0 != arrived {
+            self.last_binned = (arrived, clock.slot_at(arrived));
+        }
+        let (_, slot) = self.last_binned;
         match &mut self.arrivals {
             Some(arrivals) => arrivals.add(slot, weight.in_bin),
             None => self.begin_estimate(weight, arrived, slot, is_first),
+        }
+    }
+
+    /// Counts cells that came in order, at the same time as the last.
+    #[inline]
+    pub fn count_followers(&mut self, count: u64, weight: Weight) {
+        self.received += count;
+        self.bytes += count * weight.bytes;
+        if let Some(arrivals) = &mut self.arrivals {
+            arrivals.add(self.last_binned.1, count * weight.in_bin);
         }
     }
 
@@ -174,6 +189,12 @@ impl StreamStats {
 
     pub fn received(&self) -> u64 {
         self.received
+    }
+
+    /// Those that were the newest of their stream when they came.
+    #[inline]
+    pub fn received_in_order(&self) -> u64 {
+        self.received - self.reordered
     }
 
     /// Takes out the counts of a stream that it was the total of.

@@ -61,6 +61,8 @@ pub(crate) enum NetError {
     PacketTooSmall { size: u16, least: usize },
     #[error("xdp sends frames of up to {largest} bytes: use smaller sizes, or the transport raw")]
     PacketTooLargeForXdp { largest: usize },
+    #[error("with raw the kernel can segment only UDP packets, and not cells: give a size, or leave out segmentation")]
+    SegmentedCells,
     #[error("with udp the kernel builds the headers, so it cannot {0}: use the transport raw or xdp")]
     BeyondUdp(UdpLimit),
     #[error(

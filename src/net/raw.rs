@@ -19,13 +19,7 @@ pub(crate) struct RawTransport {
 
 impl RawTransport {
     pub fn open(interface: &Interface) -> Result<Self, NetError> {
-        let open = || {
-            let socket = Socket::new(Domain::PACKET, Type::RAW, None)?;
-            socket.set_send_buffer_size(SEND_BUFFER)?;
-            socket.bind(&sys::link_address(interface.index, 0))?;
-            Ok(Self { socket, batch: SendBatch::new() })
-        };
-        open().map_err(needs_capability(format!("send raw frames on {}", interface.name)))
+        Ok(Self { socket: open_socket(interface)?, batch: SendBatch::new() })
     }
 }
 
@@ -44,4 +38,15 @@ impl Transport for RawTransport {
         }
         Outcome { sent, failed: 0 }
     }
+}
+
+/// It hears nothing.
+pub(super) fn open_socket(interface: &Interface) -> Result<Socket, NetError> {
+    let open = || {
+        let socket = Socket::new(Domain::PACKET, Type::RAW, None)?;
+        socket.set_send_buffer_size(SEND_BUFFER)?;
+        socket.bind(&sys::link_address(interface.index, 0))?;
+        Ok(socket)
+    };
+    open().map_err(needs_capability(format!("send raw frames on {}", interface.name)))
 }

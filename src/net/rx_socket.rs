@@ -56,6 +56,8 @@ struct CountedSocket {
 pub(crate) enum Arrival<'a> {
     /// A frame, and when the kernel got it, in nanoseconds on the wall clock.
     Frame(Inbound<'a>, Option<u64>),
+    /// The same, for datagrams that the kernel has joined. All but the last have this size.
+    Joined(Inbound<'a>, usize, Option<u64>),
     /// The same, for a frame that a switch [flooded](super::Flooded).
     Flooded(Inbound<'a>, Option<u64>),
     /// The same, for a datagram that came over [loopback](RxSocket::distrust_loopback).
@@ -282,6 +284,9 @@ fn split(datagram: Datagram<'_>, listener: &Listener, take: &mut impl FnMut(Arri
         if is_looped { Arrival::Looped(frame, timestamp) } else { Arrival::Frame(frame, timestamp) }
     };
     match segment {
+        Some(size) if !is_looped => {
+            take(Arrival::Joined(Inbound::datagram(bytes, traffic_class, !is_ipv6), size, timestamp))
+        }
         Some(size) => {
             for frame in bytes.chunks(size) {
                 take(arrival(frame));
@@ -336,6 +341,7 @@ mod tests {
                     numbers.push(u32::from_le_bytes(frame.bytes.try_into().unwrap()));
                     gap_may_follow = false;
                 }
+                Arrival::Joined(..) => panic!("they were sent one by one"),
                 Arrival::Dropped { reads, .. } => {
                     drops += reads;
                     gap_may_follow = true;

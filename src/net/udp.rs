@@ -11,6 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use socket2::{Domain, SockAddr, Socket, Type};
 
+use super::segment_limit::SegmentLimit;
 use super::sending::SEND_BUFFER;
 use super::sys::{self, SendBatch};
 use super::{Interface, NetError, Outcome, SendStatus, Transport, during};
@@ -43,7 +44,7 @@ pub(crate) struct UdpTransport {
     /// `None` while the socket is connected to it.
     target: Option<SockAddr>,
     address: SocketAddr,
-    segmentation: bool,
+    segments: SegmentLimit,
     batch: Box<SendBatch>,
     /// The first frame and the number of frames of each message.
     messages: Vec<(usize, usize)>,
@@ -58,7 +59,7 @@ impl UdpTransport {
             target: socket.connect(&target).is_err().then_some(target),
             address: options.target,
             socket,
-            segmentation: options.segmentation,
+            segments: SegmentLimit::new(options.segmentation),
             batch: SendBatch::new(),
             messages: Vec::with_capacity(Frames::MAX),
         })
@@ -73,12 +74,13 @@ impl UdpTransport {
         self.messages.clear();
         while first < end {
             let size = frames.span(first, 1).len();
-            let joins = |count: usize| {
-                let joined = frames.span(first, count).len();
-                let longer = frames.span(first, count + 1).len();
-                joined == count * size && longer <= MAX_DATAGRAM.min(joined + size)
+            let most = self.segments.most.min(end - first);
+            let alike = frames.count_of_one_size(first, most.min(MAX_DATAGRAM / size).max(1));
+            let ends_shorter = alike < most && {
+                let next = frames.span(first + alike, 1).len();
+                next < size && alike * size + next <= MAX_DATAGRAM
             };
-            let count = (1..end - first).take_while(|&count| self.segmentation && joins(count)).count() + 1;
+            let count = alike + usize::from(ends_shorter);
             self.messages.push((first, count));
             first += count;
         }
@@ -119,24 +121,17 @@ impl UdpTransport {
     pub(super) fn send_part(&mut self, frames: &Frames, part: Range<usize>, status: &SendStatus) -> Outcome {
         self.group(frames, part.clone());
         let mut next = 0;
-        let mut refused_segments = false;
         while let Some(&(sent, count)) = self.messages.get(next) {
             match self.attempt(frames, next, status) {
                 Ok(taken) => {
                     next += taken;
-                    if std::mem::take(&mut refused_segments) {
-                        status.unsegmented.store(true, Relaxed);
-                    }
+                    self.segments.worked(status);
                 }
-                Err(error) if count > 1 && matches!(error.raw_os_error(), Some(libc::EIO | libc::EINVAL)) => {
-                    self.segmentation = false;
-                    refused_segments = true;
+                Err(error) if self.segments.backs_off(&error, count) => {
                     next = 0;
                     self.group(frames, sent..part.end);
                 }
                 Err(error) => {
-                    // If single frames fail too, segmentation was not the cause.
-                    self.segmentation |= refused_segments;
                     if error.kind() == ErrorKind::WouldBlock {
                         return Outcome { sent, failed: 0 };
                     }
@@ -274,11 +269,11 @@ mod tests {
     fn deliver(segmentation: bool, prepare: impl Fn(&Socket)) -> Vec<Warning> {
         let receiver = UdpSocket::bind("127.0.0.1:0").unwrap();
         receiver.set_read_timeout(Some(Duration::from_secs(10))).unwrap();
-        let frames = frames(&[1, 1, 1, 2, 2, 1, 1, 3, 500, 500, 500, 1]);
+        let frames = frames(&[&[1, 1, 1, 2, 2, 1, 1, 3, 500, 500, 500, 1][..], &[1; 70]].concat());
         let status = SendStatus::default();
         let mut transport = open(receiver.local_addr().unwrap(), segmentation);
         prepare(&transport.socket);
-        assert_eq!(transport.send(&frames, &status), Outcome { sent: 12, failed: 0 });
+        assert_eq!(transport.send(&frames, &status), Outcome { sent: 82, failed: 0 });
         for frame in frames.iter() {
             let mut buffer = [0; 65_536];
             let length = receiver.recv(&mut buffer).unwrap();

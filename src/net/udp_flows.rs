@@ -44,18 +44,15 @@ impl UdpFlows {
 
 impl Transport for UdpFlows {
     fn send(&mut self, frames: &Frames, status: &SendStatus) -> Outcome {
-        let mut sent = 0;
-        for of_one_flow in frames.sockets().chunk_by(|one, next| one == next) {
-            let socket = &mut self.sockets[of_one_flow[0] as usize];
-            let end = sent + of_one_flow.len();
-            let outcome = socket.send_part(frames, sent..end, status);
-            self.sent_together = sent == 0 && socket.sent_together();
-            if outcome.sent < end {
+        for (flow, part) in frames.flows() {
+            let socket = &mut self.sockets[flow as usize];
+            let outcome = socket.send_part(frames, part.clone(), status);
+            self.sent_together = part.start == 0 && socket.sent_together();
+            if outcome.sent < part.end {
                 return outcome;
             }
-            sent = end;
         }
-        Outcome { sent, failed: 0 }
+        Outcome { sent: frames.len(), failed: 0 }
     }
 
     fn sent_together(&self) -> bool {

@@ -10,7 +10,7 @@ use rtrb::{Consumer, Producer, RingBuffer};
 use super::fidelity::FidelityQueues;
 use super::snapshot::{Counts, EgressFaults, QueueCounts, Snapshot};
 use crate::queueing::Device;
-use crate::schedule::{CellCount, LinkKind, LinkRate, Run, RunTime, Slot, Span};
+use crate::schedule::{CellCount, LinkRate, RunTime, Slot, Span, Train};
 use crate::stats::{Histogram, slots_per_bin};
 
 /// What became of a cell.
@@ -30,7 +30,7 @@ pub(super) enum Fate {
 /// as long-range dependence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mark {
-    Scheduled(Run),
+    Scheduled(Train),
     /// Cells or packets of a stream, which fill `slots_filled` slots, left in the bin that holds `slot`.
     Sent {
         stream: usize,
@@ -45,7 +45,7 @@ pub(super) struct CounterWriter {
     link: LinkRate,
     marks: Producer<Mark>,
     /// The latest marks, which are held back while further cells can be added to them.
-    scheduled: Run,
+    scheduled: Train,
     sent: (usize, u64, u64),
     /// The slot after the bin of the latest mark of sending.
     bin_end: u64,
@@ -136,7 +136,7 @@ impl CounterWriter {
                 shared: shared.clone(),
                 link,
                 marks,
-                scheduled: Run::default(),
+                scheduled: Train::default(),
                 sent: (0, 0, 0),
                 bin_end: 0,
                 paused_to: 0,
@@ -147,48 +147,71 @@ impl CounterWriter {
     }
 
     #[inline]
-    pub(super) fn book(&mut self, piece: Run, fate: Fate) {
-        let stream = &self.shared.streams[piece.stream];
+    pub(super) fn book(&mut self, piece: Train, fate: Fate) {
+        let stream = usize::from(piece.stream);
+        let counters = &self.shared.streams[stream];
         let (count, slots) = match fate {
             Fate::Paused => return,
-            Fate::Skipped => (&stream.skipped, &stream.slots_not_sent),
-            Fate::Failed => (&stream.failed, &stream.slots_not_sent),
-            Fate::Sent { .. } => (&stream.sent, &stream.slots_sent),
+            Fate::Skipped => (&counters.skipped, &counters.slots_not_sent),
+            Fate::Failed => (&counters.failed, &counters.slots_not_sent),
+            Fate::Sent { .. } => (&counters.sent, &counters.slots_sent),
         };
-        count.add(self.link.count(&piece));
-        slots.add(piece.cells());
+        count.add(piece.count);
+        slots.add(piece.slots());
         if let Fate::Sent { slot: Slot(slot) } = fate {
-            if self.sent.0 != piece.stream || slot >= self.bin_end {
+            if self.sent.0 != stream || slot >= self.bin_end {
                 self.flush_sent();
                 self.bin_end = (slot + 1).next_multiple_of(slots_per_bin(self.link));
             }
-            self.sent = (piece.stream, slot, self.sent.2 + piece.cells());
+            self.sent = (stream, slot, self.sent.2 + piece.slots());
         }
-        // The predicted loss needs each packet apart.
-        let joins = (self.scheduled.stream, self.scheduled.end) == (piece.stream, piece.start);
-        if !joins || self.link.kind() == LinkKind::Packets {
+        if !self.scheduled.join(piece) {
             self.flush_scheduled();
             self.scheduled = piece;
         }
-        self.scheduled.end = piece.end;
     }
 
-    /// Takes the lateness and the number of cells of each.
     #[inline]
-    pub(super) fn frames_sent(&mut self, frames: impl Iterator<Item = (Span, u64)>) {
-        let shared = &*self.shared;
-        let mut count = 0;
-        let mut latest = 0;
-        let mut sum = 0u64;
-        for (Span(lateness), cells) in frames {
-            shared.lateness[Histogram::bucket(lateness)].add(cells);
-            count += 1;
-            latest = latest.max(lateness);
-            sum += lateness * cells;
+    pub(super) fn frames_sent(&mut self, frames: u64) {
+        self.shared.frames_sent.add(frames);
+    }
+
+    #[inline]
+    pub(super) fn late_by(&mut self, lateness: Span, cells: u64) {
+        self.late_within(lateness, lateness, cells);
+    }
+
+    /// Counts the lateness of cells that each had a frame, and left at the schedule time `time`. It gives the last one's.
+    #[inline]
+    pub(super) fn train_left(&mut self, train: Train, time: RunTime) -> Span {
+        let least = time - self.link.due(train.last_start());
+        let most = if train.count == 1 { least } else { time - self.link.due(train.start) };
+        if Histogram::bucket(least.0) == Histogram::bucket(most.0) {
+            self.late_within(least, most, train.count);
+        } else {
+            let mut due_times = self.link.due_times(train.start, train.slots_each);
+            for _ in 0..train.count {
+                self.shared.lateness[Histogram::bucket((time - due_times.take_next()).0)].add(1);
+            }
+            self.sum_lateness(least, most, train.count);
         }
-        shared.frames_sent.add(count);
-        shared.lateness_max.set(shared.lateness_max.get().max(latest));
-        shared.lateness_sum.set((f64::from_bits(shared.lateness_sum.get()) + sum as f64).to_bits());
+        least
+    }
+
+    /// Both are in one bucket.
+    #[inline]
+    fn late_within(&mut self, least: Span, most: Span, cells: u64) {
+        self.shared.lateness[Histogram::bucket(most.0)].add(cells);
+        self.sum_lateness(least, most, cells);
+    }
+
+    /// The cells are evenly spaced, to the nanosecond.
+    #[inline]
+    fn sum_lateness(&mut self, Span(least): Span, Span(most): Span, cells: u64) {
+        let shared = &*self.shared;
+        let sum = (least + most) as f64 / 2.0 * cells as f64;
+        shared.lateness_max.set(shared.lateness_max.get().max(most));
+        shared.lateness_sum.set((f64::from_bits(shared.lateness_sum.get()) + sum).to_bits());
     }
 
     #[inline]
@@ -246,8 +269,8 @@ impl CounterWriter {
     }
 
     fn flush_scheduled(&mut self) {
-        let run = std::mem::take(&mut self.scheduled);
-        self.mark(run.cells(), Mark::Scheduled(run));
+        let train = std::mem::take(&mut self.scheduled);
+        self.mark(train.count, Mark::Scheduled(train));
     }
 
     fn flush_sent(&mut self) {

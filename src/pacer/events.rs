@@ -2,18 +2,21 @@
 
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use super::batch::Cell;
-use crate::schedule::{Run, RunTime, Slot, Span};
+use crate::schedule::{RunTime, Slot, Span, Train};
 
 /// How often it says how far it has come. The other ports' events wait for that.
 const BETWEEN_REPORTS: Span = Span::millis(1);
+/// The most cells in one event. The reader takes them one by one, so the ring's size must bound its work and its memory.
+const MOST_CELLS: u64 = 16;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Event {
-    /// These cells, or this packet, came due.
-    Due(Run),
-    /// This one left at this wall time.
-    Left(RunTime, Cell),
+    /// These cells or packets came due, each in its own slot.
+    Due(Train),
+    /// These came due in a frame with others, in this slot.
+    DueTogether(Slot, Train),
+    /// These left at this wall time.
+    Left(RunTime, Train),
     /// Every event before this slot and this wall time has been told, but for the number that found no room.
     Reached { slot: Slot, time: RunTime, events_dropped: u64 },
 }
@@ -30,12 +33,18 @@ impl EventWriter {
         (Self { ring, events_dropped: 0, next_report: RunTime::START }, reader)
     }
 
-    /// One place is kept for the last report.
+    /// Tells `event` of each part of the train, as far as there is room.
     #[inline]
-    pub fn tell(&mut self, event: Event) {
-        if self.ring.slots() < 2 || self.ring.push(event).is_err() {
-            self.events_dropped += 1;
-        }
+    pub fn tell_of(&mut self, mut train: Train, event: impl Fn(Train) -> Event) {
+        while train.count > 0 && self.tell(event(train.take_front(MOST_CELLS))) {}
+    }
+
+    /// Says whether there was room. One place is kept for the last report.
+    #[inline]
+    fn tell(&mut self, event: Event) -> bool {
+        let is_told = self.ring.slots() >= 2 && self.ring.push(event).is_ok();
+        self.events_dropped += u64::from(!is_told);
+        is_told
     }
 
     #[inline]

@@ -3,11 +3,10 @@
 //! Each is fed twice: with the schedule, and with the wall times at which cells really left. If the two lose
 //! about the same, the errors did not matter.
 
-use super::batch::Cell;
+use super::batch::Frame;
 use super::events::{Event, EventWriter};
-use crate::Run;
 use crate::queueing::{Device, LossQueue};
-use crate::schedule::{LinkKind, LinkRate, RunTime, Slot};
+use crate::schedule::{LinkRate, RunTime, Train};
 
 /// The buffers, in cells or packets, of the queues that stand in for a `[device]`. A smaller one would feel each batch of
 /// `cdvt` cells. A larger one overflows in only a few bursts of a run, so its loss says little.
@@ -65,7 +64,6 @@ pub(super) struct QueuePair {
 
 pub(super) struct FidelityQueues {
     pairs: Vec<QueuePair>,
-    kind: LinkKind,
     follows_load: bool,
     slots_per_nano: f64,
     last_departure: RunTime,
@@ -83,7 +81,6 @@ impl FidelityQueues {
         };
         Self {
             pairs: reference.devices(cells_per_frame).into_iter().map(pair).collect(),
-            kind,
             follows_load: matches!(reference, ReferenceQueues::Standard { .. }),
             slots_per_nano: link.slots_per_second() / 1e9,
             last_departure: RunTime::START,
@@ -106,52 +103,47 @@ impl FidelityQueues {
         }
     }
 
-    /// The schedule has a cell in each slot of `run`, or one packet in all of them.
+    /// The schedule has these cells or packets, each in its own slot.
     #[inline]
-    pub fn scheduled_run(&mut self, run: Run) {
+    pub fn scheduled_train(&mut self, train: Train) {
         for pair in &mut self.pairs {
-            pair.scheduled.offer(run.start, run.end);
+            pair.scheduled.offer_train(train);
         }
         if let Some(events) = &mut self.events {
-            events.tell(Event::Due(run));
+            events.tell_of(train, Event::Due);
         }
     }
 
     /// The schedule has a frame of several cells. The user asked for them to leave together, so that is no error of
     /// the sender's.
     #[inline]
-    pub fn scheduled_frame(&mut self, frame: &[Cell]) {
-        let Slot(slot) = Cell::last_slot(frame);
+    pub fn scheduled_frame(&mut self, frame: Frame<'_>) {
+        let slot = frame.last_slot();
         if let Some(events) = &mut self.events {
-            for cell in frame {
-                events.tell(Event::Due(Run::new(slot, slot + 1, cell.stream.into())));
+            for &train in frame.trains {
+                events.tell_of(train, |part| Event::DueTogether(slot, part));
             }
         }
         for pair in &mut self.pairs {
-            pair.scheduled.serve_until(slot);
-            pair.scheduled.offer_at_once(frame.len() as u64);
+            pair.scheduled.serve_until(slot.0);
+            pair.scheduled.offer_at_once(frame.cells, 1);
         }
     }
 
     /// These cells left the host at the wall time `time`.
     #[inline]
-    pub fn departed(&mut self, time: RunTime, cells: &[Cell]) {
+    pub fn departed(&mut self, time: RunTime, trains: impl Iterator<Item = Train>) {
         let slots = (time - self.last_departure).0 as f64 * self.slots_per_nano;
         self.last_departure = time;
-        if let Some(events) = &mut self.events {
-            for &cell in cells {
-                events.tell(Event::Left(time, cell));
-            }
-        }
         for pair in &mut self.pairs {
             pair.as_sent.serve_for(slots);
-            match self.kind {
-                LinkKind::Cells => pair.as_sent.offer_at_once(cells.len() as u64),
-                LinkKind::Packets => {
-                    for packet in cells {
-                        pair.as_sent.offer_packet(packet.slots);
-                    }
-                }
+        }
+        for train in trains {
+            if let Some(events) = &mut self.events {
+                events.tell_of(train, |part| Event::Left(time, part));
+            }
+            for pair in &mut self.pairs {
+                pair.as_sent.offer_at_once(train.count, train.slots_each);
             }
         }
     }

@@ -4,13 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::backlog::{Backlog, Feed, Limits};
-use super::batch::{Batch, Cell};
+use super::batch::Batch;
 use super::counters::{CounterWriter, Fate, Mark, SharedCounters};
 use super::events::{Event, EventWriter};
 use super::fidelity::{Departure, FidelityQueues};
 use super::rules::Rules;
 use super::stall::{OnStall, Stall, StallDetector};
-use crate::schedule::{LinkKind, RunTime, Slot, Span};
+use crate::schedule::{RunTime, Slot, Span, Train};
 
 /// How often a paused pacer looks up. No cell waits on it, since a pause ends only when it has.
 const PAUSED_LOOK: Span = Span::millis(10);
@@ -19,8 +19,8 @@ const STOP_TIME: Span = Span::millis(250);
 /// A run of a set length slips for at most this share of its time, or `max_slip` if that is more. Later stalls
 /// are skipped, so that the run ends.
 const MOST_SLIPPED_SHARE: f64 = 0.2;
-/// Runs that an overloaded pacer skips between two sends. It takes less time than one of those sends.
-const RUNS_SKIPPED_PER_SEND: usize = 128;
+/// Trains that an overloaded pacer skips between two sends. It takes less time than one of those sends.
+const TRAINS_SKIPPED_PER_SEND: usize = 128;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Step {
@@ -83,8 +83,8 @@ impl Pacer {
         let pacer = Self {
             rules,
             frame_window_slots: rules.link.whole_slots_in(rules.frame_window),
-            cdvt_slots: (rules.cdvt.0 * rules.link.typical_slots()).max(longest_frame),
-            backlog: Backlog::new(rules.link.kind()),
+            cdvt_slots: rules.slots_in_one_send().max(longest_frame),
+            backlog: Backlog::new(),
             more_to_feed: false,
             link_free: Slot::FIRST,
             end_time,
@@ -202,17 +202,10 @@ impl Pacer {
         let link = self.rules.link;
         let time = departure.started - self.slipped;
         let slot = link.slot_at(time);
-        let mut least_lateness = Span::ZERO;
-        self.counters.frames_sent(self.batch.frames().take(sent).map(|frame| {
-            least_lateness = time - link.due(Cell::last_slot(frame));
-            (least_lateness, frame.len() as u64)
-        }));
+        let least_lateness = self.count_lateness(time, sent);
         let cells_sent = self.batch.cells_in(sent) as u64;
         let cells_tried = self.batch.cells_in(sent + failed) as u64;
-        let slots_tried = match link.kind() {
-            LinkKind::Cells => cells_tried,
-            LinkKind::Packets => self.batch.cells_of(sent + failed).iter().map(|packet| u64::from(packet.slots)).sum(),
-        };
+        let slots_tried: u64 = self.batch.trains_of(sent + failed).map(|train| train.slots()).sum();
         self.link_free = self.link_free.max(slot) + slots_tried;
         self.feed_fidelity_queues(departure, sent, failed);
         self.take(cells_sent, Slot::NEVER, Fate::Sent { slot });
@@ -235,20 +228,44 @@ impl Pacer {
         self.late_send = self.flat_out.then_some((departure.started, cells_sent));
     }
 
+    /// Of the first `frames` frames, which left at the schedule time `time`. It gives that of the last.
     #[inline]
-    fn feed_fidelity_queues(&mut self, departure: Departure, sent: usize, failed: usize) {
-        if self.rules.cells_per_frame > 1 {
-            for frame in self.batch.frames().take(sent + failed) {
-                self.fidelity.scheduled_frame(frame);
+    fn count_lateness(&mut self, time: RunTime, frames: usize) -> Span {
+        let mut least = Span::ZERO;
+        self.counters.frames_sent(frames as u64);
+        if self.batch.shares_frames() {
+            for frame in self.batch.shared_frames().take(frames) {
+                least = time - self.rules.link.due(frame.last_slot());
+                self.counters.late_by(least, frame.cells);
+            }
+        } else {
+            for train in self.batch.trains_of(frames) {
+                least = self.counters.train_left(train, time);
             }
         }
+        least
+    }
+
+    #[inline]
+    fn feed_fidelity_queues(&mut self, departure: Departure, sent: usize, failed: usize) {
+        for frame in self.batch.shared_frames().take(sent + failed) {
+            self.fidelity.scheduled_frame(frame);
+        }
         if departure.together {
-            self.fidelity.departed(departure.started, self.batch.cells_of(sent));
+            self.fidelity.departed(departure.started, self.batch.trains_of(sent));
             return;
         }
         let spacing = Span((departure.returned - departure.started).0 / (sent as u64).max(1));
-        for (index, frame) in (0..).zip(self.batch.frames().take(sent)) {
-            self.fidelity.departed(departure.started + spacing * index, frame);
+        let times = (0..).map(|index| departure.started + spacing * index);
+        if self.batch.shares_frames() {
+            for (frame, time) in self.batch.shared_frames().take(sent).zip(times) {
+                self.fidelity.departed(time, frame.trains.iter().copied());
+            }
+        } else {
+            let singles = |train: Train| train.starts().map(move |start| Train { start, count: 1, ..train });
+            for (single, time) in self.batch.trains_of(sent).flat_map(singles).zip(times) {
+                self.fidelity.departed(time, [single].into_iter());
+            }
         }
     }
 
@@ -320,7 +337,7 @@ impl Pacer {
     }
 
     fn first_frame_due(&self) -> Option<RunTime> {
-        self.batch.frames().next().map(|frame| self.rules.link.due(Cell::last_slot(frame)))
+        self.batch.first_due().map(|slot| self.rules.link.due(slot))
     }
 
     /// The slot before which cells are too late to send.
@@ -338,7 +355,7 @@ impl Pacer {
             if known < link.first_slot_from(time - max_lag * 2) {
                 return Slot::FIRST;
             }
-            slot = if self.backlog.is_full() { self.backlog.slot_after(RUNS_SKIPPED_PER_SEND) } else { Slot::FIRST };
+            slot = if self.backlog.is_full() { self.backlog.slot_after(TRAINS_SKIPPED_PER_SEND) } else { Slot::FIRST };
         }
         slot.max(self.skip_before)
     }
@@ -371,10 +388,10 @@ impl Pacer {
             Fate::Paused => false,
         };
         while let Some(piece) = self.backlog.take(cells, before) {
-            cells -= self.rules.link.count(&piece);
+            cells -= piece.count;
             self.counters.book(piece, fate);
             if feeds_fidelity {
-                self.fidelity.scheduled_run(piece);
+                self.fidelity.scheduled_train(piece);
             }
         }
     }

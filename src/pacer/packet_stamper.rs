@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::batch::Batch;
-use crate::schedule::{GAP_BYTES, RunTime, Slot, Span, UnixTime};
+use crate::schedule::{GAP_BYTES, RunTime, Slot, Span, Train, UnixTime};
 use crate::wire::{Frames, PacketLayout, ShortPayload};
 
 /// Its fraction, in 64 bits. Multiples of it spread evenly.
@@ -16,8 +16,8 @@ pub(crate) struct PacketStamper {
     states: Vec<StreamState>,
     /// The index in the run of its last stream, which may be another port's.
     last_stream: u8,
-    /// For each packet of the last batch, its stream and the state that it found.
-    undo: Vec<(usize, StreamState)>,
+    /// Each train of the last batch, and the state that it found its stream in.
+    undo: Vec<(Train, StreamState)>,
     /// The note that gives the run's age, and the age up to which it holds.
     age_note: u8,
     age_limit: Span,
@@ -44,7 +44,7 @@ impl PacketStamper {
             undo: Vec::with_capacity(Frames::MAX),
             age_note: 0,
             age_limit: ShortPayload::age_of_note(0),
-            frames: Frames::for_packets(layout.largest()),
+            frames: layout.buffer(),
             layout,
             run_id,
             epoch,
@@ -67,50 +67,59 @@ impl PacketStamper {
             self.age_note += 1;
             self.age_limit = ShortPayload::age_of_note(self.age_note);
         }
-        self.frames.clear();
+        self.layout.clear(&mut self.frames);
         self.undo.clear();
-        for packet in batch.cells_after(0) {
-            let stream = usize::from(packet.stream);
-            let payload = self.payload(stream, false, now, slipped);
-            let state = &mut self.states[stream];
-            self.undo.push((stream, *state));
-            // Packets that leave back to back share a flow.
-            if packet.slot != state.end {
-                state.take_next_flow(self.layout.streams[stream].flows.count);
+        for train in batch.trains() {
+            let stream = usize::from(train.stream);
+            let before = self.states[stream];
+            self.undo.push((train, before));
+            self.states[stream] = before.after(train, self.layout.streams[stream].flows.count);
+            let StreamState { flow, sequence: end, .. } = self.states[stream];
+            let mut sequence = before.sequence;
+            while sequence < end {
+                let first = self.payload(stream, sequence, false, now, slipped);
+                let count = (end - sequence).min(1 + u64::from(first.alike_after()));
+                self.layout.emit(&first, count as usize, flow, train.slots_each - GAP_BYTES as u16, &mut self.frames);
+                sequence += count;
             }
-            state.end = packet.slot + packet.slots.into();
-            state.sequence += 1;
-            self.layout.emit(&payload, state.flow, packet.slots - GAP_BYTES as u16, &mut self.frames);
         }
         &self.frames
     }
 
+    /// The last `frames` of the batch were not sent.
     #[inline]
-    pub fn accepted(&mut self, frames: usize) {
-        for (stream, state) in self.undo.drain(frames..).rev() {
-            self.states[stream] = state;
+    pub fn take_back(&mut self, frames: usize) {
+        let mut left = frames as u64;
+        while left > 0
+            && let Some((train, before)) = self.undo.pop()
+        {
+            let stream = usize::from(train.stream);
+            let sent = Train { count: train.count.saturating_sub(left), ..train };
+            let flows = self.layout.streams[stream].flows.count;
+            self.states[stream] = if sent.count > 0 { before.after(sent, flows) } else { before };
+            left -= train.count - sent.count;
         }
     }
 
     /// Each has its stream's smallest size and latest flow.
     pub fn end_of_run(&mut self, streams: Range<usize>, now: RunTime, slipped: Span) -> &Frames {
-        self.frames.clear();
+        self.layout.clear(&mut self.frames);
         for stream in streams {
-            let payload = self.payload(stream, true, now, slipped);
+            let payload = self.payload(stream, self.states[stream].sequence, true, now, slipped);
             let size = *self.layout.streams[stream].sizes.start();
-            self.layout.emit(&payload, self.states[stream].flow, size, &mut self.frames);
+            self.layout.emit(&payload, 1, self.states[stream].flow, size, &mut self.frames);
         }
         &self.frames
     }
 
     #[inline]
-    fn payload(&self, stream: usize, end_of_run: bool, now: RunTime, slipped: Span) -> ShortPayload {
+    fn payload(&self, stream: usize, sequence: u64, end_of_run: bool, now: RunTime, slipped: Span) -> ShortPayload {
         let payload = ShortPayload {
             end_of_run,
             traffic_class: self.layout.streams[stream].traffic_class(),
             run_id: self.run_id,
             stream: self.layout.first_stream + stream as u8,
-            sequence: self.states[stream].sequence as u32,
+            sequence: sequence as u32,
             sent: (self.epoch.after(now).0 / ShortPayload::TICK.0) as u32,
             slipped: (slipped.0 / ShortPayload::SLIP_TICK.0) as u8,
             note: self.age_note,
@@ -120,6 +129,15 @@ impl PacketStamper {
 }
 
 impl StreamState {
+    /// Once it has sent this train. Packets that leave back to back share a flow.
+    #[inline]
+    fn after(mut self, train: Train, flows: u32) -> Self {
+        if train.start != self.end {
+            self.take_next_flow(flows);
+        }
+        Self { sequence: self.sequence + train.count, end: train.end(), ..self }
+    }
+
     /// Each round begins at another flow. Otherwise the flows would keep step with the pattern of sizes, and some would
     /// only ever get one size.
     #[inline]

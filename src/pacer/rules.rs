@@ -4,6 +4,11 @@ use super::fidelity::ReferenceQueues;
 use super::stall::OnStall;
 use crate::schedule::{CellCount, LinkRate, Slot, Span};
 
+/// No call that sends a batch takes less.
+const SHORTEST_CALL: Span = Span::micros(1);
+/// A smaller `cdvt` was chosen for its own sake, so it does not make a slower link count as fast.
+const USUAL_CDVT: u64 = 64;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rules {
     pub link: LinkRate,
@@ -22,4 +27,14 @@ pub(crate) struct Rules {
     pub cells_per_frame: usize,
     /// The longest time from a frame's first cell to its last.
     pub frame_window: Span,
+}
+
+impl Rules {
+    /// The slots of late cells that may go into one system call. That is `cdvt` cells, or twice as many on a link so fast
+    /// that it carries the first half before the call has returned.
+    pub(super) fn slots_in_one_send(&self) -> u64 {
+        let cells = self.link.whole_slots_in(SHORTEST_CALL) / self.link.typical_slots();
+        let is_fast = cells >= self.cdvt.0.max(USUAL_CDVT);
+        self.cdvt.0 * self.link.typical_slots() * if is_fast { 2 } else { 1 }
+    }
 }

@@ -5,7 +5,7 @@ use super::events::Event;
 use super::fidelity::{ReferenceQueues, halfway};
 use super::verdict::QueueLoss;
 use crate::queueing::{Arrival, Fifo, Merge};
-use crate::schedule::LinkRate;
+use crate::schedule::{LinkRate, RunTime, Slot, Train};
 use crate::stats::ratio;
 
 pub(crate) struct SharedQueues {
@@ -55,11 +55,16 @@ impl SharedQueues {
     /// Takes a port's next event. Call [`catch_up`](Self::catch_up) after a number of them.
     pub fn take(&mut self, port: usize, event: Event) {
         let Inflow { link, ways_out } = &self.inflows[port];
-        match event {
-            Event::Due(run) => self.scheduled.push_run(port, *link, run, ways_out[run.stream]),
-            Event::Left(time, cell) => {
-                self.as_sent.push(port, Arrival { time, slots: cell.slots, queue: ways_out[usize::from(cell.stream)] });
+        let push = |merge: &mut Merge, train: Train, time_of: &dyn Fn(Slot) -> RunTime| {
+            let queue = ways_out[usize::from(train.stream)];
+            for slot in train.starts() {
+                merge.push(port, Arrival { time: time_of(slot), slots: train.slots_each, queue });
             }
+        };
+        match event {
+            Event::Due(train) => push(&mut self.scheduled, train, &|slot| link.due(slot)),
+            Event::DueTogether(slot, train) => push(&mut self.scheduled, train, &|_| link.due(slot)),
+            Event::Left(time, train) => push(&mut self.as_sent, train, &|_| time),
             Event::Reached { slot, time, events_dropped } => {
                 self.scheduled.reached(port, link.due(slot));
                 self.as_sent.reached(port, time);

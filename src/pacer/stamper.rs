@@ -75,7 +75,7 @@ impl Stamper {
     pub fn accepted(&mut self, batch: &Batch, frames: usize) {
         match self {
             Self::Cells(cells) => cells.accepted(batch, frames),
-            Self::Packets(packets) => packets.accepted(frames),
+            Self::Packets(packets) => packets.take_back(batch.len() - frames),
         }
     }
 

@@ -3,6 +3,7 @@
 mod group;
 mod packets;
 mod stalls;
+mod trains;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -11,7 +12,9 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::schedule::{CellCount, LinkRate, NANOS_PER_SECOND as SECOND, Run, RunTime, Slot, Span, UnixTime};
+use crate::schedule::{
+    CellCount, LinkKind, LinkRate, NANOS_PER_SECOND as SECOND, Run, RunTime, Slot, Span, Train, UnixTime,
+};
 use crate::wire::{Cells, Framing, Header, Layout, Payload};
 
 const MILLISECOND: u64 = 1_000_000;
@@ -48,7 +51,7 @@ impl PlainNumbers for LinkRate {
     }
 }
 
-fn rules(end: u64) -> Rules {
+pub(super) fn rules(end: u64) -> Rules {
     Rules {
         link: LinkRate::OC3,
         end: Slot(end),
@@ -75,6 +78,10 @@ fn bursts(end: u64) -> Vec<Run> {
     std::iter::from_fn(next).collect()
 }
 
+fn feed_of(cells: Run) -> Feed {
+    Feed::Train(Train::of(cells, LinkKind::Cells))
+}
+
 fn slots_of(runs: &[Run]) -> Vec<u64> {
     runs.iter().flat_map(|run| run.start..run.end).collect()
 }
@@ -83,7 +90,7 @@ impl Bench {
     fn new(rules: Rules, runs: &[Run], known: u64) -> Self {
         let (pacer, counters, marks) = Pacer::new(rules, 2, 1 << 16);
         let layout = Layout::new(Vec::new(), Framing::Cell, [Header { vpi: 0, vci: 32, clp: false }; 2].into_iter());
-        let feed = runs.iter().copied().map(Feed::Run).chain([Feed::Known(Slot(known))]).collect();
+        let feed = runs.iter().map(|&run| feed_of(run)).chain([Feed::Known(Slot(known))]).collect();
         let stamper = Stamper::new(FrameFormat::Cells(layout), rules.link, 9, UnixTime(0));
         Self { pacer, stamper, counters, marks, feed, now: 0, stalls: VecDeque::new(), frame_cost: 0, sent: Vec::new() }
     }
@@ -156,11 +163,11 @@ fn every_cell_leaves_at_its_slots_time() {
     let mut sent = 0;
     while let Ok(mark) = bench.marks.pop() {
         match mark {
-            Mark::Scheduled(run) => scheduled.push(run),
+            Mark::Scheduled(train) => scheduled.extend(train.starts().map(|slot| slot.0)),
             Mark::Sent { slots_filled, .. } => sent += slots_filled,
         }
     }
-    assert_eq!((slots_of(&scheduled), sent), (slots_of(&runs), snapshot.total.sent));
+    assert_eq!((scheduled, sent), (slots_of(&runs), snapshot.total.sent));
 }
 
 #[test]

@@ -35,7 +35,7 @@ use worker_group::WorkerGroup;
 pub(crate) use worker_group::{Channel, assist};
 
 use crate::model::{Lanes, MAX_SOURCES, Model, OnOff};
-use crate::schedule::{MAX_STREAMS, Run, SizePattern};
+use crate::schedule::{LinkKind, MAX_STREAMS, Run, SizePattern, Train};
 
 /// The most worker threads.
 pub(crate) const MAX_THREADS: usize = 64;
@@ -215,6 +215,27 @@ impl Schedule {
             self.apply_changes();
             self.multiplex(until).map(Some)
         }
+    }
+
+    /// As [`next_runs`](Self::next_runs), but packets of one size that are back to back come as one train, which may
+    /// reach past `until`. It says whether there were any slots left. Use only one of the two on a schedule.
+    pub(crate) fn next_trains(&mut self, until: u64, mut take: impl FnMut(Train)) -> Result<bool, ScheduleError> {
+        if let Some(packetizer) = &mut self.packetizer {
+            packetizer.lays_trains = true;
+        }
+        let is_of_cells = self.packetizer.is_none();
+        let Some(runs) = self.next_runs(until)? else { return Ok(false) };
+        let count = runs.len();
+        if is_of_cells {
+            for &run in runs {
+                take(Train::of(run, LinkKind::Cells));
+            }
+        } else if let Some(packetizer) = &self.packetizer {
+            for train in packetizer.last_trains(count) {
+                take(train);
+            }
+        }
+        Ok(true)
     }
 
     fn next_packets(&mut self, until: u64) -> Result<Option<&[Run]>, ScheduleError> {

@@ -5,7 +5,7 @@
 //! packets on the line so that none overlap. With a single size, that moves none of them.
 
 use crate::model::Sources;
-use crate::schedule::{Burst, GAP_BYTES, Offer, Run, SizePattern, SlotScale};
+use crate::schedule::{Burst, GAP_BYTES, Offer, Run, SizePattern, Slot, SlotScale, Train};
 
 /// Longer bursts are cut to this many packets, which outlasts any run, so that their bytes stay below [`Burst::FAR`].
 const LONGEST_BURST: u64 = Burst::FAR >> 15;
@@ -29,6 +29,8 @@ pub(super) struct Packetizer {
     next: usize,
     /// The first slot that has not been handed out.
     pub position: u64,
+    /// Whether a stream of one size has all the packets of a burst laid as one run.
+    pub lays_trains: bool,
 }
 
 struct StreamState {
@@ -64,7 +66,7 @@ impl Sources for Scaled {
 impl Packetizer {
     pub fn new(patterns: Vec<SizePattern>) -> Self {
         let streams = patterns.into_iter().map(|pattern| StreamState { pattern, place: 0, slots_owed: 0 }).collect();
-        Self { streams, offered_until: 0, line_free: 0, packets: Vec::new(), next: 0, position: 0 }
+        Self { streams, offered_until: 0, line_free: 0, packets: Vec::new(), next: 0, position: 0, lays_trains: false }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -91,6 +93,12 @@ impl Packetizer {
             let sizes = stream.pattern.sizes();
             let mean_slots = (!stream.pattern.is_recorded()).then(|| stream.pattern.scale().whole_slots());
             let mut slot = run.start + stream.slots_owed;
+            if let ([size], true) = (sizes, self.lays_trains && slot < run.end) {
+                let slots = (run.end - slot).next_multiple_of(u64::from(*size) + GAP_BYTES);
+                self.packets.push(Run::new(self.line_free, self.line_free + slots, run.stream));
+                self.line_free += slots;
+                slot += slots;
+            }
             while slot < run.end {
                 let slots = u64::from(sizes[stream.place]) + GAP_BYTES;
                 stream.place = if stream.place + 1 == sizes.len() { 0 } else { stream.place + 1 };
@@ -100,6 +108,16 @@ impl Packetizer {
             }
             stream.slots_owed = slot - run.end;
         }
+    }
+
+    /// The last `count` runs that were handed out.
+    pub fn last_trains(&self, count: usize) -> impl Iterator<Item = Train> {
+        self.packets[self.next - count..self.next].iter().map(|run| {
+            let sizes = self.streams[run.stream].pattern.sizes();
+            let slots_each = if let [size] = sizes { u64::from(*size) + GAP_BYTES } else { run.cells() };
+            let count = if slots_each == run.cells() { 1 } else { run.cells() / slots_each };
+            Train { start: Slot(run.start), count, slots_each: slots_each as u16, stream: run.stream as u16 }
+        })
     }
 
     /// The packets that begin before `until`. The multiplexer has given every run before the slot `multiplexed`.

@@ -334,9 +334,10 @@ impl ReceiveThread {
 #[inline]
 fn count(meter: &mut Meter, arrival: Arrival<'_>, unix_time: impl Fn(Option<u64>) -> UnixTime) -> Option<UnixTime> {
     let (frame, timestamp) = match arrival {
-        Arrival::Frame(frame, timestamp) | Arrival::Flooded(frame, timestamp) | Arrival::Looped(frame, timestamp) => {
-            (frame, timestamp)
-        }
+        Arrival::Frame(frame, timestamp)
+        | Arrival::Joined(frame, _, timestamp)
+        | Arrival::Flooded(frame, timestamp)
+        | Arrival::Looped(frame, timestamp) => (frame, timestamp),
         Arrival::Dropped { reads, frames_each } => {
             meter.buffer_overflowed(reads, frames_each);
             return None;
@@ -344,6 +345,7 @@ fn count(meter: &mut Meter, arrival: Arrival<'_>, unix_time: impl Fn(Option<u64>
     };
     let time = unix_time(timestamp);
     match arrival {
+        Arrival::Joined(_, size, _) => meter.joined_frames(frame, size, time),
         Arrival::Flooded(..) => meter.flooded_frame(frame, time),
         Arrival::Looped(..) => meter.looped_frame(frame, time),
         _ => meter.frame(frame, time),

@@ -3,7 +3,7 @@
 
 use super::loss_queue::{CELL, Device, LossQueue};
 use super::outcome::{Delay, Delays, Hop, Outcome};
-use crate::schedule::{LinkKind, LinkRate, RunTime};
+use crate::schedule::{LinkKind, LinkRate, RunTime, Slot, Train};
 use crate::stats::Histogram;
 
 #[derive(Clone, Debug)]
@@ -44,7 +44,7 @@ impl Fifo {
         if queue.takes_packets() {
             queue.offer_packet(slots);
         } else {
-            queue.offer_at_once(1);
+            queue.offer_at_once(1, 1);
         }
         if queue.lost() == lost {
             self.delays.counts.record(work.div_ceil(CELL));
@@ -59,6 +59,16 @@ impl Fifo {
         self.queue.add_lost(other.lost());
         self.delays.counts.merge(&other.delays.counts);
         self.delays.sum += other.delays.sum;
+    }
+
+    /// Offers each of its cells or packets in its own slot.
+    pub fn offer_train(&mut self, train: Train) {
+        if !self.queue.takes_packets() {
+            return self.offer(train.start.0, train.end().0);
+        }
+        for Slot(start) in train.starts() {
+            self.offer(start, start + u64::from(train.slots_each));
+        }
     }
 
     /// Offers a cell in each slot from `start` to before `end`, or one packet that fills those slots.
@@ -146,7 +156,7 @@ mod tests {
                 for (gap, cells) in runs {
                     end += gap + cells;
                     fifo.offer(end - cells, end);
-                    loss_only.offer(end - cells, end);
+                    loss_only.offer_train(Train { start: Slot(end - cells), count: cells, slots_each: 1, stream: 0 });
                     for now in (end - cells..end).map(|slot| slot * thousandths) {
                         while queue.pop_front_if(|leaves| *leaves <= now).is_some() {}
                         if queue.len() as u64 == buffer {

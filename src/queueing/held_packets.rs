@@ -55,6 +55,13 @@ impl HeldPackets {
         }
     }
 
+    /// If every packet so far has filled `slots`: the most slots still to serve that let another one in.
+    #[inline]
+    pub fn limit_for_alike(&self, slots: u16) -> Option<u64> {
+        let Sizes::Alike { slots: usual, room } = self.sizes else { return None };
+        room.checked_sub(slots.into()).filter(|_| usual == slots)
+    }
+
     fn admit_to_list(&mut self, slots: u16, slots_left: u64) -> bool {
         while let Some(gone) = self.list.pop_front_if(|first| self.total_slots - u64::from(*first) >= slots_left) {
             self.total_slots -= u64::from(gone);

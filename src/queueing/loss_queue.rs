@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::held_packets::{HeldPackets, Limit};
 use crate::humanize;
-use crate::schedule::LinkKind;
+use crate::schedule::{LinkKind, Slot, Train};
 
 /// The work that one cell brings, or one byte of a packet.
 pub(super) const CELL: u64 = 1_000_000_000;
@@ -57,6 +57,16 @@ pub(crate) struct LossQueue {
     held: Option<HeldPackets>,
 }
 
+/// Cells or packets that are all alike, in units of work.
+#[derive(Clone, Copy)]
+struct Alike {
+    /// What each brings, and what is done in its time on the link.
+    work: u64,
+    drain: u64,
+    /// The most that one may find in the queue and still be let in.
+    threshold: u64,
+}
+
 impl LossQueue {
     pub fn new(device: Device, kind: LinkKind) -> Self {
         let limit = if device.buffer_in_bytes { Limit::Bytes(device.buffer) } else { Limit::Packets(device.buffer) };
@@ -82,36 +92,61 @@ impl LossQueue {
         self.held.is_some()
     }
 
-    /// Offers a cell in each slot from `start` to before `end`, or one packet that fills those slots.
+    /// Offers each of its cells or packets in its own slot.
     #[inline]
-    pub fn offer(&mut self, start: u64, end: u64) {
-        self.serve_until(start);
-        if self.takes_packets() {
-            self.offer_packet((end - start) as u16);
+    pub fn offer_train(&mut self, train: Train) {
+        let Some(alike) = self.alike(train.slots_each) else {
+            for Slot(start) in train.starts() {
+                self.serve_until(start);
+                self.offer_packet(train.slots_each);
+            }
             return;
-        }
-        self.slot = end;
-        // While there is room, each cell finds this much more work than the one before.
-        let rise = CELL - self.drain;
-        let cells = end - start;
-        let work_if_all_fit = self.work.saturating_add(cells.saturating_mul(rise));
-        if work_if_all_fit <= self.threshold {
+        };
+        self.serve_until(train.start.0);
+        self.slot = train.end().0;
+        // While there is room, each finds this much more work than the one before.
+        let rise = alike.work - alike.drain;
+        let work_if_all_fit = self.work.saturating_add(train.count.saturating_mul(rise));
+        if work_if_all_fit <= alike.threshold {
             self.work = work_if_all_fit;
             return;
         }
-        let fitting = self.threshold.checked_sub(self.work).map_or(0, |room| room / rise + 1).min(cells);
+        let fitting = alike.threshold.checked_sub(self.work).map_or(0, |room| room / rise + 1).min(train.count);
         self.work += fitting * rise;
-        if fitting < cells {
-            self.overflow(cells - fitting);
+        if fitting < train.count {
+            self.overflow_with(train.count - fitting, alike);
         }
     }
 
-    /// Offers `cells` cells at one moment: the one that the queue has been served up to.
+    /// Offers `count` cells, or packets of `slots_each`, at one moment: the one that the queue has been served up to.
     #[inline]
-    pub fn offer_at_once(&mut self, cells: u64) {
-        let admitted = self.threshold.checked_sub(self.work).map_or(0, |room| room / CELL + 1).min(cells);
-        self.work += admitted * CELL;
-        self.lost += cells - admitted;
+    pub fn offer_at_once(&mut self, count: u64, slots_each: u16) {
+        let Some(alike) = self.alike(slots_each) else {
+            for _ in 0..count {
+                self.offer_packet(slots_each);
+            }
+            return;
+        };
+        let all_fit = self.work.saturating_add(count.saturating_mul(alike.work)) <= alike.threshold;
+        let fitting = || alike.threshold.checked_sub(self.work).map_or(0, |room| room / alike.work + 1).min(count);
+        let admitted = if all_fit { count } else { fitting() };
+        self.work += admitted * alike.work;
+        self.lost += count - admitted;
+    }
+
+    /// `None` if packets of this size must be taken one by one.
+    #[inline]
+    fn alike(&self, slots_each: u16) -> Option<Alike> {
+        let Some(held) = &self.held else { return Some(self.cells()) };
+        let slots = u64::from(slots_each);
+        // With room for only one, an overflow is reckoned in whole packets' times, and the next may come between two.
+        let limit = held.limit_for_alike(slots_each).filter(|&limit| limit > 0)?;
+        Some(Alike { work: slots * CELL, drain: slots * self.drain, threshold: limit * CELL })
+    }
+
+    #[inline]
+    fn cells(&self) -> Alike {
+        Alike { work: CELL, drain: self.drain, threshold: self.threshold }
     }
 
     /// Offers a packet at the moment that the queue has been served up to, and says whether it got in.
@@ -139,16 +174,19 @@ impl LossQueue {
     /// Offers `cells` cells in consecutive slots to a full queue, and returns how many get in: one each
     /// time that one has left.
     pub(super) fn overflow(&mut self, cells: u64) -> u64 {
-        let mut cell = CELL;
-        let mut excess = self.work - self.threshold;
-        if self.threshold == 0 {
+        self.overflow_with(cells, self.cells())
+    }
+
+    fn overflow_with(&mut self, cells: u64, Alike { work: mut cell, drain, threshold }: Alike) -> u64 {
+        let mut excess = self.work - threshold;
+        if threshold == 0 {
             // With room for one, it goes idle before the next slot begins, which is as if service took that long.
-            cell = cell.next_multiple_of(self.drain);
-            excess = excess.next_multiple_of(self.drain);
+            cell = cell.next_multiple_of(drain);
+            excess = excess.next_multiple_of(drain);
         }
-        let [slots, drain, cell, excess] = [cells, self.drain, cell, excess].map(u128::from);
+        let [slots, drain, cell, excess] = [cells, drain, cell, excess].map(u128::from);
         let admitted = ((slots - 1) * drain).checked_sub(excess).map_or(0, |spare| spare / cell + 1);
-        self.work = (u128::from(self.threshold) + excess + admitted * cell - slots * drain) as u64;
+        self.work = (u128::from(threshold) + excess + admitted * cell - slots * drain) as u64;
         self.lost += cells - admitted as u64;
         admitted as u64
     }
@@ -161,16 +199,48 @@ impl LossQueue {
 
 #[cfg(test)]
 mod tests {
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
+
     use super::*;
 
     #[test]
     fn cells_that_arrive_at_once_fill_the_room_that_service_has_made() {
         let mut queue = LossQueue::new(Device::new(0.5, 10), LinkKind::Cells);
-        queue.offer_at_once(25);
+        queue.offer_at_once(25, 1);
         assert_eq!(queue.lost(), 15);
         // In 7.9 slots it serves 3.95 cells, so three places are free.
         queue.serve_for(7.9);
-        queue.offer_at_once(4);
+        queue.offer_at_once(4, 1);
         assert_eq!(queue.lost(), 16);
+    }
+
+    #[test]
+    fn a_train_of_packets_loses_what_they_lose_one_by_one() {
+        let mut rng = StdRng::seed_from_u64(1);
+        for case in 0..600 {
+            let buffer = [1, 2, 30, 63, 64, 3000][case % 6];
+            let device = Device { service: rng.random_range(0.05..1.0), buffer, buffer_in_bytes: buffer > 30 };
+            let mut whole = LossQueue::new(device, LinkKind::Packets);
+            let mut apart = whole.clone();
+            let mut start = Slot::FIRST;
+            for step in 0..60 {
+                let slots_each = if step > 40 && rng.random() { 300 } else { 84 };
+                let train = Train { start, count: rng.random_range(1..80), slots_each, stream: 0 };
+                let is_at_once = case % 5 == 0;
+                if is_at_once {
+                    whole.serve_until(start.0);
+                    whole.offer_at_once(train.count, slots_each);
+                } else {
+                    whole.offer_train(train);
+                }
+                for Slot(slot) in train.starts() {
+                    apart.serve_until(if is_at_once { start.0 } else { slot });
+                    apart.offer_packet(slots_each);
+                }
+                assert_eq!(whole.lost(), apart.lost(), "{device:?} {step}");
+                start = train.end() + rng.random_range(0..60u64).pow(2);
+            }
+        }
     }
 }

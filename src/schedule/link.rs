@@ -40,6 +40,17 @@ pub(crate) struct LinkRate {
     typical_slots: u64,
 }
 
+/// Evenly spaced due times. Each is a whole number of nanoseconds, and a rest in parts of one.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct DueTimes {
+    next: u64,
+    rest: u64,
+    whole_step: u64,
+    step_rest: u64,
+    /// With this much rest, a step's own makes another nanosecond.
+    carries_from: u64,
+}
+
 impl LinkRate {
     /// OC-3c and STM-1: 149.76 Mb/s of payload.
     pub const OC3: Self = Self::reduced(CELL_BYTES * NANOS_PER_SECOND, 18_720_000);
@@ -161,6 +172,18 @@ impl LinkRate {
         RunTime::START + self.time_of(slot.0)
     }
 
+    /// When `first` is [`due`](Self::due), and each slot that is a multiple of `step` after it. It divides only once.
+    #[inline]
+    pub fn due_times(self, first: Slot, step: u16) -> DueTimes {
+        let next = self.due(first).0;
+        let whole_step = scale(step.into(), self.nanos, 0, self.slots);
+        // What those divisions leave fits 64 bits, so the higher bits of the products do not matter.
+        let rest = |slots: u64, nanos: u64| slots.wrapping_mul(self.nanos).wrapping_sub(nanos.wrapping_mul(self.slots));
+        let step_rest = rest(step.into(), whole_step);
+        let rest = rest(first.0, next).wrapping_add(self.slots - 1);
+        DueTimes { next, rest, whole_step, step_rest, carries_from: self.slots - step_rest }
+    }
+
     /// The latest slot that is due at `time`.
     #[inline]
     pub fn slot_at(self, time: RunTime) -> Slot {
@@ -171,6 +194,22 @@ impl LinkRate {
     #[inline]
     pub fn first_slot_from(self, time: RunTime) -> Slot {
         Slot(self.slots_covering(time.since_start()))
+    }
+}
+
+impl DueTimes {
+    #[inline]
+    pub fn peek(&self) -> RunTime {
+        RunTime(self.next)
+    }
+
+    #[inline]
+    pub fn take_next(&mut self) -> RunTime {
+        let due = RunTime(self.next);
+        let carries = self.rest >= self.carries_from;
+        self.rest = if carries { self.rest - self.carries_from } else { self.rest + self.step_rest };
+        self.next = self.next.wrapping_add(self.whole_step + u64::from(carries));
+        due
     }
 }
 
@@ -243,6 +282,19 @@ mod tests {
             for slot in (1..5000).chain(1 << 50..(1 << 50) + 5000) {
                 assert_eq!(link.slot_at(link.due(Slot(slot))), Slot(slot));
                 assert_eq!(link.slot_at(link.due(Slot(slot)) - Span::NANOSECOND), Slot(slot - 1));
+            }
+        }
+    }
+
+    #[test]
+    fn evenly_spaced_due_times_are_those_of_each_slot() {
+        let odd = LinkRate::new(999_999_937, CELL_BITS).unwrap();
+        for link in [LinkRate::OC3, LinkRate::OC48, odd, odd.for_packets(84), LinkRate::new(1000, 1).unwrap()] {
+            for (first, step) in [(0, 1), (7, 84), (1 << 42, 1), (1 << 42, 16_020)] {
+                let mut times = link.due_times(Slot(first), step);
+                for place in 0..3000 {
+                    assert_eq!(times.take_next(), link.due(Slot(first + place * u64::from(step))), "{link:?}");
+                }
             }
         }
     }

@@ -6,13 +6,15 @@ mod run;
 mod sizes;
 mod slot;
 mod time;
+mod train;
 
-pub(crate) use link::{CELL_BITS, CELL_BYTES, GAP_BYTES, LinkKind, LinkRate, SlotScale};
+pub(crate) use link::{CELL_BITS, CELL_BYTES, DueTimes, GAP_BYTES, LinkKind, LinkRate, SlotScale};
 pub(crate) use offer::{Burst, Offer};
 pub use run::Run;
 pub(crate) use sizes::{FCS_BYTES, SizePattern};
 pub(crate) use slot::{CellCount, Slot};
 pub(crate) use time::{NANOS_PER_SECOND, RunTime, Span, UnixTime};
+pub(crate) use train::Train;
 
 /// Streams on one link. An index fits a byte, which keeps a [`Burst`] in one word.
 pub(crate) const MAX_STREAMS: usize = 256;

@@ -26,11 +26,6 @@ impl Run {
         Slot(self.start)
     }
 
-    #[inline]
-    pub(crate) fn end_slot(&self) -> Slot {
-        Slot(self.end)
-    }
-
     /// The number of cells, or a packet's bytes on the line.
     pub fn cells(&self) -> u64 {
         self.end - self.start

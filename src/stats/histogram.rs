@@ -122,8 +122,8 @@ pub(crate) struct SignedHistogram {
 
 impl SignedHistogram {
     #[inline]
-    pub fn record(&mut self, value: i64) {
-        if value < 0 { &mut self.negative } else { &mut self.positive }.record(value.unsigned_abs());
+    pub fn add(&mut self, value: i64, count: u64) {
+        if value < 0 { &mut self.negative } else { &mut self.positive }.add(value.unsigned_abs(), count);
     }
 
     pub fn merge(&mut self, other: &Self) {
@@ -198,7 +198,7 @@ mod tests {
             let mut values: Vec<i64> = (0..10_000).map(|_| rng.random_range(0..2000i64).pow(2) - shift).collect();
             let mut histogram = SignedHistogram::default();
             for &value in &values {
-                histogram.record(value);
+                histogram.add(value, 1);
             }
             values.sort();
             let found = histogram.percentiles(1.0).unwrap();

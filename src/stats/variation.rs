@@ -18,14 +18,14 @@ pub(crate) struct Variation {
 
 impl Variation {
     #[inline]
-    pub fn record(&mut self, value: i64) {
+    pub fn add(&mut self, value: i64, count: u64) {
         // This keeps the order of signed values.
         let value = value.abs_diff(i64::MIN);
         if value < self.least || self.levels.is_empty() {
             self.lower_least_to(value);
         }
         self.most = self.most.max(value);
-        self.add(value, 1);
+        self.add_to_bucket(value, count);
     }
 
     /// Each value less the least. The largest is exact.
@@ -50,7 +50,7 @@ impl Variation {
     }
 
     #[inline]
-    fn add(&mut self, value: u64, count: u64) {
+    fn add_to_bucket(&mut self, value: u64, count: u64) {
         let finest = ((value - self.least) | (BUCKETS / 2)).ilog2() - (BUCKETS / 2).ilog2();
         let level = finest as usize + usize::from((value >> finest) - (self.least >> finest) >= BUCKETS);
         if level >= self.levels.len() {
@@ -68,7 +68,7 @@ impl Variation {
             for bucket in too_far..=(before >> level).saturating_add(BUCKETS - 1) {
                 let count = std::mem::take(&mut self.levels[level][(bucket % BUCKETS) as usize]);
                 if count > 0 {
-                    self.add(bucket << level, count);
+                    self.add_to_bucket(bucket << level, count);
                 }
             }
         }
@@ -99,7 +99,7 @@ mod tests {
                     (0..20_000).map(|step| offset + shape(step) + rng.random_range(0..9000)).collect();
                 let mut variation = Variation::default();
                 for &value in &values {
-                    variation.record(value);
+                    variation.add(value, 1);
                 }
                 values.sort();
                 let histogram = variation.histogram();
@@ -117,7 +117,7 @@ mod tests {
     fn the_extremes_fit() {
         let mut variation = Variation::default();
         for value in [i64::MAX, i64::MAX - 1, 0, i64::MIN, i64::MAX] {
-            variation.record(value);
+            variation.add(value, 1);
         }
         let histogram = variation.histogram();
         assert_eq!((histogram.count(), histogram.percentiles(1.0).unwrap().max), (5, u64::MAX as f64));

@@ -7,7 +7,7 @@ use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 
 use super::text::TraceWriter;
 use crate::pacer::{Departure, Feed, FrameFormat, Pacer, Rules, Stamper, Step};
-use crate::schedule::{CELL_BYTES, NANOS_PER_SECOND, Run, RunTime, Slot, UnixTime};
+use crate::schedule::{CELL_BYTES, LinkKind, NANOS_PER_SECOND, Run, RunTime, Slot, Train, UnixTime};
 use crate::wire::{Envelope, Framing, Header, Layout};
 
 /// What follows an ERF record's time. Type 3 is an ATM cell, and flag 4 lets records vary in length. Then
@@ -20,6 +20,7 @@ const ERF_CELL_BYTES: u8 = CELL_BYTES as u8 - 1;
 pub(crate) struct Capture<W: Write> {
     pacer: Pacer,
     stamper: Stamper,
+    kind: LinkKind,
     now: RunTime,
     file: File<W>,
 }
@@ -61,7 +62,7 @@ impl<W: Write> Capture<W> {
     fn new(file: File<W>, rules: Rules, format: FrameFormat, run_id: u32) -> Self {
         let stamper = Stamper::new(format, rules.link, run_id, UnixTime(0));
         let (pacer, ..) = Pacer::new(rules, stamper.streams(), 1);
-        Self { pacer, stamper, now: RunTime::START, file }
+        Self { pacer, stamper, kind: rules.link.kind(), now: RunTime::START, file }
     }
 
     /// Writes every frame that this much of the schedule settles.
@@ -85,7 +86,8 @@ impl<W: Write> Capture<W> {
 
 impl<W: Write> TraceWriter for Capture<W> {
     fn write(&mut self, runs: &[Run]) -> io::Result<()> {
-        self.pace(runs.iter().copied().map(Feed::Run))
+        let kind = self.kind;
+        self.pace(runs.iter().map(|&run| Feed::Train(Train::of(run, kind))))
     }
 
     fn finish(&mut self, slots: u64) -> io::Result<()> {

@@ -7,7 +7,10 @@ use serde::Serialize;
 use super::interface::{
     CAPTURE_ETHERNET, Configurable, DESTINATION_PORT, OpenRequest, Opened, SOURCE_PORT, TransportSettings,
 };
-use crate::net::{DISCARD_PORT, EgressWatch, Interface, NetError, RawTransport, UdpOptions, UdpPath, target_objection};
+use crate::net::{
+    DISCARD_PORT, EgressWatch, Interface, NetError, RawTransport, SegmentedRawTransport, Transport, UdpOptions,
+    UdpPath, target_objection,
+};
 use crate::schedule::FCS_BYTES;
 use crate::setting::values::{truth, whole};
 use crate::setting::{ConfigError, Expected, Table};
@@ -28,6 +31,9 @@ pub(crate) struct Raw {
     vlan_priority: Option<u8>,
     #[serde(skip_serializing_if = "Option::is_none")]
     ttl: Option<u8>,
+    /// It is off unless asked for, since a virtual switch would take a joined frame for one.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    segmentation: bool,
     /// Each stream's own, if it has one.
     #[serde(skip)]
     stream_targets: Vec<Option<Target>>,
@@ -49,7 +55,8 @@ pub(super) struct Prepared {
 }
 
 impl Configurable for Raw {
-    const KEYS: &[&str] = &["target", "allow_public_target", "source_mac", "vlan", "vlan_priority", "ttl"];
+    const KEYS: &[&str] =
+        &["target", "allow_public_target", "source_mac", "vlan", "vlan_priority", "ttl", "segmentation"];
 
     fn read(table: &Table) -> Result<Self, ConfigError> {
         let allow_public_target = table.read("allow_public_target", truth)?.unwrap_or(false);
@@ -60,6 +67,7 @@ impl Configurable for Raw {
             vlan: table.read("vlan", whole(0..=4094))?,
             vlan_priority: table.read("vlan_priority", whole(0..=7))?,
             ttl: table.read("ttl", whole(1..=255))?,
+            segmentation: table.read("segmentation", truth)?.unwrap_or(false),
             stream_targets: Vec::new(),
         })
     }
@@ -82,7 +90,14 @@ impl TransportSettings for Raw {
     fn open(&self, request: OpenRequest<'_>) -> Result<Opened, NetError> {
         let Prepared { interface, target, opened } = self.prepare(&request)?;
         let watch = Some(EgressWatch::of_interface(&interface, Some(target), true));
-        Ok(Opened { socket: Some(Box::new(RawTransport::open(&interface)?)), watch, ..opened })
+        let socket: Box<dyn Transport> = if self.segmentation {
+            let largest =
+                request.packets.iter().map(|stream| *stream.sizes.end()).max().ok_or(NetError::SegmentedCells)?;
+            Box::new(SegmentedRawTransport::open(&interface, largest.into())?)
+        } else {
+            Box::new(RawTransport::open(&interface)?)
+        };
+        Ok(Opened { socket: Some(socket), watch, ..opened })
     }
 
     fn usual_packet(&self) -> Envelope {

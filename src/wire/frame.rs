@@ -1,7 +1,8 @@
 //! Frames of cells: bare, or behind a pseudowire header.
 
 use super::cell::hec;
-use super::{Header, Mac, Payload, Pseudowire};
+use super::sealed_payload::Blanks;
+use super::{Frames, Header, Mac, Payload, Pseudowire};
 use crate::schedule::CELL_BYTES;
 
 const BARE_CELL: usize = CELL_BYTES as usize;
@@ -54,125 +55,111 @@ impl Layout {
 
     /// A buffer that takes this many frames and cells without growing.
     pub fn buffer(&self, frames: usize, cells: usize) -> Frames {
-        let bytes = frames * (self.prefix.len() + self.framing.bytes(0)) + self.framing.bytes(cells);
-        Frames {
-            bytes: Vec::with_capacity(bytes),
-            ends: Vec::with_capacity(frames),
-            unsealed: Vec::with_capacity(cells),
-            sockets: Vec::with_capacity(frames),
-        }
+        Frames::with_room_for(frames * self.head_bytes() + self.framing.bytes(cells))
     }
 
-    /// Appends the run's frame with this number, from 0. It lacks its CRCs until [`Frames::seal`].
-    #[inline]
+    /// Appends the run's frame with this number, from 0.
     pub fn emit(&self, number: u64, cells: impl Iterator<Item = Payload>, frames: &mut Frames) {
-        let bytes = &mut frames.bytes;
-        let start = bytes.len();
         let mut stream = 0;
-        if !self.prefix.is_empty() {
-            bytes.extend_from_slice(&self.prefix);
-        }
-        if let Framing::Pseudowire(wire) = self.framing {
-            wire.emit(number, bytes);
-        }
+        self.open_frame(number, frames);
         for payload in cells {
-            stream = usize::from(payload.stream - self.first_stream);
-            let header = &self.headers[stream];
-            // A copy of a fixed length needs no call.
-            bytes.extend_from_slice(header);
-            bytes.truncate(bytes.len() - usize::from(self.framing != Framing::Cell));
-            frames.unsealed.push(bytes.len());
-            bytes.extend_from_slice(&payload.draft());
+            stream = payload.stream - self.first_stream;
+            let blank = self.append_cells(stream, 1, frames).bytes;
+            blank[self.cell_bytes() - Payload::BYTES..].copy_from_slice(&payload.emit());
         }
-        if let Some(Some(Mac(own))) = self.own_macs.get(stream) {
-            bytes[start..start + own.len()].copy_from_slice(own);
-        }
-        frames.close_frame(stream as u32);
-    }
-}
-
-/// Frames laid end to end, as segmentation offload wants them.
-#[derive(Debug, Default)]
-pub(crate) struct Frames {
-    bytes: Vec<u8>,
-    ends: Vec<usize>,
-    /// Where each payload that has no CRC yet begins.
-    unsealed: Vec<usize>,
-    /// The socket that each is to leave by, if the transport has one for each flow of packets or each stream of cells.
-    sockets: Vec<u32>,
-}
-
-impl Frames {
-    /// The most frames in one system call: older kernels segment no more.
-    pub const MAX: usize = 64;
-
-    pub fn clear(&mut self) {
-        self.bytes.clear();
-        self.ends.clear();
-        self.unsealed.clear();
-        self.sockets.clear();
+        self.close_frame(stream, frames);
     }
 
-    /// A buffer that takes a batch of packets of up to this size without growing.
-    pub fn for_packets(largest: usize) -> Self {
-        Self {
-            bytes: Vec::with_capacity(Self::MAX * largest),
-            ends: Vec::with_capacity(Self::MAX),
-            unsealed: Vec::new(),
-            sockets: Vec::with_capacity(Self::MAX),
-        }
-    }
-
-    /// The bytes that the next packet is to be appended to.
+    /// Appends `count` frames of one cell each, of the stream at this place in the layout.
     #[inline]
-    pub(super) fn open_frame(&mut self) -> &mut Vec<u8> {
-        &mut self.bytes
-    }
-
-    #[inline]
-    pub(super) fn close_frame(&mut self, socket: u32) {
-        self.ends.push(self.bytes.len());
-        self.sockets.push(socket);
-    }
-
-    pub fn sockets(&self) -> &[u32] {
-        &self.sockets
-    }
-
-    /// Adds the CRCs. A processor stalls if it reads a payload whole just after writing it field by field.
-    #[inline]
-    pub fn seal(&mut self) -> &Self {
-        for start in self.unsealed.drain(..) {
-            if let Some(payload) = self.bytes[start..].first_chunk_mut() {
-                Payload::seal(payload);
+    pub fn append_singles<'a>(
+        &self,
+        first_number: u64,
+        stream: u16,
+        count: usize,
+        frames: &'a mut Frames,
+    ) -> Blanks<'a> {
+        let head_bytes = self.head_bytes();
+        let size = head_bytes + self.cell_bytes();
+        let bytes = frames.append_frames(count, size, stream.into());
+        if head_bytes > 0 {
+            for (number, frame) in (first_number..).zip(bytes.chunks_exact_mut(size)) {
+                self.write_head(number, &mut frame[..head_bytes]);
+                self.address(stream, frame);
             }
         }
-        self
+        self.with_headers(stream, Blanks { bytes, size })
     }
 
-    pub fn len(&self) -> usize {
-        self.ends.len()
+    /// Begins a frame, which [`append_cells`](Self::append_cells) fills.
+    #[inline]
+    pub fn open_frame(&self, number: u64, frames: &mut Frames) {
+        self.write_head(number, frames.append(self.head_bytes()));
     }
 
-    /// The bytes of `count` frames from `first` on.
-    pub fn span(&self, first: usize, count: usize) -> &[u8] {
-        let start = first.checked_sub(1).map_or(0, |before| self.ends[before]);
-        &self.bytes[start..self.ends[first + count - 1]]
+    #[inline]
+    pub fn append_cells<'a>(&self, stream: u16, count: usize, frames: &'a mut Frames) -> Blanks<'a> {
+        let size = self.cell_bytes();
+        self.with_headers(stream, Blanks { bytes: frames.append(count * size), size })
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
-        (0..self.len()).map(|frame| self.span(frame, 1))
+    /// It goes where this stream does.
+    #[inline]
+    pub fn close_frame(&self, stream: u16, frames: &mut Frames) {
+        self.address(stream, frames.close_frame(stream.into()));
+    }
+
+    /// In a pseudowire's shorter cell, the payload will take the place of the HEC.
+    #[inline]
+    fn with_headers<'a>(&self, stream: u16, blanks: Blanks<'a>) -> Blanks<'a> {
+        let header = self.headers[usize::from(stream)];
+        let start = blanks.size - self.cell_bytes();
+        for place in blanks.bytes.chunks_exact_mut(blanks.size) {
+            place[start..][..header.len()].copy_from_slice(&header);
+        }
+        blanks
+    }
+
+    /// What a frame has before its cells.
+    #[inline]
+    fn head_bytes(&self) -> usize {
+        self.prefix.len() + self.framing.bytes(0)
+    }
+
+    #[inline]
+    fn cell_bytes(&self) -> usize {
+        if self.framing == Framing::Cell { BARE_CELL } else { PSEUDOWIRE_CELL }
+    }
+
+    #[inline]
+    fn write_head(&self, number: u64, head: &mut [u8]) {
+        let (prefix, rest) = head.split_at_mut(self.prefix.len());
+        prefix.copy_from_slice(&self.prefix);
+        if let Framing::Pseudowire(wire) = self.framing {
+            wire.emit(number, rest);
+        }
+    }
+
+    #[inline]
+    fn address(&self, stream: u16, frame: &mut [u8]) {
+        if let Some(Some(Mac(own))) = self.own_macs.get(usize::from(stream)) {
+            frame[..own.len()].copy_from_slice(own);
+        }
     }
 }
 
 /// The cells of a frame that has arrived.
 #[derive(Clone, Debug)]
 pub(crate) struct Cells<'a> {
-    cells: std::slice::ChunksExact<'a, u8>,
+    /// Those that have not been handed out, and the size of each.
+    rest: &'a [u8],
+    size: usize,
     label: Option<u32>,
 }
 
 pub(crate) struct Cell<'a> {
+    /// All of it.
+    pub bytes: &'a [u8],
     pub header: Header,
     /// That of its pseudowire.
     pub label: Option<u32>,
@@ -186,18 +173,33 @@ impl<'a> Cells<'a> {
     /// Tells the framing from the bytes. `None` if the length fits neither.
     #[inline]
     pub fn parse(frame: &'a [u8]) -> Option<Self> {
-        let as_bare = || Self { cells: frame.chunks_exact(BARE_CELL), label: None };
+        let as_bare = || Self { rest: frame, size: BARE_CELL, label: None };
         if frame.len() == BARE_CELL {
             return Some(as_bare());
         }
         let bare = frame.len().is_multiple_of(BARE_CELL).then(as_bare);
-        let wired = Pseudowire::parse(frame, PSEUDOWIRE_CELL)
-            .map(|(label, cells)| Self { cells: cells.chunks_exact(PSEUDOWIRE_CELL), label: Some(label) });
+        let wired = Pseudowire::parse(frame, PSEUDOWIRE_CELL).map(|(label, rest)| Self {
+            rest,
+            size: PSEUDOWIRE_CELL,
+            label: Some(label),
+        });
         match (bare, wired) {
             // Some lengths fit both: 212 bytes are four cells either way.
             (Some(bare), Some(wired)) => Some(if wired.signed() > bare.signed() { wired } else { bare }),
             (bare, wired) => bare.or(wired),
         }
+    }
+
+    /// The bytes of the cells that are left.
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        self.rest
+    }
+
+    /// Passes over so many of those.
+    #[inline]
+    pub fn pass(&mut self, cells: usize) {
+        self.rest = &self.rest[cells * self.size..];
     }
 
     fn signed(&self) -> usize {
@@ -210,9 +212,11 @@ impl<'a> Iterator for Cells<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Cell<'a>> {
-        let (front, payload) = self.cells.next()?.split_last_chunk()?;
+        let bytes = self.rest.split_off(..self.size)?;
+        let (front, payload) = bytes.split_last_chunk()?;
         let (&header, check) = front.split_first_chunk()?;
         Some(Cell {
+            bytes,
             header: Header::parse(header),
             label: self.label,
             is_user_cell: Header::is_user_cell(header),

@@ -7,12 +7,14 @@ use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, TransportSli
 
 use super::ethernet::{Envelope, Ethernet};
 use super::flows::Flows;
-use super::frame::Frames;
+use super::frames::Frames;
 use super::mac::Mac;
 use super::short_payload::ShortPayload;
 use crate::schedule::FCS_BYTES;
 
-const UDP_BYTES: usize = 8;
+pub(super) const UDP_BYTES: usize = 8;
+/// The headers and the test payload end within so many bytes of any frame.
+const HEAD_BYTES: usize = 96;
 const DONT_FRAGMENT: u32 = 0x4000;
 /// The ECN bits of a packet that routers may mark in place of dropping it (RFC 3168).
 const ECT_0: u8 = 0b10;
@@ -50,6 +52,8 @@ pub(crate) struct PacketLayout {
     /// For each stream, its Ethernet header and the number of its first socket.
     prefixes: Vec<Vec<u8>>,
     first_sockets: Vec<u32>,
+    /// Whether every packet has the same size and version of IP.
+    has_one_length: bool,
     /// The index in the run of its first stream.
     pub first_stream: u8,
 }
@@ -91,7 +95,11 @@ impl PacketLayout {
         let first_socket = |sockets: &mut u32, stream: &PacketStream| {
             Some(std::mem::replace(sockets, sockets.wrapping_add(stream.flows.count)))
         };
+        let shape = |stream: &PacketStream| (stream.sizes.clone(), stream.flows.source_ip.first.is_ipv4());
         Self {
+            has_one_length: streams
+                .iter()
+                .all(|it| it.sizes.start() == it.sizes.end() && shape(it) == shape(&streams[0])),
             prefixes: streams.iter().map(prefix).collect(),
             first_sockets: streams.iter().scan(0, first_socket).collect(),
             streams,
@@ -111,33 +119,51 @@ impl PacketLayout {
         self
     }
 
-    pub fn largest(&self) -> usize {
-        self.streams.iter().map(|stream| usize::from(*stream.sizes.end())).max().unwrap_or(0)
+    /// A buffer that takes any batch of its packets without growing.
+    pub fn buffer(&self) -> Frames {
+        let largest = self.streams.iter().map(|stream| usize::from(*stream.sizes.end())).max().unwrap_or(0);
+        Frames::with_room_for(Frames::MAX * largest)
     }
 
-    /// Appends a packet of one of the payload's stream's flows.
+    /// Empties that buffer. It is kept full of zeros, so that only the head of each packet has to be written.
     #[inline]
-    pub fn emit(&self, payload: &ShortPayload, flow: u32, size: u16, frames: &mut Frames) {
-        let stream = usize::from(payload.stream - self.first_stream);
-        let bytes = frames.open_frame();
-        let start = bytes.len();
-        match self.headers {
-            Headers::ByKernel { target } => {
-                let length = usize::from(size) - PacketStream::header_bytes(target.is_ipv4(), false);
-                bytes.extend_from_slice(&payload.emit(length));
-                bytes.resize(start + length, 0);
-                frames.close_frame(self.first_sockets[stream] + flow);
+    pub fn clear(&self, frames: &mut Frames) {
+        // Packets of one length write over each other's heads.
+        if self.has_one_length { frames.clear() } else { frames.clear_to_zeros(HEAD_BYTES) }
+    }
+
+    /// Appends `count` packets of one of the payload's stream's flows. All are [alike](ShortPayload::alike_after) the `first`.
+    #[inline]
+    pub fn emit(&self, first: &ShortPayload, count: usize, flow: u32, size: u16, frames: &mut Frames) {
+        let stream = usize::from(first.stream - self.first_stream);
+        let length = match self.headers {
+            Headers::ByKernel { target } => usize::from(size) - PacketStream::header_bytes(target.is_ipv4(), false),
+            Headers::Own { .. } => usize::from(size - FCS_BYTES),
+        };
+        let socket = self.first_sockets[stream].wrapping_add(flow);
+        let packets = frames.append_frames(count, length, socket).chunks_exact_mut(length);
+        if let Headers::Own { ttl, .. } = self.headers {
+            let prefix = &self.prefixes[stream];
+            let addresses = self.streams[stream].flows.nth(flow);
+            for (place, mut frame) in (0..).zip(packets) {
+                put(prefix, &mut frame);
+                emit_ip(&ShortPayload { sequence: first.sequence + place, ..*first }, addresses, ttl, frame);
             }
-            Headers::Own { ttl, .. } => {
-                let length = usize::from(size - FCS_BYTES);
-                bytes.extend_from_slice(&self.prefixes[stream]);
-                let ip_length = length - self.prefixes[stream].len();
-                emit_ip(payload, self.streams[stream].flows.nth(flow), ttl, ip_length, bytes);
-                bytes.resize(start + length, 0);
-                frames.close_frame(0);
+        } else {
+            let payloads = first.numbered(length);
+            for (number, packet) in (first.sequence as usize..).zip(packets) {
+                payloads.write(number as u8, packet);
             }
         }
     }
+}
+
+/// Writes `bytes` at the start of `room`, and moves that past them.
+#[inline(always)]
+fn put(bytes: &[u8], room: &mut &mut [u8]) {
+    let (front, rest) = std::mem::take(room).split_at_mut(bytes.len());
+    front.copy_from_slice(bytes);
+    *room = rest;
 }
 
 /// The byte of an IP header that has the DSCP and ECN bits.
@@ -146,11 +172,12 @@ pub(crate) fn traffic_class(dscp: u8, ecn: bool) -> u8 {
     dscp << 2 | if ecn { ECT_0 } else { 0 }
 }
 
-/// Appends an IP packet of `length` bytes, all but the zeros at its end. Those add nothing to a checksum.
+/// Fills `room` with an IP packet, all but the zeros at its end. Those add nothing to a checksum.
 ///
 /// The checksums are worked out from the fields, since a processor stalls if it reads bytes that it has just written.
 #[inline]
-fn emit_ip(payload: &ShortPayload, flow: (SocketAddr, SocketAddr), ttl: u8, length: usize, bytes: &mut Vec<u8>) {
+fn emit_ip(payload: &ShortPayload, flow: (SocketAddr, SocketAddr), ttl: u8, mut room: &mut [u8]) {
+    let length = room.len();
     let (source, destination) = flow;
     let class = u32::from(payload.traffic_class);
     let protocol = u32::from(IpNumber::UDP.0);
@@ -161,12 +188,12 @@ fn emit_ip(payload: &ShortPayload, flow: (SocketAddr, SocketAddr), ttl: u8, leng
         let mut words =
             [first, DONT_FRAGMENT, u32::from(ttl) << 24 | protocol << 16, source.into(), destination.into()];
         words[2] |= u32::from(checksum(sum_of(&words)));
-        bytes.extend_from_slice(words.map(u32::to_be_bytes).as_flattened());
+        put(words.map(u32::to_be_bytes).as_flattened(), &mut room);
         sum_of(&words[3..])
     } else {
         let [[a, b, c, d], [e, f, g, h]] = [source.ip(), destination.ip()].map(ipv6_words);
         let words = [6 << 28 | class << 20, udp_length << 16 | protocol << 8 | u32::from(ttl), a, b, c, d, e, f, g, h];
-        bytes.extend_from_slice(words.map(u32::to_be_bytes).as_flattened());
+        put(words.map(u32::to_be_bytes).as_flattened(), &mut room);
         sum_of(&words[2..])
     };
     let (payload_words, payload_crc) = payload.words(udp_length as usize - UDP_BYTES);
@@ -175,9 +202,9 @@ fn emit_ip(payload: &ShortPayload, flow: (SocketAddr, SocketAddr), ttl: u8, leng
     let pseudo_header = address_sum + u64::from(protocol + udp_length);
     let sum = checksum(pseudo_header + sum_of(&words) + sum_of(&payload_words) + u64::from(payload_crc));
     words[1] |= u32::from(if sum == 0 { u16::MAX } else { sum });
-    bytes.extend_from_slice(words.map(u32::to_be_bytes).as_flattened());
-    bytes.extend_from_slice(payload_words.map(u32::to_be_bytes).as_flattened());
-    bytes.extend_from_slice(&payload_crc.to_be_bytes());
+    put(words.map(u32::to_be_bytes).as_flattened(), &mut room);
+    put(payload_words.map(u32::to_be_bytes).as_flattened(), &mut room);
+    put(&payload_crc.to_be_bytes(), &mut room);
 }
 
 #[inline]
@@ -196,7 +223,7 @@ fn sum_of(words: &[u32]) -> u64 {
 
 /// The Internet checksum (RFC 1071) of words with this sum, which is not 0.
 #[inline]
-fn checksum(sum: u64) -> u16 {
+pub(super) fn checksum(sum: u64) -> u16 {
     !(((sum - 1) % 0xFFFF + 1) as u16)
 }
 
@@ -289,7 +316,7 @@ mod tests {
                 let size = 84 + (sequence % 217) as u16;
                 let mut frames = Frames::default();
                 let payload = ShortPayload { sequence, traffic_class: 0xBA, ..ShortPayload::default() };
-                layout.emit(&payload, sequence * 4999, size, &mut frames);
+                layout.emit(&payload, 1, sequence * 4999, size, &mut frames);
                 let inbound = Inbound::frame(frames.span(0, 1), false);
                 assert_eq!(frames.span(0, 1), reference(flows.nth(sequence * 4999), inbound.bytes));
                 assert!(

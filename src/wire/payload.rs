@@ -11,14 +11,14 @@ use crate::schedule::CELL_BYTES;
 const SIGNATURE: Range<usize> = 0..3;
 const FLAGS: usize = 3;
 const RUN_ID: Range<usize> = 4..8;
-const SEQUENCE: Range<usize> = 8..16;
-const SLOT: Range<usize> = 16..24;
-const DUE: Range<usize> = 24..32;
-const LATENESS: Range<usize> = 32..36;
+pub(super) const SEQUENCE: Range<usize> = 8..16;
+pub(super) const SLOT: Range<usize> = 16..24;
+pub(super) const DUE: Range<usize> = 24..32;
+pub(super) const LATENESS: Range<usize> = 32..36;
 const STREAM: Range<usize> = 36..38;
 const LAST_STREAM: Range<usize> = 38..40;
 const CONNECTION: Range<usize> = 40..42;
-const CRC: Range<usize> = 44..48;
+pub(super) const CRC: Range<usize> = 44..48;
 
 /// "BL", then the version.
 const SIGNATURE_V1: [u8; 3] = [0x42, 0x4C, 1];
@@ -83,9 +83,7 @@ impl Payload {
         with_flags(END_OF_RUN) || (bytes[FLAGS] == END_OF_RUN && !with_flags(0))
     }
 
-    /// All but the CRC, which [`seal`](Self::seal) adds.
-    #[inline]
-    pub fn draft(&self) -> [u8; Self::BYTES] {
+    pub fn emit(&self) -> [u8; Self::BYTES] {
         let mut bytes = [0; Self::BYTES];
         bytes[SIGNATURE].copy_from_slice(&SIGNATURE_V1);
         bytes[FLAGS] = if self.end_of_run { END_OF_RUN } else { 0 };
@@ -97,19 +95,8 @@ impl Payload {
         bytes[STREAM].copy_from_slice(&self.stream.to_be_bytes());
         bytes[LAST_STREAM].copy_from_slice(&self.last_stream.to_be_bytes());
         bytes[CONNECTION].copy_from_slice(&self.connection.to_be_bytes());
-        bytes
-    }
-
-    #[inline]
-    pub fn seal(bytes: &mut [u8; Self::BYTES]) {
-        let crc = crc(bytes);
+        let crc = crc(&bytes);
         bytes[CRC].copy_from_slice(&crc);
-    }
-
-    #[cfg(any(test, feature = "internals"))]
-    pub fn emit(&self) -> [u8; Self::BYTES] {
-        let mut bytes = self.draft();
-        Self::seal(&mut bytes);
         bytes
     }
 }

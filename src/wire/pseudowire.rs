@@ -35,11 +35,12 @@ impl Pseudowire {
     }
 
     /// The header of the packet with this number, from 0. Sequence numbers start at 1 and skip 0.
-    pub fn emit(self, packet: u64, bytes: &mut Vec<u8>) {
-        bytes.extend_from_slice(&(self.label << 12 | BOTTOM_OF_STACK | TTL).to_be_bytes());
+    pub fn emit(self, packet: u64, header: &mut [u8]) {
+        let (entry, control_word) = header.split_at_mut(ENTRY_BYTES);
+        entry.copy_from_slice(&(self.label << 12 | BOTTOM_OF_STACK | TTL).to_be_bytes());
         if self.control_word {
             let sequence = if self.sequencing { (packet % 65_535) as u32 + 1 } else { 0 };
-            bytes.extend_from_slice(&sequence.to_be_bytes());
+            control_word.copy_from_slice(&sequence.to_be_bytes());
         }
     }
 }
@@ -51,8 +52,9 @@ mod tests {
     #[test]
     fn golden_bytes() {
         let emit = |control_word, packet| {
-            let mut bytes = Vec::new();
-            Pseudowire { label: 100, control_word, sequencing: true }.emit(packet, &mut bytes);
+            let wire = Pseudowire { label: 100, control_word, sequencing: true };
+            let mut bytes = vec![0; wire.header_bytes()];
+            wire.emit(packet, &mut bytes);
             bytes
         };
         assert_eq!(emit(false, 0), [0x00, 0x06, 0x41, 0xFF]);

@@ -31,6 +31,20 @@ const AGE_STEPS: f64 = 8.0;
 
 static CHECK: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_IBM_3740);
 
+/// For each value of the sequence number's last byte: the bits of the CRC that differ from those for 0.
+static SEQUENCE_FLIPS: [u16; 256] = {
+    const PLAIN: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_3740);
+    let mut flips = [0; 256];
+    let mut value = 0;
+    while value < 256 {
+        let mut bytes = [0; CRC.start];
+        bytes[SEQUENCE.end - 1] = value as u8;
+        flips[value] = PLAIN.checksum(&bytes) ^ PLAIN.checksum(&[0; CRC.start]);
+        value += 1;
+    }
+    flips
+};
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ShortPayload {
     /// It marks the end of the run, and `sequence` is the number of packets that the stream sent.
@@ -46,6 +60,14 @@ pub(crate) struct ShortPayload {
     pub slipped: u8,
     /// Either [`last_stream`](Self::last_stream) or [`age`](Self::age).
     pub note: u8,
+}
+
+/// Payloads that differ only in the last byte of their sequence numbers.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Numbered {
+    /// With 0 there: the bytes before the CRC, as two little-endian words, and the CRC.
+    words: [u64; 2],
+    crc: u16,
 }
 
 /// One packet's part of a UDP payload.
@@ -73,6 +95,21 @@ impl ShortPayload {
         self.notes_last_stream().then_some(self.note)
     }
 
+    /// How many of the packets that leave with it may differ from it in nothing but the last byte of their numbers.
+    #[inline]
+    pub fn alike_after(&self) -> u32 {
+        let before_next_note = LAST_STREAM_EVERY - 1 - self.sequence % LAST_STREAM_EVERY;
+        if self.notes_last_stream() { 0 } else { before_next_note.min((u8::MAX - self.sequence as u8).into()) }
+    }
+
+    /// Those that are alike, in UDP payloads of this length.
+    #[inline]
+    pub(super) fn numbered(&self, length: usize) -> Numbered {
+        let ([a, b, c, d], crc) = Self { sequence: self.sequence & !0xFF, ..*self }.words(length);
+        let word = |first: u32, second: u32| (u64::from(first) << 32 | u64::from(second)).swap_bytes();
+        Numbered { words: [word(a, b), word(c, d)], crc }
+    }
+
     /// The time from the start of the run until it was sent, rounded up by at most 9%.
     pub fn age(&self) -> Option<Span> {
         (!self.notes_last_stream()).then(|| Self::age_of_note(self.note))
@@ -98,13 +135,41 @@ impl ShortPayload {
     }
 
     /// For a UDP payload of this length.
-    #[inline]
+    #[cfg(any(test, feature = "internals"))]
     pub fn emit(&self, length: usize) -> [u8; Self::BYTES] {
         let (words, crc) = self.words(length);
         let mut bytes = [0; Self::BYTES];
         bytes[..CRC.start].copy_from_slice(words.map(u32::to_be_bytes).as_flattened());
         bytes[CRC].copy_from_slice(&crc.to_be_bytes());
         bytes
+    }
+}
+
+impl Numbered {
+    /// Those whose sequence number ends in `last_byte`.
+    #[inline(always)]
+    fn parts(self, last_byte: u8) -> (u64, u64, u16) {
+        let second = self.words[1] | u64::from(last_byte) << (8 * (SEQUENCE.end - 1 - size_of::<u64>()));
+        (self.words[0], second, self.crc ^ SEQUENCE_FLIPS[usize::from(last_byte)])
+    }
+
+    #[inline(always)]
+    pub fn write(self, last_byte: u8, packet: &mut [u8]) {
+        let (first, second, crc) = self.parts(last_byte);
+        packet[CRC].copy_from_slice(&crc.to_be_bytes());
+        packet[..8].copy_from_slice(&first.to_le_bytes());
+        packet[8..CRC.start].copy_from_slice(&second.to_le_bytes());
+    }
+
+    /// Whether that is how `packet` begins, and only zeros follow.
+    #[inline(always)]
+    pub fn is_in(self, last_byte: u8, packet: &[u8]) -> bool {
+        let (first, second, crc) = self.parts(last_byte);
+        let (head, padding) = packet.split_at(ShortPayload::BYTES);
+        head[..8] == first.to_le_bytes()
+            && head[8..CRC.start] == second.to_le_bytes()
+            && head[CRC] == crc.to_be_bytes()
+            && (padding.is_empty() || is_all_zeros(padding))
     }
 }
 
@@ -172,9 +237,19 @@ fn crc_holds(bytes: &[u8; ShortPayload::BYTES], length: usize) -> bool {
         && bytes[CRC] == (CHECK.checksum(&bytes[..CRC.start]) ^ length as u16).to_be_bytes()
 }
 
+/// The C library compares with the widest instructions that the processor has.
+#[inline]
+fn is_all_zeros(bytes: &[u8]) -> bool {
+    static ZEROS: [u8; 2048] = [0; _];
+    bytes.chunks(ZEROS.len()).all(|part| *part == ZEROS[..part.len()])
+}
+
 #[inline]
 fn leading_zeros(bytes: &[u8]) -> usize {
     const BLOCK: usize = 64;
+    if bytes.last() == Some(&0) && is_all_zeros(bytes) {
+        return bytes.len();
+    }
     let whole = BLOCK * bytes.as_chunks::<BLOCK>().0.iter().take_while(|&block| *block == [0; BLOCK]).count();
     whole + bytes[whole..].iter().take_while(|&&byte| byte == 0).count()
 }
@@ -214,6 +289,20 @@ mod tests {
                 assert!(packets.len() == 1 && !packets[0].is_intact());
                 assert_eq!(packets[0].was_end_of_run(), end_of_run, "bit {bit}");
             }
+        }
+    }
+
+    #[test]
+    fn numbered_payloads_equal_those_that_are_written_anew() {
+        for sequence in (0..2000).chain(u32::MAX - 500..=u32::MAX) {
+            let first = ShortPayload { sequence, ..EXAMPLE };
+            let last = ShortPayload { sequence: sequence + first.alike_after(), ..first };
+            let mut packet = [0; 200];
+            first.numbered(200).write(last.sequence as u8, &mut packet);
+            assert!(packet.starts_with(&last.emit(200)) && first.numbered(200).is_in(last.sequence as u8, &packet));
+            packet[sequence as usize % 200] ^= 4;
+            assert!(!first.numbered(200).is_in(last.sequence as u8, &packet));
+            assert!((sequence..last.sequence).all(|before| !(before + 1).is_multiple_of(LAST_STREAM_EVERY)));
         }
     }
 

@@ -198,3 +198,36 @@ fn through_open_vswitch_the_counts_are_its_own() {
         "{sent} {lost} {stats}"
     );
 }
+
+#[test]
+#[ignore = "needs root, iproute2 and ethtool"]
+fn packets_that_raw_joins_arrive_as_those_that_it_sends_apart() {
+    let lab = Lab::new();
+    // With no offload on the way, the kernel cuts them up, and checks every checksum at the far end.
+    lab.sh("a", "ethtool -K eth0 tx off");
+    lab.sh("b", "ethtool -K eth0 rx off");
+    // No host sends so fast, so the packets leave in batches. The end of the run waits for them.
+    let traffic = "--link 10Gbps --model cbr --train 150 --load 0.9 --flows 3 -t 2ms --transport raw --interface eth0";
+    let settings = "output.segmentation = true\npacing.max_lag = '5s'";
+    for (flags, place) in [
+        ("--size 64 --source-ip 10.77.0.1 --destination-ip 10.77.0.2", "10.77.0.2:5300"),
+        ("--size 1518 --source-ip 10.77.0.1 --destination-ip 10.77.0.2", "10.77.0.2:5300"),
+        ("--size 84:7,594:4 --source-ip fd77::1 --destination-ip fd77::2", "[fd77::2]:5300"),
+        ("--size 100 --vlan 7", "eth0"),
+    ] {
+        let mut receiver = lab.start("b", &format!("receive {place} -t 100s --control off"));
+        receiver.logs("listening on");
+        let (_, run) = lab.outcome("run", settings, &format!("{traffic} --target {RECEIVER_MAC} {flags}"));
+        let received = receiver.stop();
+        assert!(number(&run, "/packets_sent") > 1000 && !codes(&run).contains(&"no_segmentation"), "{run}");
+        assert_eq!(
+            ["/packets_received", "/bytes_received", "/packets_corrupt"].map(|field| number(&received, field)),
+            [number(&run, "/packets_sent"), number(&run, "/bytes_sent"), 0],
+            "{flags}: {received}"
+        );
+    }
+    let config = ConfigFile::new(settings);
+    let line = format!("run {config} -t 1s --transport raw --interface eth0 --target {RECEIVER_MAC}");
+    let refusal = lab.command("a", &program(), &line).output().unwrap();
+    assert!(refusal.status.code() == Some(2) && text(&refusal.stderr).contains("only UDP packets"));
+}

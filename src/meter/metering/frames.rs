@@ -49,7 +49,9 @@ impl Meter {
 
     fn take_cells(&mut self, frame: &[u8], arrived: u64, delivery: Delivery) -> u64 {
         let mut ours = 0;
-        for cell in Cells::parse(frame).into_iter().flatten() {
+        let Some(mut cells) = Cells::parse(frame) else { return 0 };
+        while let Some(cell) = cells.next() {
+            let in_order = self.totals.stats.received_in_order();
             let payload = Payload::parse(cell.payload);
             let signed = Payload::has_signature(cell.payload);
             let crc_holds = Payload::crc_holds(cell.payload);
@@ -68,6 +70,13 @@ impl Meter {
                 }
                 ours
             });
+            if !cells.rest().is_empty()
+                && self.totals.stats.received_in_order() == in_order + 1
+                && let Some(followers) = self.count_cells_after(&cell, cells.rest(), arrived)
+            {
+                cells.pass(followers);
+                ours += followers as u64;
+            }
         }
         ours
     }
@@ -82,7 +91,7 @@ impl Meter {
             None => self.discover(Flow::discovered(*payload, arrived, self.listened_until(arrived))),
         };
         match self.count(place, payload, Weight::CELL, arrived, delivery) {
-            Counted::AsNew => self.flows[place].headers.count(cell, payload.connection),
+            Counted::AsNew => self.flows[place].headers.count(cell, payload.connection, 1),
             Counted::AsEnd => self.flows[place].headers.note_end(cell.header),
             Counted::Otherwise => {}
         }
@@ -108,7 +117,7 @@ impl Meter {
         flow.last_stream = flow.last_stream.map(|last| last.max(payload.last_stream));
         if let Some((marks, class)) = flow.marks.as_mut().zip(frame.traffic_class).filter(|_| counted == Counted::AsNew)
         {
-            marks.count(short.traffic_class, class);
+            marks.count(short.traffic_class, class, 1);
         }
         true
     }

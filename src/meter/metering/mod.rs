@@ -1,5 +1,6 @@
 //! The meter itself: it sorts cells and packets into their streams, and hears what the sender and the host know of them.
 
+mod followers;
 mod frames;
 
 use std::collections::BTreeMap;

@@ -1,10 +1,11 @@
 //! Messages of words between the ranks of an MPI job. A send never waits.
 
 use mpi::Threading;
+use mpi::datatype::DynBufferMut;
 use mpi::environment::Universe;
 use mpi::request::{Request, StaticScope};
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, Destination, Source};
+use mpi::traits::{Communicator, Destination, Equivalence, Source};
 
 /// Buffers of this many words are kept for another message, since fresh pages are slow.
 const LARGE: usize = 1024;
@@ -77,10 +78,17 @@ impl World {
     pub fn poll(&mut self) -> Option<(usize, i32, Vec<u64>)> {
         self.is_flushed();
         let (message, status) = self.ranks.any_process().immediate_matched_probe()?;
-        let count = status.count(<u64 as mpi::traits::Equivalence>::equivalent_datatype()) as usize;
+        let datatype = u64::equivalent_datatype();
+        let count = status.count(datatype) as usize;
         let mut words = if count >= LARGE { self.buffer() } else { Vec::new() };
-        words.resize(count, 0);
-        message.matched_receive_into(&mut words[..]);
+        // Filling it with zeros first would take as long as the copy does.
+        words.clear();
+        words.reserve(count);
+        // SAFETY: there is room for `count` words, and the message has that many, so MPI writes them all.
+        unsafe {
+            message.matched_receive_into(&mut DynBufferMut::from_raw(words.as_mut_ptr(), count as _, datatype));
+            words.set_len(count);
+        }
         Some((status.source_rank() as usize, status.tag(), words))
     }
 }

@@ -9,6 +9,9 @@ const MESSAGES: usize = 64;
 /// two, every buffer would begin in the same set of the cache.
 const BYTES: usize = (1 << 16) + 64;
 
+/// A call reads only about so many bytes, so that they are still in the processor's cache when they are checked.
+const BYTES_AT_ONCE: usize = 128 << 10;
+
 /// Room for six control messages, aligned as their headers need.
 type Control = [u64; 24];
 
@@ -17,6 +20,8 @@ pub(in crate::net) struct ReceiveBatch {
     buffers: [libc::iovec; MESSAGES],
     controls: [Control; MESSAGES],
     bytes: Vec<u8>,
+    /// The messages that the last call asked for, and that it got.
+    wanted: usize,
     count: usize,
 }
 
@@ -47,12 +52,23 @@ impl ReceiveBatch {
     pub fn new() -> Box<Self> {
         // SAFETY: these C structures are valid when all zero.
         let (headers, buffers) = unsafe { std::mem::zeroed() };
-        Box::new(Self { headers, buffers, controls: [[0; _]; _], bytes: vec![0; MESSAGES * BYTES], count: 0 })
+        Box::new(Self {
+            headers,
+            buffers,
+            controls: [[0; _]; _],
+            bytes: vec![0; MESSAGES * BYTES],
+            wanted: MESSAGES,
+            count: 0,
+        })
     }
 
     /// Reads what is waiting, and says whether there may be more.
     pub fn receive(&mut self, socket: &impl AsFd) -> io::Result<bool> {
-        let places = self.headers.iter_mut().zip(&mut self.buffers).zip(&mut self.controls);
+        let last_bytes: usize = self.headers[..self.count].iter().map(|header| header.msg_len as usize).sum();
+        if last_bytes > 0 {
+            self.wanted = (BYTES_AT_ONCE * self.count).div_ceil(last_bytes).min(MESSAGES);
+        }
+        let places = self.headers[..self.wanted].iter_mut().zip(&mut self.buffers).zip(&mut self.controls);
         for (((header, buffer), control), bytes) in places.zip(self.bytes.chunks_exact_mut(BYTES)) {
             *buffer = libc::iovec { iov_base: bytes.as_mut_ptr().cast(), iov_len: BYTES };
             let header = &mut header.msg_hdr;
@@ -66,9 +82,9 @@ impl ReceiveBatch {
         let headers = self.headers.as_mut_ptr();
         // SAFETY: each header points to buffers in `self`, of the lengths that it states.
         let result =
-            unsafe { libc::recvmmsg(fd, headers, MESSAGES as _, libc::MSG_DONTWAIT as _, std::ptr::null_mut()) };
+            unsafe { libc::recvmmsg(fd, headers, self.wanted as _, libc::MSG_DONTWAIT as _, std::ptr::null_mut()) };
         self.count = super::checked(result)?;
-        Ok(self.count == MESSAGES)
+        Ok(self.count == self.wanted)
     }
 
     /// What the last call read.

@@ -66,6 +66,10 @@ impl SendBatch {
             let result =
                 unsafe { libc::sendto(fd, iov_base, iov_len, libc::MSG_DONTWAIT, msg_name.cast(), msg_namelen) };
             return super::checked(result).map(|_| 1);
+        } else if count == 1 {
+            // SAFETY: as below, for the first header.
+            return super::checked(unsafe { libc::sendmsg(fd, &self.headers[0].msg_hdr, libc::MSG_DONTWAIT) })
+                .map(|_| 1);
         }
         // SAFETY: the first `count` headers point into `self`, `target` and the messages, which all
         // outlive the call. The kernel writes only to the headers.

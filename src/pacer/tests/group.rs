@@ -20,7 +20,7 @@ fn send(stalls: &[(u64, u64)], frame_cost: u64, on_stall: OnStall) -> (Vec<(u64,
         events.push(pacer.tell_events(1 << 16));
         pacers.push(pacer);
         counters.push(own_counters);
-        feeds.push(bursts(end).into_iter().map(Feed::Run).chain([Feed::Known(Slot(end))]));
+        feeds.push(bursts(end).into_iter().map(feed_of).chain([Feed::Known(Slot(end))]));
     }
     let mut group = PacerGroup::new(pacers);
     let mut stalls = VecDeque::from(stalls.to_vec());
@@ -41,7 +41,7 @@ fn send(stalls: &[(u64, u64)], frame_cost: u64, on_stall: OnStall) -> (Vec<(u64,
             Step::Send => {
                 let batch = group.pacers[port].batch();
                 let frames = batch.len();
-                left.extend(batch.frames().map(|frame| (now, links[port].due(frame[0].slot).0)));
+                left.extend(batch.trains().flat_map(Train::starts).map(|slot| (now, links[port].due(slot).0)));
                 let returned = now + frame_cost * frames as u64;
                 group.settle(
                     port,

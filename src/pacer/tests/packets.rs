@@ -30,7 +30,10 @@ fn send(config: &str, stall: Span, mut kernel: impl FnMut(usize) -> (usize, usiz
     while let Some(runs) = schedule.next_runs(rules.end.0).unwrap() {
         scheduled.extend_from_slice(runs);
     }
-    let mut feed = scheduled.clone().into_iter().map(Feed::Run).chain([Feed::Known(Slot::NEVER)]);
+    let mut schedule = config.traffic.schedule(config.generator.tuning(1), None).unwrap();
+    let mut trains = Vec::new();
+    while schedule.next_trains(rules.end.0, |train| trains.push(train)).unwrap() {}
+    let mut feed = trains.into_iter().map(Feed::Train).chain([Feed::Known(Slot::NEVER)]);
     let usual = config.output.transport.usual_packet();
     let format = config.frame_format(Vec::new(), Some(Headers::Own { ethernet: usual.ethernet, ttl: 1 }), &[]);
     let mut stamper = Stamper::new(format, rules.link, 9, EPOCH);

@@ -180,7 +180,7 @@ fn an_overloaded_sender_keeps_its_top_rate_and_ends_on_time() {
         let mut generated = 0;
         while !bench.run(bench.now + MILLISECOND) {
             while generated < bench.now / 1000 {
-                bench.feed.push_back(Feed::Run(Run::new(2 * generated, 2 * generated + 1, 0)));
+                bench.feed.push_back(feed_of(Run::new(2 * generated, 2 * generated + 1, 0)));
                 generated += 1;
             }
         }

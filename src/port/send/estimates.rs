@@ -38,11 +38,11 @@ impl Estimates {
 
     pub fn add(&mut self, mark: Mark) {
         match mark {
-            Mark::Scheduled(run) => {
-                self.seen_until = run.end;
-                self.each(run.stream, |stages| stages.scheduled.add_run(run.start, run.end));
+            Mark::Scheduled(train) => {
+                self.seen_until = train.end().0;
+                self.each(train.stream.into(), |stages| stages.scheduled.add_run(train.start.0, train.end().0));
                 if let Some(queue) = &mut self.device {
-                    queue.offer(run.start, run.end);
+                    queue.offer_train(train);
                 }
             }
             Mark::Sent { stream, slot: Slot(slot), slots_filled } => {

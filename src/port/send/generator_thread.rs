@@ -16,13 +16,13 @@ use crate::pacer::Feed;
 use crate::port::PortError;
 use crate::port::destinations::Destinations;
 use crate::port::queue_thread::LoadNotes;
-use crate::schedule::{LinkKind, LinkRate, RunTime, Slot, Span};
+use crate::schedule::{LinkRate, RunTime, Slot, Span, Train};
 
 /// How far the schedule is kept ahead, which is how long the thread may be held up unnoticed.
 const LOOKAHEAD: Span = Span::millis(300);
 /// How much further the workers may draw. With the look-ahead, it bounds the delay of a change.
 const DRAW_AHEAD: Span = Span::millis(100);
-/// Runs that the look-ahead queue holds: 4 MB.
+/// Trains that the look-ahead queue holds: 4 MB.
 const QUEUE: usize = 1 << 17;
 /// The time between passes, and the most that one pass spends on generating.
 const PASS: Duration = Duration::from_millis(10);
@@ -47,6 +47,8 @@ pub(super) struct Generator {
     queue: Producer<Feed>,
     /// What the queue has had no room for.
     pending: VecDeque<Feed>,
+    /// The slot after the last train.
+    laid_until: Slot,
     /// The slot up to which the pacer can see.
     queued: u64,
     busy: Duration,
@@ -131,6 +133,7 @@ impl Generator {
             end: rules.end,
             queue,
             pending: VecDeque::new(),
+            laid_until: Slot::FIRST,
             queued: 0,
             busy: Duration::ZERO,
         };
@@ -156,26 +159,26 @@ impl Generator {
         let caught_up = loop {
             while let Some(feed) = self.pending.pop_front_if(|feed| self.queue.push(*feed).is_ok()) {
                 self.queued = match feed {
-                    Feed::Run(run) => run.end,
+                    Feed::Train(train) => train.end().0,
                     Feed::Known(slot) => slot.0,
                 };
             }
             if !self.pending.is_empty() || started.elapsed() > budget {
                 break !self.pending.is_empty();
             }
-            let Some(runs) = self.schedule.next_runs(until.0)? else { break true };
-            let joins_runs = self.link.kind() == LinkKind::Cells;
-            for run in runs {
-                match self.pending.back_mut() {
-                    Some(Feed::Run(last)) if joins_runs && (last.end, last.stream) == (run.start, run.stream) => {
-                        last.end = run.end
-                    }
-                    _ => self.pending.push_back(Feed::Run(*run)),
+            let take = |train: Train| {
+                self.laid_until = train.end();
+                let is_joined =
+                    if let Some(Feed::Train(last)) = self.pending.back_mut() { last.join(train) } else { false };
+                if !is_joined {
+                    self.pending.push_back(Feed::Train(train));
                 }
+            };
+            if !self.schedule.next_trains(until.0, take)? {
+                break true;
             }
             // The last packet may reach past the position.
-            let last_end = runs.last().map_or(0, |run| run.end);
-            self.pending.push_back(Feed::Known(Slot(self.schedule.position().max(last_end))));
+            self.pending.push_back(Feed::Known(self.laid_until.max(Slot(self.schedule.position()))));
         };
         // A pass with nothing to do, as during a long wait for the start, says nothing of its speed.
         if self.schedule.position() > position {

@@ -1,0 +1,244 @@
+//! A cell's payload with its CRC, which is kept right while the fields change.
+//!
+//! A CRC is linear: flipping some bits of a message flips the same bits of its CRC, whatever the other bytes are. From one
+//! cell of a stream to the next, mostly only six bytes differ: the last of its sequence number and of its slot, and the last
+//! two of its due time and of its lateness. So six look-ups take the place of a pass over 44 bytes, on any processor.
+
+use std::ops::Range;
+
+use super::Payload;
+use super::payload::{CRC, DUE, LATENESS, SEQUENCE, SLOT};
+use crate::schedule::{DueTimes, RunTime, Slot, UnixTime};
+
+const WORD: usize = size_of::<u64>();
+const WORDS: usize = Payload::BYTES / WORD;
+/// That of CRC-32 in IEEE 802.3, with its lowest term in the highest bit.
+const POLYNOMIAL: u32 = 0xEDB8_8320;
+
+/// For each byte before the CRC, and each set of its bits: the bits of the CRC that flip with them.
+static FLIPS: [[u32; 256]; CRC.start] = {
+    let mut flips = [[0; 256]; CRC.start];
+    let mut bits = 0;
+    while bits < 256 {
+        let mut remainder = bits as u32;
+        let mut shifts = 0;
+        while shifts < 8 * CRC.start {
+            remainder = (remainder >> 1) ^ ((remainder & 1) * POLYNOMIAL);
+            shifts += 1;
+            flips[CRC.start - shifts.div_ceil(8)][bits] = remainder;
+        }
+        bits += 1;
+    }
+    flips
+};
+
+/// The bytes that change most often.
+const QUICK_BYTES: [usize; 6] =
+    [SEQUENCE.end - 1, SLOT.end - 1, DUE.end - 2, DUE.end - 1, LATENESS.end - 2, LATENESS.end - 1];
+/// All the others before the CRC, as masks for little-endian words.
+const SLOW_BITS: [u64; WORDS] = {
+    let mut masks = [0; WORDS];
+    let mut byte = 0;
+    let mut quick = 0;
+    while byte < CRC.start {
+        if quick < QUICK_BYTES.len() && byte == QUICK_BYTES[quick] {
+            quick += 1;
+        } else {
+            masks[byte / WORD] |= 0xFF << (8 * (byte % WORD));
+        }
+        byte += 1;
+    }
+    masks
+};
+
+/// The most cells that can differ only in the last byte of their numbers.
+const STRETCH: usize = 256;
+
+/// Cells that lack only their payloads. One of those ends each `size` bytes.
+pub(crate) struct Blanks<'a> {
+    pub(super) bytes: &'a mut [u8],
+    pub(super) size: usize,
+}
+
+/// What the payloads of a train say, if all its cells leave at once.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct TrainStamp {
+    /// Those of the first cell.
+    pub sequence: u64,
+    pub slot: Slot,
+    /// They are counted from `epoch`.
+    pub due_times: DueTimes,
+    pub epoch: UnixTime,
+    pub sent: UnixTime,
+}
+
+/// The fields that differ between the cells of a stream.
+#[derive(Clone, Copy, Debug)]
+struct Stamp {
+    sequence: u64,
+    slot: u64,
+    due: u64,
+    lateness: u32,
+}
+
+/// An intact payload in which the [`QUICK_BYTES`] are 0.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SealedPayload {
+    bytes: [u8; Payload::BYTES],
+    crc: u32,
+}
+
+impl SealedPayload {
+    #[inline]
+    pub fn of_intact(bytes: &[u8; Payload::BYTES]) -> Self {
+        let mut sealed = Self { bytes: *bytes, crc: crc_in(bytes) ^ quick_flips(bytes) };
+        for place in QUICK_BYTES {
+            sealed.bytes[place] = 0;
+        }
+        sealed
+    }
+
+    /// Fills the blanks, in stretches of cells that differ only in the quick bytes.
+    #[inline]
+    pub fn write_train(&mut self, train: TrainStamp, Blanks { mut bytes, size }: Blanks<'_>) {
+        let TrainStamp { mut sequence, slot: Slot(mut slot), mut due_times, epoch, sent } = train;
+        let mut quick_due_times = [0; STRETCH];
+        while !bytes.is_empty() {
+            let UnixTime(due) = epoch.after(due_times.peek());
+            let lateness = u32::try_from(sent.0.saturating_sub(due)).unwrap_or(u32::MAX);
+            let first = Stamp { sequence, slot, due, lateness };
+            // A lateness that is too long for its field does not fall from cell to cell.
+            let room = if lateness == u32::MAX { 0 } else { u16::min(!due as u16, lateness as u16) };
+            let last_due = RunTime(due_times.peek().0 + u64::from(room));
+            let most = STRETCH - usize::from(u8::max(sequence as u8, slot as u8));
+            let mut count = 0;
+            while count < most && count * size < bytes.len() && due_times.peek() <= last_due {
+                quick_due_times[count] = epoch.after(due_times.take_next()).0 as u16;
+                count += 1;
+            }
+            let (stretch, rest) = bytes.split_at_mut(count * size);
+            self.prepare(first);
+            self.write_stretch(first, &quick_due_times[..count], Blanks { bytes: stretch, size });
+            bytes = rest;
+            sequence += count as u64;
+            slot += count as u64;
+        }
+    }
+
+    /// Takes all but the quick bytes from `stamp`.
+    #[inline]
+    fn prepare(&mut self, stamp: Stamp) {
+        self.replace(SEQUENCE, stamp.sequence & !0xFF);
+        self.replace(SLOT, stamp.slot & !0xFF);
+        self.replace(DUE, stamp.due & !0xFFFF);
+        self.replace(LATENESS, (stamp.lateness & !0xFFFF).into());
+    }
+
+    /// It takes the last two bytes of each due time. On its own, the loop has registers enough.
+    #[inline(never)]
+    fn write_stretch(&self, first: Stamp, due_times: &[u16], blanks: Blanks<'_>) {
+        let template = *self;
+        let sent = (first.due as u16).wrapping_add(first.lateness as u16);
+        let mut sequence = first.sequence as u8;
+        let mut slot = first.slot as u8;
+        for (blank, &due) in blanks.bytes.chunks_exact_mut(blanks.size).zip(due_times) {
+            let Some(bytes) = blank.last_chunk_mut() else { return };
+            let lateness = sent.wrapping_sub(due);
+            let quick = [sequence, slot, (due >> 8) as u8, due as u8, (lateness >> 8) as u8, lateness as u8];
+            let crc = template.crc ^ flips_of(quick);
+            *bytes = template.bytes;
+            bytes[SEQUENCE.end - 1] = sequence;
+            bytes[SLOT.end - 1] = slot;
+            bytes[DUE.end - 2..DUE.end].copy_from_slice(&due.to_be_bytes());
+            bytes[LATENESS.end - 2..LATENESS.end].copy_from_slice(&lateness.to_be_bytes());
+            bytes[CRC].copy_from_slice(&crc.to_be_bytes());
+            sequence = sequence.wrapping_add(1);
+            slot = slot.wrapping_add(1);
+        }
+    }
+
+    /// Whether `bytes` are intact, and differ from it in nothing but their stamp.
+    #[inline(always)]
+    pub(super) fn is_sibling(&mut self, bytes: &[u8; Payload::BYTES]) -> bool {
+        (self.has_slow_bytes_of(bytes) || self.prepares_for(bytes)) && self.crc ^ quick_flips(bytes) == crc_in(bytes)
+    }
+
+    #[inline(never)]
+    fn prepares_for(&mut self, bytes: &[u8; Payload::BYTES]) -> bool {
+        let Payload { sequence, slot, due, lateness, .. } = Payload::parse(bytes);
+        self.prepare(Stamp { sequence, slot, due, lateness });
+        self.has_slow_bytes_of(bytes)
+    }
+
+    #[inline(always)]
+    fn has_slow_bytes_of(&self, bytes: &[u8; Payload::BYTES]) -> bool {
+        let word = |bytes: &[u8; Payload::BYTES], place: usize| u64::from_le_bytes(bytes.as_chunks().0[place]);
+        (0..WORDS).fold(0, |any, place| any | (word(bytes, place) ^ word(&self.bytes, place)) & SLOW_BITS[place]) == 0
+    }
+
+    #[inline(always)]
+    fn replace(&mut self, field: Range<usize>, value: u64) {
+        let new = &value.to_be_bytes()[WORD - field.len()..];
+        if self.bytes[field.clone()] != *new {
+            for (place, &byte) in field.clone().zip(new) {
+                self.crc ^= FLIPS[place][usize::from(self.bytes[place] ^ byte)];
+            }
+            self.bytes[field].copy_from_slice(new);
+        }
+    }
+}
+
+#[inline(always)]
+fn crc_in(bytes: &[u8; Payload::BYTES]) -> u32 {
+    u32::from_be_bytes(std::array::from_fn(|index| bytes[CRC.start + index]))
+}
+
+/// What the quick bytes of a payload do to its CRC.
+#[inline(always)]
+fn quick_flips(bytes: &[u8; Payload::BYTES]) -> u32 {
+    flips_of(std::array::from_fn(|index| bytes[QUICK_BYTES[index]]))
+}
+
+#[inline(always)]
+fn flips_of(quick: [u8; QUICK_BYTES.len()]) -> u32 {
+    (0..quick.len()).fold(0, |flips, index| flips ^ FLIPS[QUICK_BYTES[index]][usize::from(quick[index])])
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::schedule::LinkRate;
+
+    #[test]
+    fn a_train_equals_payloads_that_are_written_anew_and_any_flipped_bit_shows() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let template = Payload { run_id: 77, stream: 3, last_stream: 9, connection: 2, ..Payload::default() };
+        let mut writer = SealedPayload::of_intact(&template.emit());
+        let mut checker = writer;
+        for case in 0..600 {
+            let link = [LinkRate::OC3, LinkRate::OC48, LinkRate::new(1_000_000_000, 1).unwrap()][case % 3];
+            let [sequence, slot, epoch, late] =
+                [62, 44, 62, 34].map(|bits| rng.random_range(0..1u64 << bits) >> rng.random_range(0..bits));
+            let count = rng.random_range(1..600);
+            let sent =
+                epoch + link.time_of(slot + count - 1).0 + if case % 7 == 0 { u64::from(u32::MAX) - 300 } else { late };
+            let due_times = link.due_times(Slot(slot), 1);
+            let train =
+                TrainStamp { sequence, slot: Slot(slot), due_times, epoch: UnixTime(epoch), sent: UnixTime(sent) };
+            let mut cells = vec![0; 53 * count as usize];
+            writer.write_train(train, Blanks { bytes: &mut cells, size: 53 });
+            for (place, cell) in (0..).zip(cells.chunks_exact(53)) {
+                let due = epoch + link.time_of(slot + place).0;
+                let lateness = u32::try_from(sent - due).unwrap_or(u32::MAX);
+                let plain = Payload { sequence: sequence + place, slot: slot + place, due, lateness, ..template };
+                let mut bytes = plain.emit();
+                assert!(cell[5..] == bytes && checker.is_sibling(&bytes), "{plain:?}");
+                bytes[rng.random_range(0..Payload::BYTES)] ^= 1 << rng.random_range(0..8);
+                assert!(!checker.is_sibling(&bytes) && !checker.is_sibling(&Payload { stream: 4, ..plain }.emit()));
+            }
+        }
+    }
+}
