@@ -41,7 +41,12 @@ pub fn raw(seconds: f64) -> anyhow::Result<()> {
 }
 
 pub fn xdp(seconds: f64) -> anyhow::Result<()> {
-    Ok(sys::flood_xdp(NEAR, &frame(), within(seconds))?)
+    xdp_of(&frame(), seconds)
+}
+
+/// The same with this frame.
+pub fn xdp_of(frame: &[u8], seconds: f64) -> anyhow::Result<()> {
+    Ok(sys::flood_xdp(NEAR, frame, within(seconds))?)
 }
 
 /// Sends whatever is due in one segmented call. The times are nanoseconds from the start.

@@ -51,7 +51,7 @@ pub fn measure(table: &mut Table) -> anyhow::Result<()> {
             &|_| tuned("auto", 0.9, "--threads 1"),
         ],
     )?;
-    table.compare("Two threads, M bursts/s", "one thread", [&two, &one], Target::AtLeast(1.7));
+    table.compare("Two threads, M bursts/s", "one thread", [&two, &one], Target::AtLeast(1.75));
     table.compare("Two processes that share nothing, M bursts/s", "one thread", [&apart, &one], Target::None);
     let cost = |speeds: &[f64]| speeds.iter().map(|speed| 1e3 / speed).collect::<Vec<_>>();
     for (what, speeds) in [("100,000 sources", many), ("Load 0.9", full)] {

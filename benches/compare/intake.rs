@@ -3,7 +3,6 @@
 //! On a small host no sender outruns either. So each is held still while its buffer is filled, and the kernel's
 //! count of reads times how fast it then empties it. Above that rate, it would lose cells.
 
-use std::io::Read;
 use std::net::{SocketAddr, UdpSocket};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -44,11 +43,7 @@ fn ours(sends: &[&[u8]]) -> anyhow::Result<f64> {
     std::thread::sleep(Duration::from_millis(50));
     fill(sends)?;
     let rate = drain(sends, || Ok(sys::signal(&receiver.0, libc::SIGCONT)?))?;
-    sys::signal(&receiver.0, libc::SIGINT)?;
-    receiver.limit(5.0)?;
-    let mut summary = String::new();
-    receiver.0.stdout.iter_mut().try_for_each(|output| output.read_to_string(&mut summary).map(drop))?;
-    let received = figure(&serde_json::from_str(&summary)?, "/cells_received");
+    let received = figure(&receiver.summary_after_signal()?, "/cells_received");
     anyhow::ensure!(received == cells_in(sends), "it received {received} of {} cells", cells_in(sends));
     Ok(rate)
 }

@@ -1,6 +1,6 @@
 //! A network namespace of this process's own, which nothing can leave, and the programs that run in it.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -37,7 +37,7 @@ pub fn stolen_and_total() -> anyhow::Result<[f64; 2]> {
     Ok([ticks[7], ticks.iter().sum()])
 }
 
-/// Call it before any thread is started.
+/// It moves the calling thread, and the threads and programs which that starts from now on.
 pub fn enter() -> anyhow::Result<()> {
     sys::unshare_network().context("cannot make a network namespace: run it as root")?;
     for line in [
@@ -47,9 +47,16 @@ pub fn enter() -> anyhow::Result<()> {
         format!("link set {NEAR} up"),
         format!("link set {FAR} up"),
     ] {
-        let status = Command::new("ip").args(line.split(' ')).status().context("ip: apt-get install iproute2")?;
-        anyhow::ensure!(status.success(), "ip {line}: {status}");
+        set_up("ip", &line)?;
     }
+    // The far end would otherwise get joined packets as one frame.
+    set_up("ethtool", &format!("-K {NEAR} tx-udp-segmentation off"))
+}
+
+fn set_up(program: &str, line: &str) -> anyhow::Result<()> {
+    let status = Command::new(program).args(line.split(' ')).status();
+    let status = status.with_context(|| format!("no {program}: apt-get install iproute2 ethtool"))?;
+    anyhow::ensure!(status.success(), "{program} {line}: {status}");
     Ok(())
 }
 
@@ -73,6 +80,15 @@ impl Process {
             std::thread::sleep(Duration::from_millis(100));
         }
         Ok(self.0.kill()?)
+    }
+
+    /// Ends a `burstline` that prints nothing but its JSON summary, into a pipe.
+    pub fn summary_after_signal(&mut self) -> anyhow::Result<serde_json::Value> {
+        sys::signal(&self.0, libc::SIGINT)?;
+        self.limit(5.0)?;
+        let mut summary = String::new();
+        self.0.stdout.as_mut().context("its output was not kept")?.read_to_string(&mut summary)?;
+        Ok(serde_json::from_str(&summary)?)
     }
 }
 

@@ -1,7 +1,7 @@
 //! `burstline` beside its peers and beside bare loops of the same system calls.
 //!
-//! Arguments choose parts: `generation`, `rates`, `packets`, `timing`, `receiver`, `verdict`, `first` and `loads`.
-//! With none it runs them all, and with `draw` as well it writes `docs/performance.svg`. All but `generation` and `loads` need root.
+//! Arguments choose among the [`PARTS`]. With none it runs them all, and with `draw` as well it writes
+//! `docs/performance.svg`.
 
 mod bare;
 mod disturb;
@@ -9,8 +9,10 @@ mod generation;
 mod intake;
 mod lab;
 mod loads;
+mod offload;
 mod packets;
 mod peers;
+mod ranks;
 mod rates;
 mod sink;
 #[path = "../support/mod.rs"]
@@ -24,8 +26,12 @@ use table::Table;
 
 type Part = fn(&mut Table) -> anyhow::Result<()>;
 
-const PARTS: [(&str, Part); 8] = [
+/// These need no root. The others are run in a network namespace, and so are all that follow one of them.
+const UNPRIVILEGED: [&str; 3] = ["generation", "ranks", "loads"];
+const PARTS: [(&str, Part); 10] = [
     ("generation", generation::measure),
+    ("ranks", ranks::measure),
+    ("offload", offload::measure),
     ("rates", rates::measure),
     ("packets", packets::measure),
     ("timing", timing::measure),
@@ -47,15 +53,17 @@ fn main() -> anyhow::Result<()> {
     let wanted = |name: &str| words.is_empty() || words.iter().any(|word| word == name);
 
     println!("{}", lab::machine()?);
-    if wanted("rates") || wanted("timing") {
+    if ["offload", "rates", "timing"].into_iter().any(wanted) {
         println!("{}", peers::versions()?);
     }
-    if ["rates", "packets", "timing", "receiver", "verdict", "first"].into_iter().any(wanted) {
-        lab::enter()?;
-    }
+    let mut is_in_lab = false;
     let mut table = Table::default();
     let mut withheld = Vec::new();
     for (name, part) in PARTS.into_iter().filter(|(name, _)| wanted(name)) {
+        if !is_in_lab && !UNPRIVILEGED.contains(&name) {
+            lab::enter()?;
+            is_in_lab = true;
+        }
         eprintln!("measuring {name}");
         let before = lab::stolen_and_total()?;
         part(&mut table)?;

@@ -1,5 +1,6 @@
 //! Packets against cells: the top rate on each transport, and the speed of generation.
 
+use crate::bare;
 use crate::lab::{self, NEAR};
 use crate::rates::{FLAT_OUT, rate};
 use crate::sink::Sink;
@@ -8,11 +9,13 @@ use crate::table::{Table, Target, take_turns};
 
 const TURNS: usize = 15;
 const SECONDS: f64 = 0.3;
+/// A packet of 64 bytes, without its FCS.
+const SMALL_FRAME: usize = 60;
 /// The far end of a veth works on the sender's core. With its own address it would look up a route for each packet,
 /// which takes longer than sending it, and for no cell.
 const NOBODYS_MAC: &str = "02:00:00:00:00:09";
 /// As many packets a second as [`FLAT_OUT`] has cells.
-const PACKETS_FLAT_OUT: &str = "--size 64 --model cbr --train 1000 --load 0.99 --link 67.2Gbps";
+pub const PACKETS_FLAT_OUT: &str = "--size 64 --model cbr --train 1000 --load 0.99 --link 67.2Gbps";
 
 pub fn measure(table: &mut Table) -> anyhow::Result<()> {
     for transport in ["udp", "raw", "xdp"] {
@@ -24,6 +27,23 @@ pub fn measure(table: &mut Table) -> anyhow::Result<()> {
         let what = format!("64-byte packets, `{transport}`, M frames/s");
         table.compare(&what, "one-cell frames", [&packets, &cells], Target::AtLeast(0.9));
     }
+
+    let flags = format!("{PACKETS_FLAT_OUT} --transport raw --interface {NEAR} --target {NOBODYS_MAC}");
+    let capture = std::fs::read(lab::capture(&format!("{flags} --slots 84"))?.path())?;
+    let frame = capture.last_chunk::<SMALL_FRAME>().ok_or_else(|| anyhow::anyhow!("the capture has no packet"))?;
+    let [joined, bare] = take_turns(
+        2 * TURNS + 1,
+        [
+            &|_| {
+                Sink::of_small_packets(false)?
+                    .record(|| lab::run(SECONDS, "output.segmentation = true", &flags))
+                    .map(rate)
+            },
+            &|_| Sink::of_small_packets(false)?.record(|| bare::xdp_of(frame, SECONDS)).map(rate),
+        ],
+    )?;
+    let what = "64-byte packets, `raw` with `segmentation`, M frames/s";
+    table.compare(what, "bare AF_XDP, copy mode", [&joined, &bare], Target::AtLeast(1.6));
 
     // With trains of one, each packet has a flow of its own.
     let in_flows = |flows: u32| {

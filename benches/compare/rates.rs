@@ -21,10 +21,11 @@ pub fn measure(table: &mut Table) -> anyhow::Result<()> {
     };
     let our_udp = |seconds, config| udp(&|target| lab::run(seconds, config, &format!("{FLAT_OUT} --target {target}")));
     let (turns, seconds) = WITH_PEERS;
+    let offload = if peers::iperf3_has_offload()? { "--gsro" } else { "" };
     let [iperf3, ours, iperf, mgen] = take_turns(
         turns,
         [
-            &|_| peers::iperf3(0, seconds).map(rate),
+            &|_| peers::iperf3(0, seconds, offload).map(rate),
             &|_| our_udp(seconds, ""),
             &|_| peers::iperf(10_000_000, seconds).map(rate),
             &|_| peers::mgen(None, seconds).map(rate),
@@ -46,13 +47,13 @@ pub fn measure(table: &mut Table) -> anyhow::Result<()> {
     let curves = [("burstline", ours)].into_iter().chain(rivals).map(curve).collect();
     table.panels.push(Panel { title: "Top rate of one-cell UDP frames a second".into(), x: "turn", curves });
 
-    for (what, config, against, bare_loop) in [
-        ("`udp`", "", "bare `UDP_SEGMENT`", bare::segmented as fn(_, _) -> _),
-        ("`udp` unsegmented", "output.segmentation = false", "bare `sendmmsg`", bare::datagrams),
+    for (what, config, against, target, bare_loop) in [
+        ("`udp`", "", "bare `UDP_SEGMENT`", 0.95, bare::segmented as fn(_, _) -> _),
+        ("`udp` unsegmented", "output.segmentation = false", "bare `sendmmsg`", 0.9, bare::datagrams),
     ] {
         let [ours, theirs] =
             take_turns(TURNS, [&|_| our_udp(SECONDS, config), &|_| udp(&|target| bare_loop(target, SECONDS))])?;
-        table.compare(&format!("Top rate, {what}, M frames/s"), against, [&ours, &theirs], Target::AtLeast(0.9));
+        table.compare(&format!("Top rate, {what}, M frames/s"), against, [&ours, &theirs], Target::AtLeast(target));
     }
     for (transport, against, bare_loop) in
         [("raw", "bare `sendmmsg`", bare::raw as fn(f64) -> _), ("xdp", "bare AF_XDP, copy mode", bare::xdp)]

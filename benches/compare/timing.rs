@@ -27,7 +27,7 @@ pub fn measure(table: &mut Table) -> anyhow::Result<()> {
         [
             &|_| our_run(1.0, "", "--model cbr --load 0.2").map(errors),
             &|_| peers::iperf(CONSTANT_RATE, 1.0).map(errors),
-            &|_| peers::iperf3(CONSTANT_RATE, 1.0).map(errors),
+            &|_| peers::iperf3(CONSTANT_RATE, 1.0, "").map(errors),
             &|_| peers::mgen(Some(CONSTANT_RATE), 1.0).map(errors),
         ],
     )?;
