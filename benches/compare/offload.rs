@@ -10,7 +10,7 @@ use crate::rates::FLAT_OUT;
 use crate::support::measure::{PROGRAM, figure, summary};
 use crate::table::{Table, Target, median, take_turns};
 
-const TURNS: usize = 11;
+const TURNS: usize = 21;
 /// iperf3 runs for whole seconds.
 const SECONDS: u32 = 1;
 const ADDRESS: &str = "127.0.0.1:5300";

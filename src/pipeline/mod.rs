@@ -46,6 +46,8 @@ const RUNS_AT_ONCE: usize = 768;
 /// The most bytes of the line that are cut into packets at once, and the fewest.
 const MOST_PACKET_SLOTS: u64 = 1 << 17;
 const LEAST_PACKET_SLOTS: u64 = 64;
+/// The most where every burst stays one train, whose work does not grow with its length.
+const MOST_TRAIN_SLOTS: u64 = 1 << 24;
 
 /// A model with a name. The name and the seed select its random numbers.
 #[derive(Clone, Debug, PartialEq)]
@@ -242,7 +244,8 @@ impl Schedule {
         self.apply_changes();
         if let Some(mut packetizer) = self.packetizer.take_if(|packetizer| packetizer.is_empty()) {
             // Packets that are smaller than the mean leave early, so the multiplexer may have to go past `until`.
-            let slots = until.saturating_sub(self.position).clamp(LEAST_PACKET_SLOTS, MOST_PACKET_SLOTS);
+            let most = if packetizer.lays_only_trains() { MOST_TRAIN_SLOTS } else { MOST_PACKET_SLOTS };
+            let slots = until.saturating_sub(self.position).clamp(LEAST_PACKET_SLOTS, most);
             let laid = self.multiplex(self.position.saturating_add(slots)).map(|runs| packetizer.lay(runs));
             self.packetizer = Some(packetizer);
             laid?;

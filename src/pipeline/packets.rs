@@ -73,6 +73,10 @@ impl Packetizer {
         self.next == self.packets.len()
     }
 
+    pub fn lays_only_trains(&self) -> bool {
+        self.lays_trains && self.streams.iter().all(|stream| stream.pattern.sizes().len() == 1)
+    }
+
     /// A stream begins anew, and what it had queued is gone.
     pub fn restart(&mut self, stream: usize) {
         self.streams[stream].place = 0;

@@ -52,7 +52,10 @@ fn trains_leave_as_their_members_would_one_by_one() {
     let in_frames = format!("{cells}\noutput = {{ framing = 'pseudowire', cells_per_frame = 7 }}");
     let packets = "link.rate = '10Gbps'\ndevice = { service = 0.5, buffer = 40 }
                    stream = [{ load = 0.3, size = 64, flows = 9, burst = 40 }, { load = 0.3, size = '300:2,900:1' }]";
-    for (config, most) in [cells, &in_frames, packets].into_iter().flat_map(|config| [(config, 128), (config, 37)]) {
+    let of_one_size_each = packets.replace("'300:2,900:1'", "700");
+    for (config, most) in
+        [cells, &in_frames, packets, &of_one_size_each].into_iter().flat_map(|config| [(config, 128), (config, 37)])
+    {
         let config = format!("duration = '4ms'\n{config}");
         let [(whole, counters), (apart, expected)] = [true, false].map(|trains| send_late(&config, trains, 6000, most));
         assert!(whole.len() > 1000 && whole == apart, "{config}");
