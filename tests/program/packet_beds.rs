@@ -208,7 +208,7 @@ fn packets_that_raw_joins_arrive_as_those_that_it_sends_apart() {
     lab.sh("b", "ethtool -K eth0 rx off");
     // No host sends so fast, so the packets leave in batches. The end of the run waits for them.
     let traffic = "--link 10Gbps --model cbr --train 150 --load 0.9 --flows 3 -t 2ms --transport raw --interface eth0";
-    let settings = "output.segmentation = true\npacing.max_lag = '5s'";
+    let settings = "output.segmentation = true";
     for (flags, place) in [
         ("--size 64 --source-ip 10.77.0.1 --destination-ip 10.77.0.2", "10.77.0.2:5300"),
         ("--size 1518 --source-ip 10.77.0.1 --destination-ip 10.77.0.2", "10.77.0.2:5300"),
