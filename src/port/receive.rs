@@ -60,6 +60,8 @@ struct Receiver {
     /// A socket to go on with, since the interface has been made again.
     new_socket: Option<RxSocket>,
     ending: Option<Ending>,
+    /// The reads so far that left nothing in the socket.
+    times_emptied: u64,
 }
 
 #[derive(Default)]
@@ -126,7 +128,9 @@ impl ReceivePort {
         };
         let heartbeat = Arc::<Heartbeat>::default();
         let thread = ReceiveThread { socket, inbox, doorbell, heartbeat: Arc::clone(&heartbeat), clock, pacer_core };
-        let work = move || thread.run(Receiver { meter, guests: Guests::default(), new_socket: None, ending: None });
+        let work = move || {
+            thread.run(Receiver { meter, guests: Guests::default(), new_socket: None, ending: None, times_emptied: 0 })
+        };
         threads.spawn_then("receiver", work, |(inbox, receiver)| inbox.serve_to_the_end(receiver))?;
         Ok(Self { reader, watcher, heartbeat, warnings: warnings.into(), warning_for_packets: None })
     }
@@ -203,16 +207,18 @@ impl ReceivePort {
     /// Stops it, and tells it what each stream sent in all, and whether the wait for that was `cut_short`.
     pub(super) fn finish(&self, cells_sent: Vec<CellCount>, cut_short: bool) {
         let reader = self.reader.clone();
-        let end = move || {
+        let end = move |reader: &Reader| {
             reader.mailbox.tell(move |receiver| _ = receiver.ending.get_or_insert(Ending { cells_sent, cut_short }));
             reader.ring();
         };
         match &self.watcher {
-            Some(watcher) => watcher.tell(|state| {
+            Some(watcher) => watcher.tell(move |state| {
+                // The kernel counts a tagged frame as dropped, and only the reader can show that it was not.
+                reader.await_empty_socket();
                 state.finish();
-                end();
+                end(&reader);
             }),
-            None => end(),
+            None => end(&reader),
         }
     }
 }
@@ -235,6 +241,16 @@ impl Reader {
         let answer = self.mailbox.ask(question);
         self.ring();
         answer()
+    }
+
+    /// Waits until all that has arrived by now has been read, unless frames keep coming.
+    fn await_empty_socket(&self) {
+        let times_emptied = || self.ask(|receiver| receiver.times_emptied).ok();
+        let started = self.clock.now();
+        let Some(before) = times_emptied() else { return };
+        while times_emptied() == Some(before) && self.clock.now() - started < DRAIN {
+            std::thread::sleep(LONGEST_NAP);
+        }
     }
 
     fn ring(&self) {
@@ -298,6 +314,7 @@ impl ReceiveThread {
                 }
             };
             self.socket.arrivals(&mut take);
+            receiver.times_emptied += u64::from(!more);
             empty_reads = if self.socket.is_empty() { EMPTY_READS_BEFORE_BLOCKING.min(empty_reads + 1) } else { 0 };
             let idle = empty_reads == EMPTY_READS_BEFORE_BLOCKING;
             let done = stopped_at.is_some_and(|then| self.socket.is_empty() || now - then > DRAIN);
