@@ -73,9 +73,8 @@ impl Backlog {
     #[inline]
     pub fn take(&mut self, cells: u64, before: Slot) -> Option<Train> {
         let train = self.trains.front_mut().filter(|train| cells > 0 && train.start < before)?;
-        let piece = train.take_front(cells.min(train.count_before(before)));
-        self.trains.pop_front_if(|train| train.count == 0);
-        Some(piece)
+        let count = cells.min(train.count_before(before));
+        if count == train.count { self.trains.pop_front() } else { Some(train.take_front(count)) }
     }
 
     /// Fills the batch with the frames that may leave now. If there are none, it returns the slot in which there is

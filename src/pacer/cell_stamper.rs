@@ -92,7 +92,7 @@ impl CellStamper {
     }
 
     /// Its cells go into the open frame, or each into a frame of its own, from the number `first_frame` on.
-    #[inline]
+    #[inline(always)]
     fn emit(&mut self, train: Train, first_frame: Option<u64>, now: RunTime, slipped: Span) {
         let stream = usize::from(train.stream);
         let count = train.count as usize;
@@ -100,14 +100,16 @@ impl CellStamper {
             Some(number) => self.layout.append_singles(number, train.stream, count, &mut self.frames),
             None => self.layout.append_cells(train.stream, count, &mut self.frames),
         };
-        let stamp = TrainStamp {
-            sequence: self.sequences[stream],
-            slot: train.start,
-            due_times: self.link.due_times(train.start, 1),
-            epoch: self.epoch.after(RunTime::START + slipped),
-            sent: self.epoch.after(now),
-        };
-        self.payloads[stream].write_train(stamp, blanks);
+        let sequence = self.sequences[stream];
+        let epoch = self.epoch.after(RunTime::START + slipped);
+        let sent = self.epoch.after(now);
+        let payload = &mut self.payloads[stream];
+        if count == 1 {
+            payload.write_one(sequence, train.start, epoch.after(self.link.due(train.start)), sent, blanks);
+        } else {
+            let due_times = self.link.due_times(train.start, 1);
+            payload.write_train(TrainStamp { sequence, slot: train.start, due_times, epoch, sent }, blanks);
+        }
         self.sequences[stream] += train.count;
     }
 

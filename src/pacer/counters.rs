@@ -209,7 +209,7 @@ impl CounterWriter {
     #[inline]
     fn sum_lateness(&mut self, Span(least): Span, Span(most): Span, cells: u64) {
         let shared = &*self.shared;
-        let sum = (least + most) as f64 / 2.0 * cells as f64;
+        let sum = (least + most).cast_signed() as f64 / 2.0 * cells.cast_signed() as f64;
         shared.lateness_max.set(shared.lateness_max.get().max(most));
         shared.lateness_sum.set((f64::from_bits(shared.lateness_sum.get()) + sum).to_bits());
     }

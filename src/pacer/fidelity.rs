@@ -138,13 +138,26 @@ impl FidelityQueues {
         for pair in &mut self.pairs {
             pair.as_sent.serve_for(slots);
         }
+        // Trains of one size are offered as one, since most may be a single cell.
+        let mut count = 0;
+        let mut slots_each = 1;
         for train in trains {
             if let Some(events) = &mut self.events {
                 events.tell_of(train, |part| Event::Left(time, part));
             }
-            for pair in &mut self.pairs {
-                pair.as_sent.offer_at_once(train.count, train.slots_each);
+            if train.slots_each != slots_each {
+                self.offer_as_sent(std::mem::take(&mut count), slots_each);
+                slots_each = train.slots_each;
             }
+            count += train.count;
+        }
+        self.offer_as_sent(count, slots_each);
+    }
+
+    #[inline]
+    fn offer_as_sent(&mut self, count: u64, slots_each: u16) {
+        for pair in self.pairs.iter_mut().filter(|_| count > 0) {
+            pair.as_sent.offer_at_once(count, slots_each);
         }
     }
 }

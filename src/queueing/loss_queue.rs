@@ -93,7 +93,7 @@ impl LossQueue {
     }
 
     /// Offers each of its cells or packets in its own slot.
-    #[inline]
+    #[inline(always)]
     pub fn offer_train(&mut self, train: Train) {
         let Some(alike) = self.alike(train.slots_each) else {
             for Slot(start) in train.starts() {

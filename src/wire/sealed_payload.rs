@@ -98,15 +98,23 @@ impl SealedPayload {
         sealed
     }
 
+    /// Fills the one blank of a cell that was due at `due`. It has less to set up than a train.
+    #[inline(always)]
+    pub fn write_one(&mut self, sequence: u64, Slot(slot): Slot, due: UnixTime, sent: UnixTime, blank: Blanks<'_>) {
+        let stamp = Stamp::new(sequence, slot, due, sent);
+        self.prepare(stamp);
+        if let Some(bytes) = blank.bytes.last_chunk_mut() {
+            self.write(sequence as u8, slot as u8, stamp.due as u16, stamp.lateness as u16, bytes);
+        }
+    }
+
     /// Fills the blanks, in stretches of cells that differ only in the quick bytes.
-    #[inline]
+    #[inline(never)]
     pub fn write_train(&mut self, train: TrainStamp, Blanks { mut bytes, size }: Blanks<'_>) {
         let TrainStamp { mut sequence, slot: Slot(mut slot), mut due_times, epoch, sent } = train;
         let mut quick_due_times = [0; STRETCH];
         while !bytes.is_empty() {
-            let UnixTime(due) = epoch.after(due_times.peek());
-            let lateness = u32::try_from(sent.0.saturating_sub(due)).unwrap_or(u32::MAX);
-            let first = Stamp { sequence, slot, due, lateness };
+            let first @ Stamp { due, lateness, .. } = Stamp::new(sequence, slot, epoch.after(due_times.peek()), sent);
             // A lateness that is too long for its field does not fall from cell to cell.
             let room = if lateness == u32::MAX { 0 } else { u16::min(!due as u16, lateness as u16) };
             let last_due = RunTime(due_times.peek().0 + u64::from(room));
@@ -126,7 +134,7 @@ impl SealedPayload {
     }
 
     /// Takes all but the quick bytes from `stamp`.
-    #[inline]
+    #[inline(always)]
     fn prepare(&mut self, stamp: Stamp) {
         self.replace(SEQUENCE, stamp.sequence & !0xFF);
         self.replace(SLOT, stamp.slot & !0xFF);
@@ -143,18 +151,23 @@ impl SealedPayload {
         let mut slot = first.slot as u8;
         for (blank, &due) in blanks.bytes.chunks_exact_mut(blanks.size).zip(due_times) {
             let Some(bytes) = blank.last_chunk_mut() else { return };
-            let lateness = sent.wrapping_sub(due);
-            let quick = [sequence, slot, (due >> 8) as u8, due as u8, (lateness >> 8) as u8, lateness as u8];
-            let crc = template.crc ^ flips_of(quick);
-            *bytes = template.bytes;
-            bytes[SEQUENCE.end - 1] = sequence;
-            bytes[SLOT.end - 1] = slot;
-            bytes[DUE.end - 2..DUE.end].copy_from_slice(&due.to_be_bytes());
-            bytes[LATENESS.end - 2..LATENESS.end].copy_from_slice(&lateness.to_be_bytes());
-            bytes[CRC].copy_from_slice(&crc.to_be_bytes());
+            template.write(sequence, slot, due, sent.wrapping_sub(due), bytes);
             sequence = sequence.wrapping_add(1);
             slot = slot.wrapping_add(1);
         }
+    }
+
+    /// It takes the quick bytes of each field.
+    #[inline(always)]
+    fn write(&self, sequence: u8, slot: u8, due: u16, lateness: u16, bytes: &mut [u8; Payload::BYTES]) {
+        let crc =
+            self.crc ^ flips_of([sequence, slot, (due >> 8) as u8, due as u8, (lateness >> 8) as u8, lateness as u8]);
+        *bytes = self.bytes;
+        bytes[SEQUENCE.end - 1] = sequence;
+        bytes[SLOT.end - 1] = slot;
+        bytes[DUE.end - 2..DUE.end].copy_from_slice(&due.to_be_bytes());
+        bytes[LATENESS.end - 2..LATENESS.end].copy_from_slice(&lateness.to_be_bytes());
+        bytes[CRC].copy_from_slice(&crc.to_be_bytes());
     }
 
     /// Whether `bytes` are intact, and differ from it in nothing but their stamp.
@@ -185,6 +198,13 @@ impl SealedPayload {
             }
             self.bytes[field].copy_from_slice(new);
         }
+    }
+}
+
+impl Stamp {
+    #[inline(always)]
+    fn new(sequence: u64, slot: u64, UnixTime(due): UnixTime, UnixTime(sent): UnixTime) -> Self {
+        Self { sequence, slot, due, lateness: u32::try_from(sent.saturating_sub(due)).unwrap_or(u32::MAX) }
     }
 }
 
