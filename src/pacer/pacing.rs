@@ -316,14 +316,17 @@ impl Pacer {
     pub(super) fn recover(&mut self, Stall { due, length, .. }: Stall, may_slip: bool) {
         let Rules { link, max_lag, on_stall, .. } = self.rules;
         self.counters.stalled(length);
-        match on_stall {
+        let skip_before = match on_stall {
             OnStall::Slip if may_slip => {
                 self.slipped += length;
                 self.counters.slipped(length);
+                return;
             }
-            OnStall::Slip | OnStall::Skip => self.skip_before = link.first_slot_from(due + length),
-            OnStall::Repay => self.skip_before = link.first_slot_from(due + length - max_lag),
-        }
+            OnStall::Slip | OnStall::Skip => link.first_slot_from(due + length),
+            OnStall::Repay => link.first_slot_from(due + length - max_lag),
+        };
+        // An earlier stall may have given up cells that the generator has fed only since.
+        self.skip_before = self.skip_before.max(skip_before);
     }
 
     /// The wall time at which it should next be called, if nothing holds it up.

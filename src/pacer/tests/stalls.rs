@@ -93,6 +93,19 @@ fn skip_leaves_out_the_cells_of_the_stall_and_no_others() {
 }
 
 #[test]
+fn a_second_stall_does_not_bring_back_cells_that_were_given_up_before_they_were_fed() {
+    let runs = constant_rate();
+    let (early, late) = runs.split_at(runs.partition_point(|run| LINK.nanos_of(run.start) < 202 * MILLISECOND));
+    let mut bench = Bench::new(with_policy(OnStall::Skip), early, late[0].start);
+    bench.stalls.push_back((200 * MILLISECOND, 30 * MILLISECOND));
+    bench.run(231 * MILLISECOND);
+    bench.now += MILLISECOND;
+    bench.feed.extend(late.iter().copied().map(feed_of).chain([Feed::Known(Slot(SLOTS))]));
+    assert!(bench.run(u64::MAX) && bench.counters.snapshot().stalls == 2);
+    assert!(bench.cells().all(|(_, cell)| !(201 * MILLISECOND..229 * MILLISECOND).contains(&cell.due)));
+}
+
+#[test]
 fn repay_keeps_to_the_clock_and_the_verdict_sees_the_loss_that_it_invents() {
     let runs = constant_rate();
     let bench = run_with_stalls(with_policy(OnStall::Repay), &runs, &[200], 2 * MILLISECOND);
