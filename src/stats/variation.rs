@@ -14,6 +14,8 @@ pub(crate) struct Variation {
     most: u64,
     /// Bucket k of a level is at index k modulo [`BUCKETS`].
     levels: Vec<[u64; BUCKETS as usize]>,
+    /// For each level, a bit for each index that has a count. A delay that keeps falling then needs no search.
+    filled: Vec<u128>,
 }
 
 impl Variation {
@@ -55,21 +57,33 @@ impl Variation {
         let level = finest as usize + usize::from((value >> finest) - (self.least >> finest) >= BUCKETS);
         if level >= self.levels.len() {
             self.levels.resize(level + 1, [0; _]);
+            self.filled.resize(level + 1, 0);
         }
-        self.levels[level][((value >> level) % BUCKETS) as usize] += count;
+        let index = (value >> level) % BUCKETS;
+        self.levels[level][index as usize] += count;
+        self.filled[level] |= 1 << index;
     }
 
     #[cold]
     fn lower_least_to(&mut self, least: u64) {
         let before = std::mem::replace(&mut self.least, least);
+        // In wider levels, the least stays in its bucket.
+        let levels_moved = (u64::BITS - (before ^ least).leading_zeros()) as usize;
         // From the widest down, so that a level has made room before it takes buckets in.
-        for level in (0..self.levels.len()).rev() {
-            let too_far = (least >> level).saturating_add(BUCKETS).max(before >> level);
-            for bucket in too_far..=(before >> level).saturating_add(BUCKETS - 1) {
+        for level in (0..self.levels.len().min(levels_moved)).rev() {
+            if self.filled[level] == 0 {
+                continue;
+            }
+            let first = before >> level;
+            let still_near = BUCKETS.saturating_sub(first - (least >> level));
+            let from_first = self.filled[level].rotate_right((first % BUCKETS) as u32);
+            let mut too_far = from_first.checked_shr(still_near as u32).unwrap_or(0);
+            while too_far != 0 {
+                let bucket = first + still_near + u64::from(too_far.trailing_zeros());
+                too_far &= too_far - 1;
+                self.filled[level] &= !(1 << (bucket % BUCKETS));
                 let count = std::mem::take(&mut self.levels[level][(bucket % BUCKETS) as usize]);
-                if count > 0 {
-                    self.add_to_bucket(bucket << level, count);
-                }
+                self.add_to_bucket(bucket << level, count);
             }
         }
     }
