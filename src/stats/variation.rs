@@ -7,6 +7,8 @@
 use super::Histogram;
 
 const BUCKETS: u64 = 128;
+/// Values below the least are held until there are so many, so that the buckets move once for all of them.
+const MOST_HELD: usize = 256;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Variation {
@@ -16,6 +18,8 @@ pub(crate) struct Variation {
     levels: Vec<[u64; BUCKETS as usize]>,
     /// For each level, a bit for each index that has a count. A delay that keeps falling then needs no search.
     filled: Vec<u128>,
+    /// Values below `least` that are in no bucket yet, with their counts.
+    held: Vec<(u64, u64)>,
 }
 
 impl Variation {
@@ -23,15 +27,20 @@ impl Variation {
     pub fn add(&mut self, value: i64, count: u64) {
         // This keeps the order of signed values.
         let value = value.abs_diff(i64::MIN);
-        if value < self.least || self.levels.is_empty() {
-            self.lower_least_to(value);
+        if self.levels.is_empty() {
+            self.least = value;
         }
         self.most = self.most.max(value);
-        self.add_to_bucket(value, count);
+        if value < self.least { self.hold(value, count) } else { self.add_to_bucket(value, count) }
     }
 
     /// Each value less the least. The largest is exact.
     pub fn histogram(&self) -> Histogram {
+        if !self.held.is_empty() {
+            let mut whole = self.clone();
+            whole.take_in_held();
+            return whole.histogram();
+        }
         let mut histogram = Histogram::default();
         let mut largest_is_in = false;
         for (level, counts) in self.levels.iter().enumerate() {
@@ -62,6 +71,24 @@ impl Variation {
         let index = (value >> level) % BUCKETS;
         self.levels[level][index as usize] += count;
         self.filled[level] |= 1 << index;
+    }
+
+    fn hold(&mut self, value: u64, count: u64) {
+        match self.held.last_mut() {
+            Some((last, total)) if *last == value => *total += count,
+            _ => self.held.push((value, count)),
+        }
+        if self.held.len() == MOST_HELD {
+            self.take_in_held();
+        }
+    }
+
+    fn take_in_held(&mut self) {
+        let held = std::mem::take(&mut self.held);
+        self.lower_least_to(held.iter().map(|&(value, _)| value).min().unwrap_or(self.least));
+        for (value, count) in held {
+            self.add_to_bucket(value, count);
+        }
     }
 
     #[cold]
