@@ -1,12 +1,12 @@
 //! What the targets in `fuzz/` do with their bytes. Each panics where a parser breaks its promise.
 
 use crate::config::{self, RunConfig};
+use crate::dataplane::meter::Meter;
+use crate::dataplane::wire::{Inbound, Mac, Padded, Payload, ShortPayload};
 use crate::input::{self, Bin, Count, Meaning, Missing, Options};
-use crate::meter::Meter;
 use crate::schedule::{Span, UnixTime};
 use crate::setting::values;
 use crate::stats::Analysis;
-use crate::wire::{Inbound, Mac, Padded, Payload, ShortPayload};
 
 /// Longer series are read and not analysed, which would take the fuzzer's time from the parsers.
 const ANALYSED: usize = 300;

@@ -32,6 +32,7 @@ mod cli;
 mod cluster;
 mod config;
 mod control;
+mod dataplane;
 mod experiment;
 #[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
@@ -40,11 +41,7 @@ mod host;
 mod humanize;
 mod input;
 mod library;
-mod meter;
-mod model;
 mod net;
-mod pacer;
-mod pipeline;
 mod port;
 mod queueing;
 mod report;
@@ -52,16 +49,16 @@ mod schedule;
 mod setting;
 mod stats;
 mod trace;
+mod traffic;
 mod transport;
 mod warning;
-mod wire;
 
 #[doc(hidden)]
 pub use cli::main;
 pub use library::{Error, HurstEstimate, Scenario, estimate_hurst};
-pub use model::{OffLaw, OnOff, SettingError};
-pub use pipeline::{Schedule, ScheduleError, Stream, literal};
 pub use schedule::Run;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub use stats::whittle_fgn;
+pub use traffic::model::{OffLaw, OnOff, SettingError};
+pub use traffic::pipeline::{Schedule, ScheduleError, Stream, literal};

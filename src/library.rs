@@ -5,10 +5,10 @@ use std::path::Path;
 
 use crate::config::{self, Config, Flags, RunConfig};
 use crate::experiment::through_queues;
-use crate::pipeline::{Schedule, ScheduleError};
 use crate::queueing::Device;
 use crate::setting::ConfigError;
 use crate::stats::{Analysis, ratio};
+use crate::traffic::pipeline::{Schedule, ScheduleError};
 use crate::warning::NoEstimate;
 
 /// The traffic that a config describes: its link, its streams with their models, and its timed changes.

@@ -6,14 +6,14 @@ use super::background_writer::BackgroundWriter;
 use crate::cluster::JoinError;
 use crate::control::ControlError;
 use crate::experiment::ExperimentError;
-use crate::model::SettingError;
 use crate::net::NetError;
-use crate::pipeline::ScheduleError;
 use crate::port::PortError;
 use crate::report::NotPassed;
 use crate::report::naming::reword;
 use crate::schedule::LinkKind;
 use crate::setting::ConfigError;
+use crate::traffic::model::SettingError;
+use crate::traffic::pipeline::ScheduleError;
 
 /// This is where errors become words, so its variants tell only the exit statuses apart.
 #[derive(Debug)]

@@ -13,16 +13,16 @@ use super::job::{ChannelFor, JobFlag};
 use super::output_file::OutputFile;
 use crate::cluster::Profile;
 use crate::config::{self, Config, Flags, OutputFlags, RunConfig, TrafficFlags};
+use crate::dataplane::wire::{Headers, ShortPayload};
 use crate::humanize;
 use crate::input::Bin;
-use crate::pipeline::Channel;
 use crate::report::naming::reword;
 use crate::report::{Record, text};
 use crate::schedule::{LinkKind, LinkRate, Run, Span};
 use crate::setting::values::bin;
 use crate::stats::{Binned, Hurst, ratio, slots_per_bin};
 use crate::trace::{Capture, Counts, Rle, Times, TraceWriter};
-use crate::wire::{Headers, ShortPayload};
+use crate::traffic::pipeline::Channel;
 
 /// Slots between looks at the clock and the signals.
 const STRIDE: u64 = 1 << 24;

@@ -7,8 +7,8 @@ use clap::Args;
 use super::Failure;
 use crate::cluster::{Profile, RankFailure, Ranks};
 use crate::config::{Config, Generator};
-use crate::pipeline::{self, Channel, ScheduleError};
 use crate::schedule::LinkKind;
+use crate::traffic::pipeline::{self, Channel, ScheduleError};
 
 #[derive(Args)]
 #[command(about = None, long_about = None)]

@@ -10,10 +10,10 @@ use serde::Serialize;
 use super::Failure;
 use super::output_file::OutputFile;
 use crate::config::{self, Process, SeriesConfig, SeriesFlags};
-use crate::model::Key;
 use crate::report::{Record, text};
 use crate::setting::values::whole;
 use crate::stats::Quality;
+use crate::traffic::model::Key;
 
 /// Values between looks at the signals.
 const STRIDE: u64 = 1 << 10;

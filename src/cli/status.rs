@@ -6,7 +6,7 @@ use ureq::http::Method;
 
 use super::Failure;
 use super::client::Client;
-use crate::meter::Report;
+use crate::dataplane::meter::Report;
 use crate::report::naming::with_names_of_cells;
 use crate::report::{RunSummary, receive_text, run_text};
 

@@ -7,9 +7,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::config::{self, StreamConfig};
-use crate::model::{Key, Model};
-use crate::pipeline::{Message, Restart, Round, ScheduleError, Slice};
 use crate::setting::values::Link;
+use crate::traffic::model::{Key, Model};
+use crate::traffic::pipeline::{Message, Restart, Round, ScheduleError, Slice};
 
 pub(super) const FIRST_TAG: i32 = ORDER;
 const ORDER: i32 = 2;

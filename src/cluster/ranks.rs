@@ -15,8 +15,8 @@ use serde::de::DeserializeOwned;
 use super::codec;
 use super::notes::{JoinError, Profile};
 use crate::net::{Job, World};
-use crate::pipeline::{Channel, MAX_THREADS, Message, Phase, ScheduleError};
 use crate::setting::values::Link;
+use crate::traffic::pipeline::{Channel, MAX_THREADS, Message, Phase, ScheduleError};
 
 /// The tags of a goodbye and of a note. The codec has those above.
 const GOODBYE: i32 = 0;

@@ -5,10 +5,10 @@ use serde::Serialize;
 use super::model::read_model_update;
 use super::stream::StreamConfig;
 use super::{fit_one_link, keys};
-use crate::model::{Conflict, Model, ModelUpdate};
 use crate::schedule::{LinkRate, Slot, Span};
 use crate::setting::values::span_or_seconds;
 use crate::setting::{ConfigError, Expected, Origin, Table, blame_conflict};
+use crate::traffic::model::{Conflict, Model, ModelUpdate};
 
 type Place = (Origin, Table);
 

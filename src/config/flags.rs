@@ -6,9 +6,9 @@ use serde::Serialize;
 use super::keys;
 use super::reading::ReadingFlags;
 use super::tables::Tables;
-use crate::model::Kind;
 use crate::setting::values::{list, word};
 use crate::setting::{ConfigError, Origin, Table};
+use crate::traffic::model::Kind;
 
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Traffic", about = None, long_about = None)]

@@ -3,10 +3,10 @@
 use super::keys;
 use super::stream::name;
 use crate::humanize::figure;
-use crate::model::{Alternating, Law, Limit};
 use crate::queueing::{Aggregate, Method, Mux, Path, Priority, Queue, Switch};
 use crate::setting::values::{real, whole, within, word};
 use crate::setting::{ConfigError, Expected, Origin, Table, blame};
+use crate::traffic::model::{Alternating, Law, Limit};
 use crate::warning::Warning;
 
 type Place = (Origin, Table);
@@ -158,7 +158,7 @@ fn sources(place: &Place, count: u32, usual: Alternating) -> Result<(u32, Altern
     };
     let law = |key, mean, usual: Law| {
         let mixture = Law::Mixture { mean, scv: scv.unwrap_or(4.0) };
-        let pareto = Law::Pareto { mean, alpha: crate::model::tail_index(hurst.unwrap_or(0.8)) };
+        let pareto = Law::Pareto { mean, alpha: crate::traffic::model::tail_index(hurst.unwrap_or(0.8)) };
         let laws = [("geometric", Law::Geometric { mean }), ("mixture", mixture), ("pareto", pareto)];
         let law =
             table.read(key, word(&laws))?.unwrap_or(if matches!(usual, Law::Pareto { .. }) { pareto } else { mixture });

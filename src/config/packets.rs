@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::dataplane::wire::{AddressRange, Envelope, Flows, PacketStream, PortRange, ShortPayload};
 use crate::humanize::count;
 use crate::net::public_address_in;
 use crate::schedule::SizePattern;
@@ -9,7 +10,6 @@ use crate::setting::packet_values::{addresses, dscp, ports};
 use crate::setting::values::{truth, whole};
 use crate::setting::{ConfigError, Expected, Origin, Table, blame};
 use crate::transport::TransportConfig;
-use crate::wire::{AddressRange, Envelope, Flows, PacketStream, PortRange, ShortPayload};
 
 /// The value of `size` that keeps the sizes of a replay's file.
 pub(super) const RECORDED: &str = "recorded";

@@ -6,9 +6,9 @@ use clap::{Args, ValueEnum};
 use serde::Serialize;
 
 use crate::input::{Meaning, Missing, Options, TimeUnit, Times, Unit};
-use crate::model::Replay;
 use crate::setting::values::{truth, word};
 use crate::setting::{ConfigError, Expected, Origin, Table};
+use crate::traffic::model::Replay;
 
 #[derive(Args, Clone, Debug, Default, Serialize)]
 #[command(next_help_heading = "Reading a file (each is told from its content, unless it is given)", about = None, long_about = None)]

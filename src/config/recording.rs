@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::reading;
 use crate::input::{self, CapturedSizes, Count, Options, Series};
-use crate::model::{Content, Model, ModelSettings, OnOff, Playing, Recording, Replay};
 use crate::schedule::{GAP_BYTES, LinkRate, SizePattern, Span};
 use crate::setting::{ConfigError, Entry, Origin, Table, blame, blame_conflict};
+use crate::traffic::model::{Content, Model, ModelSettings, OnOff, Playing, Recording, Replay};
 use crate::warning::Warning;
 
 /// Twice the packets that a file may have, since large ones are split.

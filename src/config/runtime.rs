@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use serde::{Serialize, Serializer};
 
 use super::keys;
+use crate::dataplane::pacer::{OnStall, Tolerances};
 use crate::host::{MAX_CPUS, Placement};
-use crate::model::Lanes;
 use crate::net::Endpoint;
-use crate::pacer::{OnStall, Tolerances};
-use crate::pipeline::{MAX_THREADS, Tuning};
 use crate::schedule::{Span, UnixTime};
 use crate::setting::values::{endpoint, moment, share, span, whole, word};
 use crate::setting::{ConfigError, Expected, Origin, Table};
+use crate::traffic::model::Lanes;
+use crate::traffic::pipeline::{MAX_THREADS, Tuning};
 
 const SIMD_VARIABLE: &str = "BURSTLINE_SIMD";
 

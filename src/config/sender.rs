@@ -6,10 +6,10 @@ use serde::Serialize;
 
 use super::tables::Tables;
 use super::{ConfigError, Control, Generator, Listen, Output, Pacing, Traffic};
-use crate::pacer::{FrameFormat, ReferenceQueues, Rules};
+use crate::dataplane::pacer::{FrameFormat, ReferenceQueues, Rules};
+use crate::dataplane::wire::{Flows, Headers, Layout, Mac, PacketLayout, PacketStream};
 use crate::queueing::Device;
 use crate::schedule::{CellCount, GAP_BYTES, Slot, Span};
-use crate::wire::{Flows, Headers, Layout, Mac, PacketLayout, PacketStream};
 
 /// For a file with `[output]` it is every setting, and is written out as a config that reads back the same.
 #[derive(Clone, Debug, Serialize)]

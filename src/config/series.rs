@@ -4,10 +4,10 @@ use clap::{Args, ValueEnum};
 
 use super::keys;
 use super::model::read_model_update;
-use crate::model::process::{Arma, Family, Gaussian, Marginal, Method, Occupancy};
-use crate::model::{Conflict, Kind, Limit};
 use crate::setting::values::{real, whole, word};
 use crate::setting::{ConfigError, Origin, Table, blame_conflict};
+use crate::traffic::model::process::{Arma, Family, Gaussian, Marginal, Method, Occupancy};
+use crate::traffic::model::{Conflict, Kind, Limit};
 
 #[derive(Args, Clone, Debug)]
 #[command(about = None, long_about = None)]

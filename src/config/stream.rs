@@ -5,13 +5,13 @@ use serde::Serialize;
 use super::model::read_model_update;
 use super::packets::{PacketSettings, RECORDED, Ranges};
 use super::{keys, recording};
-use crate::model::{Conflict, Kind, MAX_SOURCES, Model, ModelUpdate, OnOff};
-use crate::pipeline::Stream;
+use crate::dataplane::wire::Header;
 use crate::schedule::{LinkKind, LinkRate, MAX_STREAMS, SizePattern};
 use crate::setting::packet_values::sizes;
 use crate::setting::values::{truth, whole};
 use crate::setting::{ConfigError, Expected, Origin, Table, blame, blame_conflict};
-use crate::wire::Header;
+use crate::traffic::model::{Conflict, Kind, MAX_SOURCES, Model, ModelUpdate, OnOff};
+use crate::traffic::pipeline::Stream;
 
 const MAX_NAME: usize = 64;
 

@@ -2,11 +2,11 @@
 
 use super::output::RECEIVE_WAIT;
 use super::{Config, PacketSettings, RunConfig, StreamConfig};
-use crate::model::{Kind, Model, ModelSettings, ModelUpdate, OnOff, Poisson, Trains};
+use crate::dataplane::wire::{PacketStream, ShortPayload};
 use crate::schedule::{SizePattern, Span};
 use crate::setting::ConfigError;
 use crate::setting::values::Link;
-use crate::wire::{PacketStream, ShortPayload};
+use crate::traffic::model::{Kind, Model, ModelSettings, ModelUpdate, OnOff, Poisson, Trains};
 
 impl RunConfig {
     /// Only the first stream of each port, and no changes.

@@ -42,7 +42,7 @@ fn every_key_is_in_the_manual() {
 fn every_model_and_transport_is_in_the_manual_and_the_help() {
     let manual = include_str!("../../docs/config.md");
     let flags = OutputFlags::augment_args(Line::command());
-    let models: Vec<_> = crate::model::Kind::ALL.iter().map(|(name, _)| *name).collect();
+    let models: Vec<_> = crate::traffic::model::Kind::ALL.iter().map(|(name, _)| *name).collect();
     for (flag, names) in [("model", models), ("transport", crate::transport::TransportConfig::names())] {
         let help = flags.get_arguments().find(|found| found.get_id() == flag).unwrap().get_help().unwrap().to_string();
         for name in names {

@@ -7,12 +7,12 @@ use serde::Serialize;
 
 use super::tables::Tables;
 use super::{Change, MAX_SLOTS, MeanLoad, Step, StreamConfig, keys, link, unfold};
-use crate::model::{Lanes, ModelUpdate};
-use crate::pipeline::{Channel, Schedule, ScheduleError, Tuning};
+use crate::dataplane::wire::Header;
 use crate::schedule::{LinkKind, Slot, Span};
 use crate::setting::values::{Link, span_or_seconds, whole};
 use crate::setting::{ConfigError, Origin, Table, values};
-use crate::wire::Header;
+use crate::traffic::model::{Lanes, ModelUpdate};
+use crate::traffic::pipeline::{Channel, Schedule, ScheduleError, Tuning};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Traffic {

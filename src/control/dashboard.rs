@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use crate::config::RunConfig;
+use crate::dataplane::meter::Report;
 use crate::humanize;
 use crate::humanize::count;
-use crate::meter::Report;
 use crate::port::Charts;
 use crate::report::naming::reword;
 use crate::report::plot::{Axis, BLUE, Chart, Colour, GREY, ORANGE, Series, Style};

@@ -8,7 +8,7 @@ use std::fmt::Write;
 use metrics::{Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
-use crate::meter::{Figures, Report};
+use crate::dataplane::meter::{Figures, Report};
 use crate::report::naming::{names_of, reword};
 use crate::report::{PortSummary, RunSummary};
 use crate::schedule::{LinkKind, MAX_STREAMS};

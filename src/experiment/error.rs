@@ -1,10 +1,10 @@
 //! Why an experiment cannot be made.
 
 use crate::cluster::RankFailure;
-use crate::pipeline::ScheduleError;
 use crate::port::PortError;
 use crate::report::Inconclusive;
 use crate::setting::ConfigError;
+use crate::traffic::pipeline::ScheduleError;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ExperimentError {

@@ -3,12 +3,12 @@
 use crate::config::{LONGEST_STEP, PacketSettings, StreamConfig};
 use crate::humanize::figure;
 use crate::input::{InputError, Series};
-use crate::model::{Fitted, OnOff};
 use crate::report::{FitResult, Proposal};
 use crate::schedule::{LinkKind, Span};
 use crate::setting::packet_values::{imix, sizes};
 use crate::setting::values::Link;
 use crate::stats::Analysis;
+use crate::traffic::model::{Fitted, OnOff};
 use crate::warning::{Estimator, NoEstimate, Warning};
 
 #[derive(Clone, Debug, Default)]

@@ -1,9 +1,9 @@
 //! One run of a model of a device.
 
 use crate::config::{PredictionConfig, RunConfig, Subject, Traffic};
-use crate::pipeline::{ScheduleError, Tuning};
 use crate::queueing::{Device, Fifo, Merge, Outcome, Progress};
 use crate::schedule::{RunTime, Slot};
+use crate::traffic::pipeline::{ScheduleError, Tuning};
 
 /// Slots of the schedule between reports of progress.
 const STRIDE: u64 = 1 << 22;

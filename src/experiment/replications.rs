@@ -11,9 +11,9 @@ use super::ExperimentError;
 use super::predict::outcomes;
 use crate::cluster::{RankFailure, Ranks};
 use crate::config::{PredictionConfig, Subject};
-use crate::pipeline::{self, ScheduleError, Tuning};
 use crate::queueing::{Outcome, Pool, Progress};
 use crate::report::Predicted;
+use crate::traffic::pipeline::{self, ScheduleError, Tuning};
 
 /// Each thread is given this many at a time.
 const BATCH: usize = 8;

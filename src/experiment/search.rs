@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::error::ExperimentError;
 use super::test_bed::{Measurement, TestBed};
 use crate::config::RunConfig;
-use crate::meter::Figures;
+use crate::dataplane::meter::Figures;
 use crate::queueing::{Search, Verdict};
 use crate::report::{SearchResult, Trial, VoidReason};
 use crate::stats::ratio;

@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 use super::error::ExperimentError;
 use super::predict::through_queues;
 use crate::config::RunConfig;
-use crate::meter::{Figures, LoggedArrival};
-use crate::pacer::QueueLoss;
-use crate::pipeline::Tuning;
+use crate::dataplane::meter::{Figures, LoggedArrival};
+use crate::dataplane::pacer::QueueLoss;
 use crate::port::{PortError, Run, RunOptions, Sockets, Threads};
 use crate::queueing::{Device, Progress};
 use crate::report::{RunSummary, TesterError, VoidReason};
 use crate::schedule::Span;
 use crate::stats::{Percentiles, ratio};
+use crate::traffic::pipeline::Tuning;
 use crate::warning::Warning;
 
 /// The time between looks for an interruption, while a real device rests.

@@ -9,11 +9,11 @@ use serde_json::{Value, json};
 use super::test_bed::Measurement;
 use super::*;
 use crate::config::RunConfig;
-use crate::meter::LoggedArrival;
-use crate::model::{Kind, ModelSettings, ModelUpdate};
+use crate::dataplane::meter::LoggedArrival;
 use crate::report::{Inconclusive, VoidReason};
 use crate::schedule::{LinkKind, SizePattern, Slot, Span};
 use crate::stats::Histogram;
+use crate::traffic::model::{Kind, ModelSettings, ModelUpdate};
 
 const PACKETS: &str = "link.rate = '100Mbps'\nstream.size = 1000";
 

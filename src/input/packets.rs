@@ -10,9 +10,9 @@ use super::record::Recorder;
 use super::series::{Reading, Series};
 use super::strays::{Event, StrayFilter};
 use super::unit::{Measure, Unit};
+use crate::dataplane::wire::Payload;
 use crate::schedule::Span;
 use crate::warning::Warning;
-use crate::wire::Payload;
 
 /// AAL5 carries a packet with 8 bytes of LLC header (RFC 2684) and 8 of trailer, padded to whole cells.
 const AAL5_OVERHEAD: u64 = 16;

@@ -2,8 +2,8 @@
 
 use super::error::InputError;
 use super::series::Series;
-use crate::model::{Arrival, Content};
 use crate::schedule::LinkRate;
+use crate::traffic::model::{Arrival, Content};
 
 /// They take 12 bytes each, which makes 400 MB.
 const MAX_ARRIVALS: usize = 1 << 25;

@@ -5,12 +5,12 @@ use serde::Serialize;
 use super::error::InputError;
 use super::frame_sizes::LengthCounts;
 use super::unit::Unit;
+use crate::dataplane::wire::Payload;
 use crate::humanize::{count, shorten};
-use crate::model::Content;
 use crate::schedule::SizePattern;
 use crate::stats::Tail;
+use crate::traffic::model::Content;
 use crate::warning::Warning;
-use crate::wire::Payload;
 
 /// The longest series. Each copy of it that the analysis makes takes 134 MB.
 pub(super) const MAX_SAMPLES: usize = 1 << 24;

@@ -11,10 +11,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::netlink::{Layer, Link, Netlink, Resolution, RouteKind, RouteQuery};
 use super::stack::Stack;
 use super::{Interface, SendStatus};
-use crate::pacer::EgressFaults;
+use crate::dataplane::pacer::EgressFaults;
+use crate::dataplane::wire::Mac;
 use crate::schedule::CellCount;
 use crate::warning::Warning;
-use crate::wire::Mac;
 
 /// Faults count for this many looks after the last cell, since a queue drops late and a driver counts late.
 const LOOKS_AFTER_A_CELL: u32 = 60;

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use crate::wire::AddressRange;
+use crate::dataplane::wire::AddressRange;
 
 /// Whether traffic to `address` could leave a private network. What is not known to be private is public.
 pub(crate) fn is_public(address: IpAddr) -> bool {

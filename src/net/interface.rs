@@ -7,8 +7,8 @@ use socket2::{Domain, Socket, Type};
 
 use super::netlink::Netlink;
 use super::{NetError, during, sys};
+use crate::dataplane::wire::Mac;
 use crate::warning::Warning;
-use crate::wire::Mac;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Interface {

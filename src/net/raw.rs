@@ -10,7 +10,7 @@ use super::interface::needs_capability;
 use super::sending::SEND_BUFFER;
 use super::sys::{self, SendBatch};
 use super::{Interface, NetError, Outcome, SendStatus, Transport};
-use crate::wire::Frames;
+use crate::dataplane::wire::Frames;
 
 pub(crate) struct RawTransport {
     socket: Socket,

@@ -10,7 +10,7 @@ use socket2::Socket;
 use super::segment_limit::SegmentLimit;
 use super::sys::{self, SendBatch};
 use super::{Interface, NetError, Outcome, SendStatus, Transport, during, raw};
-use crate::wire::{Frames, OFFLOAD_HEADER_BYTES, join_segments};
+use crate::dataplane::wire::{Frames, OFFLOAD_HEADER_BYTES, join_segments};
 
 pub(crate) struct SegmentedRawTransport {
     socket: Socket,

@@ -5,8 +5,8 @@ use std::net::{IpAddr, SocketAddr};
 use super::netlink::{Netlink, RouteKind, RouteQuery};
 use super::rx_socket::RxSocket;
 use super::udp_path::DISCARD_PORT;
+use crate::dataplane::wire::Flows;
 use crate::warning::Warning;
-use crate::wire::Flows;
 
 impl RxSocket {
     /// A warning if it listens on an interface, and the kernel would also route packets for `destination` onwards.

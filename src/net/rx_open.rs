@@ -11,7 +11,7 @@ use socket2::{Domain, InterfaceIndexOrAddress, Socket, Type};
 
 use super::interface::needs_capability;
 use super::{Endpoint, Interface, NetError, during, sys};
-use crate::wire::Mac;
+use crate::dataplane::wire::Mac;
 
 /// The buffer that is asked for. It holds about 100 ms of OC-12c. Linux gives twice what it is asked for.
 pub(super) const BUFFER: usize = 64 << 20;

@@ -14,8 +14,8 @@ use super::netlink::LOOPBACK;
 use super::rx_open::{BUFFER, ENOUGH_BUFFER, Listener, ask_for_packet_info};
 use super::sys::{self, Datagram, ReceiveBatch};
 use super::{Interface, NetError, during};
+use crate::dataplane::wire::{Inbound, Mac};
 use crate::warning::Warning;
-use crate::wire::{Inbound, Mac};
 
 /// How fast a buffer can fill, in bytes a second: OC-12c at one cell a frame, for each of which the kernel
 /// charges over 800 bytes.

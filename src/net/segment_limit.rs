@@ -4,7 +4,7 @@ use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::SendStatus;
-use crate::wire::Frames;
+use crate::dataplane::wire::Frames;
 
 /// What older kernels segment at most.
 const FEWER_SEGMENTS: usize = 64;

@@ -4,8 +4,8 @@ use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32};
 
+use crate::dataplane::wire::Frames;
 use crate::warning::Warning;
-use crate::wire::Frames;
 
 /// Frames wait unseen in a socket's buffer when the interface is slow, so it holds only a few hundred.
 /// Once it is full they wait in the pacer, where their lateness is measured.

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::netlink::{Layer, Netlink};
-use crate::wire::Mac;
+use crate::dataplane::wire::Mac;
 
 /// Listing every interface is slow on a host with many, so it is done about once a second.
 const LOOKS_BETWEEN_LISTINGS: u32 = 20;

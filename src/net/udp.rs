@@ -15,7 +15,7 @@ use super::segment_limit::SegmentLimit;
 use super::sending::SEND_BUFFER;
 use super::sys::{self, SendBatch};
 use super::{Interface, NetError, Outcome, SendStatus, Transport, during};
-use crate::wire::{Frames, traffic_class};
+use crate::dataplane::wire::{Frames, traffic_class};
 
 /// The most bytes in a datagram over IPv4, and so in a segmented send.
 const MAX_DATAGRAM: usize = 65_507;
@@ -239,8 +239,8 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
+    use crate::dataplane::wire::{Framing, Header, Layout, Payload};
     use crate::warning::Warning;
-    use crate::wire::{Framing, Header, Layout, Payload};
 
     fn frames(sizes: &[u64]) -> Frames {
         let layout = Layout::new(Vec::new(), Framing::Cell, [Header { vpi: 0, vci: 32, clp: false }].into_iter());

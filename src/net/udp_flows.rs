@@ -1,7 +1,7 @@
 //! Several flows over UDP. Each has a socket, and so a source port, a DSCP and a target, of its own.
 
 use super::{NetError, Outcome, SendStatus, Transport, UdpLimit, UdpOptions, UdpTransport};
-use crate::wire::{Frames, PacketStream};
+use crate::dataplane::wire::{Frames, PacketStream};
 
 /// Half of the files that a process may have open by default.
 const MAX_FLOWS: u64 = 512;

@@ -9,7 +9,7 @@ use socket2::Socket;
 use super::endpoint::NOT_BROADCAST;
 use super::netlink::{LOOPBACK, Netlink, Resolution, Route, RouteKind, RouteQuery};
 use super::{EgressWatch, Interface, NetError, UdpOptions, sys};
-use crate::wire::Mac;
+use crate::dataplane::wire::Mac;
 
 /// How long a run waits for the next hop's MAC address. The kernel does not ask a second time for a whole second.
 const NEIGHBOUR_WAIT: Duration = Duration::from_millis(250);

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::interface::needs_capability;
 use super::sys::XdpSocket;
 use super::{Interface, NetError, Outcome, SendStatus, Transport};
-use crate::wire::Frames;
+use crate::dataplane::wire::Frames;
 
 /// A queue stays busy for a moment after the socket that had it closes.
 const BIND_ATTEMPTS: usize = 40;

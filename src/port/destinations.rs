@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::error::PortError;
 use super::receive::ReceivePort;
 use super::remote::RemotePort;
-use crate::meter::Report;
+use crate::dataplane::meter::Report;
 use crate::schedule::{CellCount, Span};
 
 #[derive(Clone)]

@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 
 use crate::host::{PlacementError, StartError};
 use crate::net::NetError;
-use crate::pipeline::ScheduleError;
 use crate::setting::ConfigError;
+use crate::traffic::pipeline::ScheduleError;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum PortError {

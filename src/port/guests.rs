@@ -1,7 +1,7 @@
 //! The runs that a receiver counts for senders on other hosts. Each has a meter of its own, which is told what was sent.
 
 use super::protocol::{Announcement, Progress, Update};
-use crate::meter::Meter;
+use crate::dataplane::meter::Meter;
 use crate::schedule::{CellCount, Span, UnixTime};
 use crate::warning::Warning;
 

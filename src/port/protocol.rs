@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::meter::{ExpectedRun, LoggedArrival, Report};
+use crate::dataplane::meter::{ExpectedRun, LoggedArrival, Report};
 use crate::schedule::MAX_STREAMS;
 use crate::warning::{RemoteWarning, Warning};
 

@@ -14,13 +14,13 @@ use super::mailbox::{Inbox, Mailbox, mailbox};
 use super::protocol::{Announcement, Progress, Update};
 use super::threads::Threads;
 use super::watch::{self, Watch};
+use crate::dataplane::meter::{Meter, PortNews, Report};
+use crate::dataplane::wire::Flows;
 use crate::host::{Clock, Heartbeat, PacerCore};
-use crate::meter::{Meter, PortNews, Report};
 use crate::net::{Arrival, IngressWatch, Listener, RxSocket};
 use crate::schedule::{CellCount, LinkKind, Span, UnixTime};
 use crate::stats::Picture;
 use crate::warning::Warning;
-use crate::wire::Flows;
 
 /// The longest sleep between reads. It is shorter if the buffer could fill meanwhile.
 const LONGEST_NAP: Duration = Duration::from_millis(1);

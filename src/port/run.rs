@@ -13,17 +13,17 @@ use super::send::{Change, ChangeError, Charts, PacerThread, Place, PrimedPort, S
 use super::sockets::Sockets;
 use super::threads::Threads;
 use crate::config::{RunConfig, StreamConfig};
+use crate::dataplane::meter::{ExpectedRun, ExpectedStream, Meter};
+use crate::dataplane::pacer::{Numbering, PacerGroup, QueueLoss};
+use crate::dataplane::wire::ShortPayload;
 use crate::host::{Clock, PacerCore};
-use crate::meter::{ExpectedRun, ExpectedStream, Meter};
-use crate::model::ModelUpdate;
 use crate::net::RxSocket;
-use crate::pacer::{Numbering, PacerGroup, QueueLoss};
-use crate::pipeline::Channel;
 use crate::report::{PortSummary, PredictedLoss, RunSummary};
 use crate::schedule::{LinkKind, Slot, Span};
 use crate::stats::slots_per_bin;
+use crate::traffic::model::ModelUpdate;
+use crate::traffic::pipeline::Channel;
 use crate::warning::Warning;
-use crate::wire::ShortPayload;
 
 /// Slot 0 is this far off for each port when the threads are started, so that they are all there for it.
 const RUN_UP: Duration = Duration::from_millis(10);

@@ -3,12 +3,12 @@
 use super::error::PortError;
 use super::remote::Connection;
 use crate::config::{Config, Output, RunConfig};
+use crate::dataplane::pacer::FrameFormat;
+use crate::dataplane::wire::Frames;
 use crate::net::{EgressWatch, Interface, Listener, Outcome, RxSocket, SendStatus, Transport};
-use crate::pacer::FrameFormat;
 use crate::report::BurstRate;
 use crate::transport::{OpenRequest, Purpose};
 use crate::warning::Warning;
-use crate::wire::Frames;
 
 /// The sockets of a run.
 pub(crate) struct Sockets {

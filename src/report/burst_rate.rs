@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use crate::config::Config;
+use crate::dataplane::wire::Ethernet;
 use crate::humanize;
 use crate::schedule::LinkKind;
-use crate::wire::Ethernet;
 
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct BurstRate {

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::dataplane::pacer::{OnStall, Shortfall, Snapshot};
 use crate::host::HostDelays;
 use crate::humanize::{count, figure, time};
-use crate::pacer::{OnStall, Shortfall, Snapshot};
 use crate::schedule::{LinkKind, Span};
 use crate::stats::ratio;
 use crate::warning::Warning;
@@ -179,7 +179,7 @@ impl Diagnosis<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::pacer::QueueLoss;
+    use crate::dataplane::pacer::QueueLoss;
     use crate::queueing::Device;
     use crate::schedule::{LinkKind, Span};
 

@@ -6,9 +6,9 @@ use super::naming::{reword, warning_in_words};
 use super::text;
 use crate::config::StreamConfig;
 use crate::input::Reading;
-use crate::model::{AtScale, FIT_SCALES, FIT_SEEDS, IdealQueue, Likeness};
 use crate::setting::values::Link;
 use crate::stats::Hurst;
+use crate::traffic::model::{AtScale, FIT_SCALES, FIT_SEEDS, IdealQueue, Likeness};
 use crate::warning::Warnings;
 use crate::{config, humanize};
 

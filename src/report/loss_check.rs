@@ -1,8 +1,8 @@
 //! `--max-loss`: whether a run has shown that the path stays within a loss target.
 
 use super::{RunSummary, VoidReason};
+use crate::dataplane::meter::Report;
 use crate::humanize::{count, figure};
-use crate::meter::Report;
 use crate::stats::ratio;
 use crate::warning::{Doubt, Warning};
 

@@ -2,8 +2,8 @@
 
 use super::naming::{reword, warning_in_words};
 use super::text::{self, row};
+use crate::dataplane::meter::{Report, StreamReport};
 use crate::humanize::{self, count};
-use crate::meter::{Report, StreamReport};
 
 pub(crate) fn status_line(report: &Report, seconds: f64, bits_per_second: f64) -> String {
     let all = &report.figures;

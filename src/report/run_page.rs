@@ -5,8 +5,8 @@ use serde_json::json;
 use super::naming::reword;
 use super::plot::{Axis, BLUE, Chart, GREY, ORANGE, Series, Style};
 use super::{Page, PortSummary, Provenance, RunSummary, Sent, Tone, csv_table, run_text, text};
+use crate::dataplane::meter::{Figures, Report};
 use crate::humanize::{self, count};
-use crate::meter::{Figures, Report};
 use crate::schedule::LinkKind;
 use crate::stats::{Hurst, ratio};
 

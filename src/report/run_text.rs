@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use super::naming::{reword, warning_in_words};
 use super::text::{self, row};
 use super::{PortSummary, RunSummary, Sent, StreamSummary, receive_text};
+use crate::dataplane::meter::Figures;
 use crate::humanize::{self, count};
-use crate::meter::Figures;
 use crate::schedule::LinkKind;
 
 /// A load this far from the one that was asked for gets a word of explanation.

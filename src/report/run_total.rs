@@ -1,8 +1,8 @@
 //! The summary of a run, from those of its ports.
 
 use super::run_summary::{Interval, PortSummary, PredictedLoss, RunSummary, Sent};
-use crate::meter::Report;
-use crate::pacer::QueueLoss;
+use crate::dataplane::meter::Report;
+use crate::dataplane::pacer::QueueLoss;
 use crate::schedule::{LinkRate, NANOS_PER_SECOND};
 use crate::stats::{Hurst, Percentiles};
 use crate::warning::Warning;

@@ -4,8 +4,8 @@ use std::net::IpAddr;
 
 use super::Expected;
 use super::values::whole;
+use crate::dataplane::wire::{AddressRange, PortRange};
 use crate::schedule::SizePattern;
-use crate::wire::{AddressRange, PortRange};
 
 /// The simple IMIX that most testers offer.
 const IMIX: [(u16, u32); 3] = [(64, 7), (594, 4), (1518, 1)];

@@ -11,7 +11,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::{ConfigError, Expected};
 use crate::humanize::shorten;
-use crate::model::Conflict;
+use crate::traffic::model::Conflict;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Origin {

@@ -8,10 +8,10 @@ use serde::Serialize;
 
 use super::Expected;
 use crate::input::Bin;
-use crate::model::Limit;
 use crate::net::{Endpoint, Interface, Place};
 use crate::schedule::{CELL_BITS, LinkRate, Span, UnixTime};
 use crate::setting::{Reader, nearest};
+use crate::traffic::model::Limit;
 
 /// A link rate, and the way that the user wrote it.
 #[derive(Clone, Debug, Serialize)]

@@ -6,9 +6,9 @@ use std::time::Duration;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 
 use super::text::TraceWriter;
-use crate::pacer::{Departure, Feed, FrameFormat, Pacer, Rules, Stamper, Step};
+use crate::dataplane::pacer::{Departure, Feed, FrameFormat, Pacer, Rules, Stamper, Step};
+use crate::dataplane::wire::{Envelope, Framing, Header, Layout};
 use crate::schedule::{CELL_BYTES, LinkKind, NANOS_PER_SECOND, Run, RunTime, Slot, Train, UnixTime};
-use crate::wire::{Envelope, Framing, Header, Layout};
 
 /// What follows an ERF record's time. Type 3 is an ATM cell, and flag 4 lets records vary in length. Then
 /// come the record's length, no loss, and the length of a cell without its HEC.

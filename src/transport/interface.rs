@@ -2,10 +2,10 @@
 
 use std::io;
 
+use crate::dataplane::wire::{Envelope, Ethernet, Framing, Headers, Mac, PacketStream, ShortPayload};
 use crate::net::{EgressWatch, Interface, NetError, RxSocket, Transport};
 use crate::setting::{ConfigError, Table};
 use crate::warning::Warning;
-use crate::wire::{Envelope, Ethernet, Framing, Headers, Mac, PacketStream, ShortPayload};
 
 /// The addresses in a capture, where the settings have none.
 pub(super) const CAPTURE_ETHERNET: Ethernet =

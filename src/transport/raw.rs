@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::interface::{
     CAPTURE_ETHERNET, Configurable, DESTINATION_PORT, OpenRequest, Opened, SOURCE_PORT, TransportSettings,
 };
+use crate::dataplane::wire::{Envelope, Ethernet, Flows, Framing, Headers, Mac, PacketStream};
 use crate::net::{
     DISCARD_PORT, EgressWatch, Interface, NetError, RawTransport, SegmentedRawTransport, Transport, UdpOptions,
     UdpPath, target_objection,
@@ -15,7 +16,6 @@ use crate::schedule::FCS_BYTES;
 use crate::setting::values::{truth, whole};
 use crate::setting::{ConfigError, Expected, Table};
 use crate::warning::Warning;
-use crate::wire::{Envelope, Ethernet, Flows, Framing, Headers, Mac, PacketStream};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Raw {

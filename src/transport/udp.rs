@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::interface::{
     CAPTURE_ETHERNET, Configurable, DESTINATION_PORT, OpenRequest, Opened, Purpose, SOURCE_PORT, TransportSettings,
 };
+use crate::dataplane::wire::{Envelope, Framing, Headers, PacketStream};
 use crate::net::{
     Endpoint, Flooded, Listener, NetError, Place, RxSocket, Transport, UdpFlows, UdpOptions, UdpPath, UdpTransport,
     target_objection,
@@ -15,7 +16,6 @@ use crate::setting::packet_values::dscp;
 use crate::setting::values::{endpoint, truth, whole};
 use crate::setting::{ConfigError, Expected, Table};
 use crate::warning::Warning;
-use crate::wire::{Envelope, Framing, Headers, PacketStream};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Udp {

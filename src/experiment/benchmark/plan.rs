@@ -1,8 +1,8 @@
 //! What a benchmark measures, and for how long.
 
 use crate::config::RunConfig;
-use crate::model::ModelUpdate;
 use crate::schedule::{SizePattern, Span};
+use crate::traffic::model::ModelUpdate;
 
 /// A trial at a constant rate lasts this many times as long as the buffer takes to drain. The buffer then hides an
 /// overload of 1% at most.

@@ -5,11 +5,11 @@ use super::trials::{RETRIES, Target, Trials, predicted};
 use crate::config::RunConfig;
 use crate::experiment::error::ExperimentError;
 use crate::humanize::figure;
-use crate::model::{ModelSettings, ModelUpdate};
 use crate::queueing::{Device, Search, Verdict};
 use crate::report::{BackToBack, BenchmarkRow, Bottleneck, ProbeResult, Trial};
 use crate::schedule::{CELL_BYTES, Span};
 use crate::stats::ratio;
+use crate::traffic::model::{ModelSettings, ModelUpdate};
 
 /// The searches end when a pass and a fail are this close, as a share of the expected load.
 const CONSTANT_RESOLUTION: f64 = 0.006;

@@ -3,10 +3,10 @@
 use std::ops::ControlFlow;
 
 use crate::config::RunConfig;
+use crate::dataplane::pacer::QueueLoss;
 use crate::experiment::error::ExperimentError;
 use crate::experiment::search::{SearchPlan, judge, search};
 use crate::experiment::test_bed::{Measurement, SimulatedDevice, TestBed};
-use crate::pacer::QueueLoss;
 use crate::queueing::{Device, Search};
 use crate::report::{SearchResult, Trial, VoidReason};
 use crate::schedule::Span;

@@ -17,7 +17,7 @@ use super::error::ExperimentError;
 use super::search::judge;
 use super::test_bed::{Measurement, TestBed};
 use crate::config::{MAX_FRAME_WINDOW, RunConfig};
-use crate::meter::LoggedArrival;
+use crate::dataplane::meter::LoggedArrival;
 use crate::report::{Bottleneck, Inconclusive, Limit, Measured, ProbeResult, ProbeTrial, Purpose, VoidReason};
 use crate::schedule::{CELL_BYTES, SizePattern, Span};
 use crate::setting::ConfigError;

@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use crate::meter::LoggedArrival;
+use crate::dataplane::meter::LoggedArrival;
 use crate::stats::{median, percentile_of_sorted};
 
 /// A sender that falls this many seconds behind its usual spacing has paused.

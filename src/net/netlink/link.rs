@@ -3,7 +3,7 @@
 use std::io;
 
 use super::socket::{Netlink, Reply, Request, find_attribute, word};
-use crate::wire::Mac;
+use crate::dataplane::wire::Mac;
 
 /// The size of `ifinfomsg`, whose second word is the index and whose third is the flags.
 const HEADER: usize = 16;

@@ -7,7 +7,7 @@ use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE};
 
 use super::route::{Route, family, octets};
 use super::socket::{Netlink, Request, word};
-use crate::wire::Mac;
+use crate::dataplane::wire::Mac;
 
 /// The size of `ndmsg`, and the places in it of the interface, the state and the flags.
 const HEADER: usize = 12;

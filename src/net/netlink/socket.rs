@@ -6,7 +6,7 @@ use std::time::Duration;
 use netlink_packet_core::{NLM_F_DUMP, NLM_F_REQUEST, NetlinkBuffer, NlasIterator};
 use socket2::{Domain, Protocol, Socket, Type};
 
-use crate::wire::Mac;
+use crate::dataplane::wire::Mac;
 
 /// The size of `nlmsghdr`, which every message begins with.
 const MESSAGE_HEADER: usize = 16;

@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, AsRawFd};
 
 use socket2::SockAddr;
 
-use crate::wire::Frames;
+use crate::dataplane::wire::Frames;
 
 /// A control message that holds a `UDP_SEGMENT` size, laid out as the `CMSG` macros would.
 #[repr(C)]

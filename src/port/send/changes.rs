@@ -8,9 +8,9 @@ use std::collections::VecDeque;
 use tokio::sync::oneshot;
 
 use crate::config::{self, Step, StreamConfig, Traffic};
-use crate::model::{Conflict, ModelUpdate};
-use crate::pipeline::Schedule;
 use crate::schedule::{Slot, Span};
+use crate::traffic::model::{Conflict, ModelUpdate};
+use crate::traffic::pipeline::Schedule;
 
 /// A change that is asked for while a run goes on.
 pub(crate) enum Change {

@@ -1,7 +1,7 @@
 //! What is worked out from the pacer's marks: H as scheduled and as sent, views of recent traffic, and what
 //! the device should lose.
 
-use crate::pacer::Mark;
+use crate::dataplane::pacer::Mark;
 use crate::queueing::{Device, Fifo};
 use crate::schedule::{LinkRate, Slot};
 use crate::stats::{Binned, Hurst, Picture, Recent, slots_per_bin};

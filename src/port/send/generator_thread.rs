@@ -12,7 +12,7 @@ use super::monitor_thread::{Monitor, Progress};
 use super::{Channel, Mailbox, Shared};
 use crate::Schedule;
 use crate::config::{self, Config, MeanLoad};
-use crate::pacer::Feed;
+use crate::dataplane::pacer::Feed;
 use crate::port::PortError;
 use crate::port::destinations::Destinations;
 use crate::port::queue_thread::LoadNotes;

@@ -33,12 +33,12 @@ use super::sockets::TxSocket;
 use super::threads::Threads;
 use super::watch;
 use crate::config::{Config, Traffic};
+use crate::dataplane::pacer::{Feed, Mark, Numbering, Pacer, QueueLoss, ReferenceQueues, SharedCounters, Stamper};
 use crate::host::{Clock, PacerCore};
 use crate::net::EgressFindings;
-use crate::pacer::{Feed, Mark, Numbering, Pacer, QueueLoss, ReferenceQueues, SharedCounters, Stamper};
-use crate::pipeline::Channel;
 use crate::report::RunSummary;
 use crate::schedule::{LinkKind, Slot};
+use crate::traffic::pipeline::Channel;
 use crate::warning::Warning;
 
 /// Marks that may wait for the monitor thread, which reads them every few milliseconds.

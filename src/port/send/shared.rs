@@ -4,9 +4,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use crate::dataplane::pacer::SharedCounters;
 use crate::host::{Clock, Heartbeat, PacerCore};
 use crate::net::SendStatus;
-use crate::pacer::SharedCounters;
 
 pub(super) struct Shared {
     pub clock: Clock,

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use super::node::Tally;
 use super::{Path, Queue};
-use crate::model::Lanes;
 use crate::queueing::{Outcome, Progress};
+use crate::traffic::model::Lanes;
 
 const STRIDE: u64 = 1 << 16;
 

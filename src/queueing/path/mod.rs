@@ -19,7 +19,7 @@ use split::Splitter;
 use tuples::Tuple;
 
 use super::Outcome;
-use crate::model::{Alternating, Key, Lanes, Switching};
+use crate::traffic::model::{Alternating, Key, Lanes, Switching};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Path {

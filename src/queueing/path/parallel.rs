@@ -13,8 +13,8 @@ use rayon::prelude::*;
 use super::node::Tally;
 use super::tuples::{self, Part, Tuple};
 use super::{Path, State, Work};
-use crate::model::{Lanes, Switching};
 use crate::queueing::{Outcome, Progress};
+use crate::traffic::model::{Lanes, Switching};
 
 /// A slice holds about this many changes of a source, which keeps its tuples in the second-level cache.
 const EVENTS_PER_SLICE: f64 = 16_000.0;

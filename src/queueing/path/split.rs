@@ -1,7 +1,7 @@
 //! Leaving cross traffic. Each time the cells a slot change, a share of them is drawn to stay.
 
 use super::tuples::Tuple;
-use crate::model::Key;
+use crate::traffic::model::Key;
 
 /// Shares are fractions of this.
 const ONE: u64 = 1 << 32;

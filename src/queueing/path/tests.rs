@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::model::Law;
+use crate::traffic::model::Law;
 
 fn by_bursts(path: &Path, seed: u64, slots: u64, slice: u64, threads: usize) -> Outcome {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

@@ -7,7 +7,7 @@ use serde::Serialize;
 use statrs::distribution::{Binomial, Discrete};
 
 use super::Priority;
-use crate::model::Law;
+use crate::traffic::model::Law;
 
 /// A Pareto law with a least value of 1 has a mean above that.
 const LEAST_BATCH: f64 = 1.01;

@@ -6,8 +6,8 @@
 use libm::lgamma;
 
 use super::{Aggregate, Priority};
-use crate::model::Law;
 use crate::queueing::outcome::{Delays, Hop};
+use crate::traffic::model::Law;
 
 /// Standard deviations of a busy period beyond which its chances are left out.
 const REACH: f64 = 9.0;

@@ -17,7 +17,7 @@ use rand_distr::Exp1;
 
 use super::outcome::{Delays, Hop};
 use super::{Outcome, Progress};
-use crate::model::{Alternating, Key, Lanes, Law};
+use crate::traffic::model::{Alternating, Key, Lanes, Law};
 
 const STRIDE: u64 = 1 << 20;
 

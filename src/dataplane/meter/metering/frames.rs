@@ -1,0 +1,142 @@
+//! Finds the test cells and packets in a frame, and tells the damaged ones from other traffic.
+
+use super::{Counted, Meter};
+use crate::dataplane::meter::flow::{Delivery, Flow};
+use crate::dataplane::meter::stream_stats::Weight;
+use crate::dataplane::meter::unwrapping::Unwrapper;
+use crate::dataplane::wire::{Cell, Cells, Inbound, Padded, Payload, ShortPayload};
+use crate::schedule::{CellCount, LinkKind, UnixTime};
+
+impl Meter {
+    /// Takes any bytes at all, and gives the number of test cells or packets in them.
+    pub fn frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> CellCount {
+        self.take_frame(frame.into(), arrived.0, Delivery::Addressed)
+    }
+
+    /// The same for a frame that a switch flooded. It counts only while its stream has come in no other way.
+    pub fn flooded_frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> CellCount {
+        self.take_frame(frame.into(), arrived.0, Delivery::OnlyFlooded)
+    }
+
+    /// The same for a datagram that came over loopback, though its target is another host.
+    pub fn looped_frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> CellCount {
+        let before = self.totals.stats.received();
+        let cells = self.frame(frame, arrived);
+        self.totals.looped += self.totals.stats.received().saturating_sub(before);
+        cells
+    }
+
+    #[inline]
+    fn take_frame(&mut self, frame: Inbound<'_>, arrived: u64, delivery: Delivery) -> CellCount {
+        let mut ours = 0;
+        let is_of_packets = self.own_run.map(|run| run.kind == LinkKind::Packets);
+        if frame.may_hold_cells && !is_of_packets.unwrap_or_else(|| Padded::begins(frame.bytes)) {
+            ours = self.take_cells(frame.bytes, arrived, delivery);
+        }
+        if ours == 0 && is_of_packets != Some(false) {
+            for packet in Padded::split(frame.bytes) {
+                ours += u64::from(if packet.is_intact() {
+                    self.intact_packet(&packet, &frame, arrived, delivery)
+                } else {
+                    self.damaged_packet(&packet)
+                });
+            }
+        }
+        self.totals.foreign += u64::from(ours == 0);
+        self.cells_per_frame = self.cells_per_frame.max(CellCount(ours));
+        CellCount(ours)
+    }
+
+    fn take_cells(&mut self, frame: &[u8], arrived: u64, delivery: Delivery) -> u64 {
+        let mut ours = 0;
+        let Some(mut cells) = Cells::parse(frame) else { return 0 };
+        while let Some(cell) = cells.next() {
+            let in_order = self.totals.stats.received_in_order();
+            let payload = Payload::parse(cell.payload);
+            let signed = Payload::has_signature(cell.payload);
+            let crc_holds = Payload::crc_holds(cell.payload);
+            ours += u64::from(if signed && crc_holds && cell.header_intact {
+                self.intact_cell(&cell, &payload, arrived, delivery)
+            } else {
+                // Damage may have hit the signature or the run id, but seldom both.
+                let place = self.places.get(&(payload.run_id, payload.stream)).copied();
+                let ours = if crc_holds {
+                    signed && (place.is_some() || self.own_run.is_none())
+                } else {
+                    signed || place.is_some()
+                };
+                if ours && !Payload::was_end_of_run(cell.payload) {
+                    self.count_corrupt(place);
+                }
+                ours
+            });
+            if !cells.rest().is_empty()
+                && self.totals.stats.received_in_order() == in_order + 1
+                && let Some(followers) = self.count_cells_after(&cell, cells.rest(), arrived)
+            {
+                cells.pass(followers);
+                ours += followers as u64;
+            }
+        }
+        ours
+    }
+
+    #[inline]
+    fn intact_cell(&mut self, cell: &Cell<'_>, payload: &Payload, arrived: u64, delivery: Delivery) -> bool {
+        let place = match self.place_of((payload.run_id, payload.stream)) {
+            Some(place) => place,
+            None if self.own_run.is_some() => {
+                return self.count_stray((payload.run_id, payload.stream), payload.end_of_run);
+            }
+            None => self.discover(Flow::discovered(*payload, arrived, self.listened_until(arrived))),
+        };
+        match self.count(place, payload, Weight::CELL, arrived, delivery) {
+            Counted::AsNew => self.flows[place].headers.count(cell, payload.connection, 1),
+            Counted::AsEnd => self.flows[place].headers.note_end(cell.header),
+            Counted::Otherwise => {}
+        }
+        true
+    }
+
+    #[inline]
+    fn intact_packet(&mut self, packet: &Padded<'_>, frame: &Inbound<'_>, arrived: u64, delivery: Delivery) -> bool {
+        let short = packet.payload();
+        let known = self.place_of((short.run_id, short.stream.into()));
+        if known.is_none() && self.own_run.is_some() {
+            return self.count_stray((short.run_id, short.stream.into()), short.end_of_run);
+        }
+        let expected = known.map_or(0, |place| self.flows[place].sequence.known());
+        let unwrapper = self.unwrappers.entry(short.run_id).or_insert_with(|| Unwrapper::discovered(&short, arrived));
+        let payload = unwrapper.unwrap(&short, expected, arrived);
+        let listened = self.listened_until(arrived);
+        let place =
+            known.unwrap_or_else(|| self.discover(Flow::discovered_packets(payload, short.age(), arrived, listened)));
+        let weight = Weight::of_packet((packet.length + frame.header_bytes) as u64, self.packet_bin);
+        let counted = self.count(place, &payload, weight, arrived, delivery);
+        let flow = &mut self.flows[place];
+        flow.last_stream = flow.last_stream.map(|last| last.max(payload.last_stream));
+        if let Some((marks, class)) = flow.marks.as_mut().zip(frame.traffic_class).filter(|_| counted == Counted::AsNew)
+        {
+            marks.count(short.traffic_class, class, 1);
+        }
+        true
+    }
+
+    /// Says whether it is a test packet all the same. Damage may have hit the signature or the run id, but seldom both.
+    #[cold]
+    fn damaged_packet(&mut self, packet: &Padded<'_>) -> bool {
+        let ShortPayload { run_id, stream, .. } = packet.payload();
+        let is_ours = self.unwrappers.contains_key(&run_id) || packet.is_signed();
+        if is_ours && !packet.was_end_of_run() {
+            self.count_corrupt(self.places.get(&(run_id, stream.into())).copied());
+        }
+        is_ours
+    }
+
+    fn count_corrupt(&mut self, place: Option<usize>) {
+        self.totals.stats.corrupt += 1;
+        if let Some(place) = place {
+            self.flows[place].stats.corrupt += 1;
+        }
+    }
+}

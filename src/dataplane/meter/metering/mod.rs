@@ -1,0 +1,397 @@
+//! The meter itself: it sorts cells and packets into their streams, and hears what the sender and the host know of them.
+
+mod followers;
+mod frames;
+
+use std::collections::BTreeMap;
+
+use super::expected::{ExpectedRun, LoggedArrival};
+use super::flow::{Delivery, Flow, FlowId, MAX_FLOWS};
+use super::host_blame::HostBlame;
+use super::report::{Moment, Report, Totals};
+use super::sequence::Arrival;
+use super::slot_clock::SlotClock;
+use super::stream_stats::Weight;
+use super::unwrapping::Unwrapper;
+use crate::dataplane::wire::Payload;
+use crate::schedule::{CellCount, LinkKind, MAX_STREAMS, Span, UnixTime};
+use crate::stats::Picture;
+use crate::warning::PortFault;
+
+/// A stream that has been silent this long is among the first to be dropped when there are too many.
+const IDLE: Span = Span::seconds(60);
+/// The bins for H of another sender's packets, which do not say what link they are on.
+const OTHER_SENDERS_BIN: Span = Span::millis(1);
+
+#[derive(Debug)]
+pub(crate) struct Meter {
+    /// The only run that counts, if its sender has announced it.
+    own_run: Option<OwnRun>,
+    /// It has been listening without a break since this time.
+    listening_since: u64,
+    /// Set once it has stopped listening.
+    finished: Option<Moment>,
+    flows: Vec<Flow>,
+    places: BTreeMap<FlowId, usize>,
+    /// The place of the last cell's flow, which the next is likely to share.
+    latest: usize,
+    totals: Totals,
+    /// The run that sets the total's clock.
+    newest_run: Option<u32>,
+    /// The most cells that a frame is known to hold.
+    cells_per_frame: CellCount,
+    host: HostBlame,
+    /// One for each run of packets.
+    unwrappers: BTreeMap<u32, Unwrapper>,
+    packet_bin: Span,
+    arrivals: Option<Vec<LoggedArrival>>,
+}
+
+/// A run whose sender says what it has sent.
+#[derive(Clone, Copy, Debug)]
+struct OwnRun {
+    run_id: u32,
+    start: UnixTime,
+    kind: LinkKind,
+    /// How long a cell that is missing may still be on its way.
+    wait: Span,
+}
+
+/// What the kernel says of the receiving port.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct PortNews<'a> {
+    pub name: &'a str,
+    /// What keeps frames from arriving now.
+    pub fault: Option<PortFault>,
+    /// These two are since the last news.
+    pub lost_carrier: bool,
+    pub frames_dropped: u64,
+    /// The interface under it that dropped them, if one did.
+    pub dropped_at: Option<&'a str>,
+}
+
+impl Meter {
+    /// A meter for any sender's cells, which began to listen at `now`.
+    pub fn new(UnixTime(now): UnixTime) -> Self {
+        Self {
+            own_run: None,
+            listening_since: now,
+            finished: None,
+            flows: Vec::new(),
+            places: BTreeMap::new(),
+            latest: 0,
+            totals: Totals::default(),
+            newest_run: None,
+            cells_per_frame: CellCount(1),
+            host: HostBlame::default(),
+            unwrappers: BTreeMap::new(),
+            packet_bin: OTHER_SENDERS_BIN,
+            arrivals: None,
+        }
+    }
+
+    /// A meter for a run that this process will begin at `start`. All else is foreign to it.
+    pub fn for_run(run: &ExpectedRun, start: UnixTime) -> Self {
+        let mut meter = Self::for_remote_run(run, start);
+        for flow in &mut meter.flows {
+            flow.shares_clock = true;
+        }
+        if run.link_kind == LinkKind::Packets {
+            meter.unwrappers.insert(run.run_id, Unwrapper::own(start.0));
+        }
+        meter
+    }
+
+    /// The same for a sender with a clock of its own. `start` is on this host's.
+    pub fn for_remote_run(run: &ExpectedRun, start: UnixTime) -> Self {
+        let mut meter = Self {
+            own_run: Some(OwnRun { run_id: run.run_id, start, kind: run.link_kind, wait: Span(run.wait_nanos) }),
+            newest_run: Some(run.run_id),
+            cells_per_frame: CellCount(run.cells_per_frame.into()),
+            packet_bin: Span(run.bin_nanos),
+            arrivals: run.logs_arrivals.then(Vec::new),
+            ..Self::new(start)
+        };
+        meter.totals.has_cells = run.link_kind == LinkKind::Cells;
+        meter.totals.has_packets = run.link_kind == LinkKind::Packets;
+        for &stream in &run.streams {
+            let place = meter.admit(Flow::own(run.run_id, stream, start.0));
+            meter.flows[place].shares_clock = false;
+        }
+        meter
+    }
+
+    /// The places of those of its run's streams that it has, each with its count. The first has the index `first_stream`.
+    fn own_places(&self, first_stream: usize, counts: &[CellCount]) -> Vec<(usize, u64)> {
+        let place = |stream: usize| self.places.get(&(self.own_run?.run_id, stream as u16)).copied();
+        (first_stream..).zip(counts).filter_map(|(stream, count)| Some((place(stream)?, count.0))).collect()
+    }
+
+    /// Counts a cell of a stream that it does not expect, and says whether that is of its run at all.
+    #[cold]
+    fn count_stray(&mut self, (run_id, stream): FlowId, end_of_run: bool) -> bool {
+        let is_ours = self.own_run.is_some_and(|run| run.run_id == run_id) && usize::from(stream) < MAX_STREAMS;
+        if is_ours && !end_of_run {
+            *self.totals.wrong_port.entry(stream).or_default() += 1;
+        }
+        is_ours
+    }
+
+    #[inline]
+    fn place_of(&self, id: FlowId) -> Option<usize> {
+        let same = self.flows.get(self.latest).is_some_and(|flow| flow.id == id).then_some(self.latest);
+        same.or_else(|| self.places.get(&id).copied())
+    }
+
+    fn listened_until(&self, time: u64) -> Span {
+        Span(time.saturating_sub(self.listening_since))
+    }
+
+    /// Counts an intact cell or packet of the stream at `place`.
+    #[inline(always)]
+    fn count(&mut self, place: usize, payload: &Payload, weight: Weight, arrived: u64, delivery: Delivery) -> Counted {
+        self.latest = place;
+        self.totals.flooded += u64::from(delivery == Delivery::OnlyFlooded && !payload.end_of_run);
+        if self.flows[place].delivery != delivery && !self.change_delivery(place, delivery) {
+            return Counted::Otherwise;
+        }
+        let flow = &mut self.flows[place];
+        let since = flow.last_heard;
+        let (length, sent_over) = flow.hear(payload, arrived);
+        let gap = Gap {
+            since,
+            length,
+            sent_over,
+            missing: payload.sequence.saturating_sub(flow.sequence.next()),
+            newly_missing: payload.sequence.saturating_sub(flow.sequence.known()),
+        };
+        if payload.end_of_run {
+            if !flow.sequence.ended() {
+                flow.sequence.end(payload.sequence);
+                self.account_for(place, gap);
+            }
+            return Counted::AsEnd;
+        }
+        let arrival = flow.sequence.arrive(payload.sequence);
+        let is_new = matches!(arrival, Arrival::Ahead | Arrival::Reordered);
+        if is_new {
+            flow.time(payload, arrived);
+            if let Some(log) = self.arrivals.as_mut().filter(|log| log.len() < LoggedArrival::MOST) {
+                let sent = payload.due.wrapping_add(payload.lateness.into());
+                let delay_nanos = arrived.wrapping_sub(sent).cast_signed();
+                log.push(LoggedArrival { stream: payload.stream, sequence: payload.sequence, sent, delay_nanos });
+            }
+        }
+        let is_first = payload.sequence == 0;
+        flow.stats.count(arrival, weight, arrived, &flow.clock, is_first);
+        if self.newest_run == Some(payload.run_id) && flow.sets_clock {
+            self.totals.clock.learn(payload, arrived);
+        }
+        self.totals.stats.count(arrival, weight, arrived, &self.totals.clock, is_first);
+        if arrival == Arrival::Ahead {
+            self.account_for(place, gap);
+        }
+        if is_new { Counted::AsNew } else { Counted::Otherwise }
+    }
+
+    /// Says whether a cell that came in another way than the stream's last one counts.
+    #[cold]
+    fn change_delivery(&mut self, place: usize, delivery: Delivery) -> bool {
+        let flow = &mut self.flows[place];
+        match flow.delivery {
+            Delivery::Addressed => return false,
+            Delivery::NoneYet => {}
+            // The device does answer, so the flooded cells were only copies of what it was sent.
+            Delivery::OnlyFlooded => {
+                self.totals.stats.forget(&flow.stats);
+                flow.clear();
+                if let Some(log) = &mut self.arrivals {
+                    log.retain(|arrival| arrival.stream != flow.id.1);
+                }
+            }
+        }
+        flow.delivery = delivery;
+        true
+    }
+
+    /// Puts the cells that are missing before a stream's newest down to this host, or else perhaps to an outage.
+    #[inline]
+    fn account_for(&mut self, place: usize, gap: Gap) {
+        let flow = &mut self.flows[place];
+        let dropped = self.host.explain(&mut flow.unexplained, gap.newly_missing, gap.since);
+        if gap.missing > 0 {
+            if gap.since >= self.host.deaf_until {
+                flow.outages.add(gap.length, gap.missing - dropped, gap.sent_over);
+            }
+            self.blame_host(place, dropped);
+        }
+    }
+
+    fn blame_host(&mut self, place: usize, cells: u64) {
+        for stats in [&mut self.flows[place].stats, &mut self.totals.stats] {
+            stats.host_drops = stats.host_drops.saturating_add(cells);
+        }
+    }
+
+    fn match_drops(&mut self) {
+        for place in 0..self.flows.len() {
+            let cells = self.host.match_drops(&mut self.flows[place].unexplained);
+            self.blame_host(place, cells);
+        }
+    }
+
+    /// Notes that the socket's buffer dropped `reads` reads, of at most `frames_each` frames, before the next frame.
+    pub fn buffer_overflowed(&mut self, reads: u64, frames_each: u64) {
+        self.host.overflowed(reads, CellCount(frames_each * self.cells_per_frame.0));
+    }
+
+    pub fn hear_of_port(&mut self, news: PortNews<'_>, UnixTime(now): UnixTime) {
+        self.host.port_is(news.name, news.fault, news.lost_carrier.then_some(PortFault::NoCarrier), now);
+        if self.own_run.is_some_and(|run| now <= run.start.0) {
+            self.host.forget_past_faults();
+        }
+        self.host.port_dropped(news.dropped_at.unwrap_or(news.name), news.frames_dropped, self.cells_per_frame);
+        self.match_drops();
+        let last_arrival = self.flows.iter().map(|flow| flow.last_heard).max().unwrap_or(0);
+        self.host.age(last_arrival, self.flows.iter_mut().map(|flow| &mut flow.unexplained));
+    }
+
+    /// Notes frames and cells of its own run that counted as sent, and may never have left this host.
+    pub fn sender_dropped(&mut self, frames: u64, CellCount(cells): CellCount) {
+        self.host.may_have_dropped(CellCount(frames * self.cells_per_frame.0 + cells));
+        self.match_drops();
+    }
+
+    /// Tells a meter [`for_run`](Self::for_run) what each stream from `first_stream` on had sent by `now`, so that it sees an outage while that
+    /// lasts.
+    pub fn note_sent(&mut self, first_stream: usize, sent: &[CellCount], UnixTime(now): UnixTime) {
+        let Some(run) = self.own_run.filter(|_| self.finished.is_none()) else { return };
+        for (place, sent) in self.own_places(first_stream, sent) {
+            if self.flows[place].note_sent(sent, now, run.wait) {
+                self.expect(place, sent);
+            }
+        }
+    }
+
+    /// Counts a stream's cells up to the number `sent` as lost, until they arrive.
+    fn expect(&mut self, place: usize, sent: u64) {
+        let flow = &mut self.flows[place];
+        let newly_missing = sent.saturating_sub(flow.sequence.known());
+        flow.sequence.expect(sent);
+        let dropped = self.host.explain(&mut flow.unexplained, newly_missing, flow.last_heard);
+        self.blame_host(place, dropped);
+    }
+
+    /// Ends the listening. A meter [`for_run`](Self::for_run) takes what each stream `sent` in all, in case no
+    /// end-of-run cell got through. If the wait for the last cells was `cut_short`, those are unknown and not lost.
+    pub fn finish(&mut self, sent: &[CellCount], cut_short: bool, now: UnixTime) {
+        self.note_sent(0, sent, now);
+        for (place, sent) in self.own_places(0, sent) {
+            if !cut_short || sent <= self.flows[place].sequence.known() {
+                self.expect(place, sent);
+                self.flows[place].sequence.end(sent);
+            }
+        }
+        self.match_drops();
+        self.finished = Some(Moment { now: now.0, is_last: true, cut_short });
+    }
+
+    #[cold]
+    fn discover(&mut self, flow: Flow) -> usize {
+        if !self.follows_run(flow.id.0) {
+            // The silence or overlap between two runs says nothing about either.
+            self.totals.stats.forget_estimate();
+            self.totals.clock = SlotClock::default();
+            self.newest_run = Some(flow.id.0);
+        }
+        self.admit(flow)
+    }
+
+    fn follows_run(&self, run_id: u32) -> bool {
+        self.places.range((run_id, 0)..=(run_id, u16::MAX)).next().is_some()
+    }
+
+    fn admit(&mut self, flow: Flow) -> usize {
+        if self.flows.len() == MAX_FLOWS {
+            self.retire();
+        }
+        self.totals.has_cells |= flow.marks.is_none();
+        self.totals.has_packets |= flow.marks.is_some();
+        self.places.insert(flow.id, self.flows.len());
+        self.flows.push(flow);
+        self.flows.len() - 1
+    }
+
+    /// Drops the stream that matters least, so that a flood of run ids cannot push out a real one.
+    fn retire(&mut self) {
+        let now = self.flows.iter().map(|flow| flow.last_heard).max().unwrap_or(0);
+        let worth = |flow: &Flow| {
+            let live = !flow.sequence.ended() && Span(now - flow.last_heard) < IDLE;
+            (if live { flow.stats.received() } else { 0 }, flow.last_heard)
+        };
+        let Some(place) = (0..self.flows.len()).min_by_key(|&place| worth(&self.flows[place])) else { return };
+        let flow = self.flows.swap_remove(place);
+        self.places.remove(&flow.id);
+        self.places.extend(self.flows.get(place).map(|moved| (moved.id, place)));
+        if !self.follows_run(flow.id.0) {
+            self.unwrappers.remove(&flow.id.0);
+        }
+        for other in self.flows.iter_mut().filter(|other| other.id.0 == flow.id.0) {
+            other.last_stream = None;
+        }
+        // If it comes back, what it had sent must not count as lost.
+        self.listening_since = self.listening_since.max(flow.last_heard);
+        self.totals.retired += 1;
+        self.totals.of_retired.merge(&flow.findings(false, false));
+        if usize::from(flow.id.1) < MAX_STREAMS {
+            *self.totals.received_by_retired.entry(flow.id.1).or_default() += flow.stats.received();
+        }
+    }
+
+    /// Begins the estimates anew for a stream of a meter [`for_run`](Self::for_run), and for the total.
+    pub fn restart_estimate(&mut self, stream: usize, UnixTime(time): UnixTime) {
+        for (place, _) in self.own_places(stream, &[CellCount(0)]) {
+            self.flows[place].stats.restart_estimate(time);
+            self.totals.stats.restart_estimate(time);
+        }
+    }
+
+    pub fn picture(&self) -> Option<Picture> {
+        self.totals.stats.picture(&self.totals.clock)
+    }
+
+    /// The cells that have arrived, or that this host is known to have dropped.
+    pub fn cells_accounted_for(&self) -> CellCount {
+        CellCount(self.totals.stats.received().saturating_add(self.totals.stats.host_drops))
+    }
+
+    pub fn longest_delay(&self) -> Span {
+        self.flows.iter().map(Flow::longest_delay).max().unwrap_or_default()
+    }
+
+    pub fn report(&self, UnixTime(now): UnixTime) -> Report {
+        let flows: Vec<_> = self.places.values().map(|&place| &self.flows[place]).collect();
+        let moment = self.finished.unwrap_or(Moment { now, is_last: false, cut_short: false });
+        let arrivals = self.arrivals.as_deref().filter(|_| moment.is_last).unwrap_or_default().into();
+        Report { arrivals, ..Report::new(&flows, &self.totals, &self.host, self.own_run.is_some(), moment) }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Counted {
+    /// It had not arrived before.
+    AsNew,
+    AsEnd,
+    Otherwise,
+}
+
+/// What came between a stream's newest cell and the one before.
+#[derive(Clone, Copy)]
+struct Gap {
+    since: u64,
+    length: Span,
+    missing: u64,
+    sent_over: Span,
+    /// Those of them that were not overdue already.
+    newly_missing: u64,
+}
