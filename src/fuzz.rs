@@ -3,7 +3,7 @@
 use crate::config::{self, RunConfig};
 use crate::dataplane::meter::Meter;
 use crate::dataplane::wire::{Inbound, Mac, Padded, Payload, ShortPayload};
-use crate::input::{self, Bin, Count, Meaning, Missing, Options};
+use crate::files::input::{self, Bin, Count, Meaning, Missing, Options};
 use crate::schedule::{Span, UnixTime};
 use crate::setting::values;
 use crate::stats::Analysis;
@@ -48,7 +48,7 @@ pub fn frames(mut bytes: &[u8]) {
 
 /// Text as each kind of value, and as a whole config. What is accepted must be written as it reads back.
 pub fn units(bytes: &[u8]) {
-    let text = crate::input::decode(bytes);
+    let text = crate::files::input::decode(bytes);
     let span = |text: &str| values::span_or_seconds(Span(0)..=Span::CENTURY)(text);
     if let Ok(read) = span(&text) {
         assert_eq!(span(&read.to_string()), Ok(read));

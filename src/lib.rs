@@ -34,23 +34,20 @@ mod config;
 mod control;
 mod dataplane;
 mod experiment;
+mod files;
 #[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
 pub mod fuzz;
-mod host;
 mod humanize;
-mod input;
 mod library;
-mod net;
+mod os;
 mod port;
 mod queueing;
 mod report;
 mod schedule;
 mod setting;
 mod stats;
-mod trace;
 mod traffic;
-mod transport;
 mod warning;
 
 #[doc(hidden)]

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::Failure;
 use super::output_file::OutputFile;
 use crate::config::{self, ReadingFlags};
-use crate::input::{self, Count, Options, Series};
+use crate::files::input::{self, Count, Options, Series};
 use crate::report::{AnalysisReport, Record};
 use crate::schedule::Span;
 use crate::setting::values::bin;

@@ -6,7 +6,7 @@ use super::background_writer::BackgroundWriter;
 use crate::cluster::JoinError;
 use crate::control::ControlError;
 use crate::experiment::ExperimentError;
-use crate::net::NetError;
+use crate::os::net::NetError;
 use crate::port::PortError;
 use crate::report::NotPassed;
 use crate::report::naming::reword;

@@ -7,7 +7,7 @@ use super::analyze::Input;
 use crate::config::{self};
 use crate::experiment;
 use crate::experiment::FitOptions;
-use crate::input::Count;
+use crate::files::input::Count;
 use crate::report::Record;
 use crate::setting::values;
 use crate::setting::values::span;

@@ -14,14 +14,14 @@ use super::output_file::OutputFile;
 use crate::cluster::Profile;
 use crate::config::{self, Config, Flags, OutputFlags, RunConfig, TrafficFlags};
 use crate::dataplane::wire::{Headers, ShortPayload};
+use crate::files::input::Bin;
+use crate::files::trace::{Capture, Counts, Rle, Times, TraceWriter};
 use crate::humanize;
-use crate::input::Bin;
 use crate::report::naming::reword;
 use crate::report::{Record, text};
 use crate::schedule::{LinkKind, LinkRate, Run, Span};
 use crate::setting::values::bin;
 use crate::stats::{Binned, Hurst, ratio, slots_per_bin};
-use crate::trace::{Capture, Counts, Rle, Times, TraceWriter};
 use crate::traffic::pipeline::Channel;
 
 /// Slots between looks at the clock and the signals.
@@ -210,11 +210,11 @@ impl Generate {
             }
             Format::Erf => Box::new(Capture::erf(out, config.rules(), config.traffic.headers(), run_id)),
             Format::Rle => {
-                crate::trace::write_header(&mut out, "rle", "", &settings)?;
+                crate::files::trace::write_header(&mut out, "rle", "", &settings)?;
                 Box::new(Rle::new(out))
             }
             Format::Times => {
-                crate::trace::write_header(&mut out, "times", "", &settings)?;
+                crate::files::trace::write_header(&mut out, "times", "", &settings)?;
                 Box::new(Times::new(out, link))
             }
             Format::Counts => {
@@ -222,7 +222,7 @@ impl Generate {
                     Bin::Slots(slots) => format!(", bin {slots} slots"),
                     Bin::Nanos(nanos) => format!(", bin {nanos} ns"),
                 };
-                crate::trace::write_header(&mut out, "counts", &details, &settings)?;
+                crate::files::trace::write_header(&mut out, "counts", &details, &settings)?;
                 Box::new(Counts::new(out, move |index: u64| match bin {
                     Bin::Slots(slots) => index.saturating_mul(slots),
                     Bin::Nanos(nanos) => link.slots_covering(Span(nanos) * index),
@@ -242,7 +242,7 @@ impl Generate {
         let traffic = &config.traffic;
         let link = traffic.link.rate;
         let started = Instant::now();
-        let mut schedule = traffic.schedule(config.generator.tuning(crate::host::default_threads()), channel)?;
+        let mut schedule = traffic.schedule(config.generator.tuning(crate::os::host::default_threads()), channel)?;
         let mut binned = self.estimate.then(|| Binned::of_link(link));
         let mut loads = traffic.loads();
         let mut summary = |slots: u64, filled: u64, runs: u64, hurst| {

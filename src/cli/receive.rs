@@ -9,7 +9,7 @@ use super::status_lines::{StatusFlags, StatusLines};
 use crate::config::{self, Control};
 use crate::control::{ReceiveService, Supervisor};
 use crate::dataplane::meter::Report;
-use crate::net::{Flooded, Listener, RxSocket};
+use crate::os::net::{Flooded, Listener, RxSocket};
 use crate::port::{ReceivePort, Threads};
 use crate::report::{NotPassed, receive_text};
 use crate::schedule::Span;

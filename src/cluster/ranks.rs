@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 
 use super::codec;
 use super::notes::{JoinError, Profile};
-use crate::net::{Job, World};
+use crate::os::net::{Job, World};
 use crate::setting::values::Link;
 use crate::traffic::pipeline::{Channel, MAX_THREADS, Message, Phase, ScheduleError};
 

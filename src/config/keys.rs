@@ -1,9 +1,9 @@
 //! Every key of the config, by table, and the advice for a key that is none of them.
 
 use super::packets::{PacketSettings, Ranges};
+use crate::os::transport::TransportConfig;
 use crate::setting::{ConfigError, Origin, Table, blame_conflict, nearest};
 use crate::traffic::model::{Kind, Replay};
-use crate::transport::TransportConfig;
 
 /// A table's heading and its keys.
 #[derive(Clone, Copy)]

@@ -47,7 +47,7 @@ pub(crate) use series::{Process, SeriesConfig, SeriesFlags};
 pub(crate) use stream::{StreamConfig, fit_one_link};
 pub(crate) use traffic::Traffic;
 
-use crate::net::Endpoint;
+use crate::os::net::Endpoint;
 use crate::schedule::LinkRate;
 pub(crate) use crate::setting::ConfigError;
 use crate::setting::{Origin, Reader, Table, values};
@@ -106,7 +106,7 @@ fn read_text(path: &Path) -> Result<String, ConfigError> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes));
     match read {
-        Ok(length) if length as u64 <= MAX_FILE_BYTES => Ok(crate::input::decode(&bytes)),
+        Ok(length) if length as u64 <= MAX_FILE_BYTES => Ok(crate::files::input::decode(&bytes)),
         Ok(_) => Err(ConfigError::TooLarge { path: path.to_owned(), limit: MAX_FILE_BYTES }),
         Err(cause) => Err(ConfigError::Unreadable { path: path.to_owned(), cause }),
     }

@@ -4,12 +4,12 @@ use serde::Serialize;
 
 use crate::dataplane::wire::{AddressRange, Envelope, Flows, PacketStream, PortRange, ShortPayload};
 use crate::humanize::count;
-use crate::net::public_address_in;
+use crate::os::net::public_address_in;
+use crate::os::transport::TransportConfig;
 use crate::schedule::SizePattern;
 use crate::setting::packet_values::{addresses, dscp, ports};
 use crate::setting::values::{truth, whole};
 use crate::setting::{ConfigError, Expected, Origin, Table, blame};
-use crate::transport::TransportConfig;
 
 /// The value of `size` that keeps the sizes of a replay's file.
 pub(super) const RECORDED: &str = "recorded";

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 
-use crate::input::{Meaning, Missing, Options, TimeUnit, Times, Unit};
+use crate::files::input::{Meaning, Missing, Options, TimeUnit, Times, Unit};
 use crate::setting::values::{truth, word};
 use crate::setting::{ConfigError, Expected, Origin, Table};
 use crate::traffic::model::Replay;

@@ -7,8 +7,8 @@ use serde::{Serialize, Serializer};
 
 use super::keys;
 use crate::dataplane::pacer::{OnStall, Tolerances};
-use crate::host::{MAX_CPUS, Placement};
-use crate::net::Endpoint;
+use crate::os::host::{MAX_CPUS, Placement};
+use crate::os::net::Endpoint;
 use crate::schedule::{Span, UnixTime};
 use crate::setting::values::{endpoint, moment, share, span, whole, word};
 use crate::setting::{ConfigError, Expected, Origin, Table};

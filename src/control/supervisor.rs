@@ -18,7 +18,7 @@ use super::runtime::new_runtime;
 use super::terminal::Terminal;
 use super::{Service, http, systemd};
 use crate::config::{self, Control, Listen};
-use crate::net::{Endpoint, NetError, during};
+use crate::os::net::{Endpoint, NetError, during};
 use crate::port::{Completion, PortError};
 use crate::report::naming::{reword, warning_in_words};
 use crate::schedule::LinkKind;

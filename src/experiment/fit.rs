@@ -1,8 +1,8 @@
 //! From a series of cell counts to a config whose traffic resembles it.
 
 use crate::config::{LONGEST_STEP, PacketSettings, StreamConfig};
+use crate::files::input::{InputError, Series};
 use crate::humanize::figure;
-use crate::input::{InputError, Series};
 use crate::report::{FitResult, Proposal};
 use crate::schedule::{LinkKind, Span};
 use crate::setting::packet_values::{imix, sizes};

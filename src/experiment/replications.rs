@@ -49,7 +49,7 @@ fn replicate(
     ranks: Option<&Ranks>,
     progress: Progress<'_>,
 ) -> Result<Vec<Pool>, ExperimentError> {
-    let tuning = config.generator.tuning(if ranks.is_some() { 1 } else { crate::host::default_threads() });
+    let tuning = config.generator.tuning(if ranks.is_some() { 1 } else { crate::os::host::default_threads() });
     let threads = rayon::ThreadPoolBuilder::new().num_threads(tuning.threads).build()?;
     let each = Tuning { threads: if replications > 1 { 1 } else { tuning.threads }, ..tuning };
     let (rank, count) = ranks.map_or((0, 1), Ranks::place);

@@ -3,8 +3,8 @@
 use std::io;
 use std::net::SocketAddr;
 
-use crate::host::{PlacementError, StartError};
-use crate::net::NetError;
+use crate::os::host::{PlacementError, StartError};
+use crate::os::net::NetError;
 use crate::setting::ConfigError;
 use crate::traffic::pipeline::ScheduleError;
 

@@ -10,7 +10,7 @@ use super::mailbox::{Inbox, Mailbox, mailbox};
 use super::threads::Threads;
 use crate::config::RunConfig;
 use crate::dataplane::pacer::{Event, Inflow, QueueLoss, ReferenceQueues, SharedQueues, WayOut};
-use crate::host::PacerCore;
+use crate::os::host::PacerCore;
 use crate::schedule::Slot;
 
 /// The events that may wait for it, for each port: 8 MB, which is a tenth of a second of OC-12c.

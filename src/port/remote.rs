@@ -14,8 +14,8 @@ use super::protocol::{Announcement, Progress, RUNS_PATH, Update};
 use super::threads::Threads;
 use crate::config::{self, RemoteReceiver};
 use crate::dataplane::meter::Report;
-use crate::host::PacerCore;
-use crate::net::{NetError, target_objection};
+use crate::os::host::PacerCore;
+use crate::os::net::{NetError, target_objection};
 use crate::schedule::{CellCount, Span};
 use crate::warning::Warning;
 

@@ -5,9 +5,9 @@ use super::remote::Connection;
 use crate::config::{Config, Output, RunConfig};
 use crate::dataplane::pacer::FrameFormat;
 use crate::dataplane::wire::Frames;
-use crate::net::{EgressWatch, Interface, Listener, Outcome, RxSocket, SendStatus, Transport};
+use crate::os::net::{EgressWatch, Interface, Listener, Outcome, RxSocket, SendStatus, Transport};
+use crate::os::transport::{OpenRequest, Purpose};
 use crate::report::BurstRate;
-use crate::transport::{OpenRequest, Purpose};
 use crate::warning::Warning;
 
 /// The sockets of a run.

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::error::PortError;
 use super::mailbox::{Mailbox, mailbox};
 use super::threads::Threads;
-use crate::host::PacerCore;
+use crate::os::host::PacerCore;
 
 const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
 

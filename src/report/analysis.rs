@@ -6,9 +6,9 @@ use rand::seq::SliceRandom;
 
 use super::plot::{self, Axis, BLUE, Chart, GREY, ORANGE, Style};
 use super::{Page, Tone, text};
+use crate::files::input::Series;
 use crate::humanize;
 use crate::humanize::{count, figure};
-use crate::input::Series;
 use crate::stats::{Analysis, Finding, Fit};
 
 /// Bins in each view of the traffic, and the number of views.

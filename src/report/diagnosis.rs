@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::dataplane::pacer::{OnStall, Shortfall, Snapshot};
-use crate::host::HostDelays;
 use crate::humanize::{count, figure, time};
+use crate::os::host::HostDelays;
 use crate::schedule::{LinkKind, Span};
 use crate::stats::ratio;
 use crate::warning::Warning;

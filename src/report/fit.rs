@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::naming::{reword, warning_in_words};
 use super::text;
 use crate::config::StreamConfig;
-use crate::input::Reading;
+use crate::files::input::Reading;
 use crate::setting::values::Link;
 use crate::stats::Hurst;
 use crate::traffic::model::{AtScale, FIT_SCALES, FIT_SEEDS, IdealQueue, Likeness};

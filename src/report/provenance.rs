@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::Page;
 use crate::config::{self, RunConfig};
-use crate::host::HostDescription;
+use crate::os::host::HostDescription;
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Provenance {

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use crate::input::InputError;
+use crate::files::input::InputError;
 use crate::traffic::model::Conflict;
 
 /// A `setting` is a key and its value as the user gave them, with the file and line or as a flag. A `place` is that,

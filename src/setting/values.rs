@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::Expected;
-use crate::input::Bin;
-use crate::net::{Endpoint, Interface, Place};
+use crate::files::input::Bin;
+use crate::os::net::{Endpoint, Interface, Place};
 use crate::schedule::{CELL_BITS, LinkRate, Span, UnixTime};
 use crate::setting::{Reader, nearest};
 use crate::traffic::model::Limit;

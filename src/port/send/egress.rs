@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::monitor_thread::Monitor;
 use super::shared::Shared;
-use crate::net::{EgressFindings, EgressWatch};
+use crate::os::net::{EgressFindings, EgressWatch};
 use crate::port::destinations::Destinations;
 use crate::port::mailbox::Mailbox;
 use crate::port::watch::Watch;

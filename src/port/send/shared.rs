@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crate::dataplane::pacer::SharedCounters;
-use crate::host::{Clock, Heartbeat, PacerCore};
-use crate::net::SendStatus;
+use crate::os::host::{Clock, Heartbeat, PacerCore};
+use crate::os::net::SendStatus;
 
 pub(super) struct Shared {
     pub clock: Clock,

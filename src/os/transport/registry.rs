@@ -1,0 +1,89 @@
+//! The list of transports, and what follows from it.
+
+use std::net::SocketAddr;
+use std::ops::{Deref, DerefMut};
+
+use serde::Serialize;
+
+use super::interface::{Configurable, TransportSettings};
+use super::udp::Udp;
+use crate::os::net::Endpoint;
+use crate::setting::values::word;
+use crate::setting::{ConfigError, Table};
+
+/// A transport without its settings.
+#[derive(Clone, Copy)]
+struct Kind {
+    name: &'static str,
+    keys: &'static [&'static str],
+    read: fn(&Table) -> Result<TransportConfig, ConfigError>,
+}
+
+/// Makes [`TransportConfig`] and every match on it from lines of the form `Variant(Type) = "name in a config"`.
+macro_rules! register_transports {
+    ($($variant:ident($type:ty) = $name:literal,)*) => {
+        /// Any of the transports, with its settings. It has the methods of [`TransportSettings`].
+        #[derive(Clone, Debug, PartialEq, Serialize)]
+        #[serde(tag = "transport")]
+        pub(crate) enum TransportConfig {
+            $(#[serde(rename = $name)] $variant($type),)*
+        }
+
+        impl Deref for TransportConfig {
+            type Target = dyn TransportSettings;
+
+            fn deref(&self) -> &Self::Target {
+                match self { $(Self::$variant(settings) => settings,)* }
+            }
+        }
+
+        impl DerefMut for TransportConfig {
+            fn deref_mut(&mut self) -> &mut Self::Target {
+                match self { $(Self::$variant(settings) => settings,)* }
+            }
+        }
+
+        /// The first is the default.
+        const KINDS: &[Kind] = &[
+            $(Kind { name: $name, keys: <$type>::KEYS, read: |table| <$type>::read(table).map(TransportConfig::$variant) },)*
+        ];
+    };
+}
+
+register_transports! {
+    Udp(Udp) = "udp",
+    Raw(super::raw::Raw) = "raw",
+    Xdp(super::xdp::Xdp) = "xdp",
+}
+
+impl TransportConfig {
+    #[cfg(test)]
+    pub fn names() -> Vec<&'static str> {
+        KINDS.iter().map(|kind| kind.name).collect()
+    }
+
+    /// The keys of every transport. Some come more than once.
+    pub fn all_keys() -> impl Iterator<Item = &'static str> {
+        KINDS.iter().flat_map(|kind| kind.keys).copied()
+    }
+
+    pub fn read(table: &Table) -> Result<Self, ConfigError> {
+        let choices: Vec<_> = KINDS.iter().map(|kind| (kind.name, *kind)).collect();
+        let chosen = table.read("transport", word(&choices))?.unwrap_or(KINDS[0]);
+        for key in Self::all_keys().filter(|key| !chosen.keys.contains(key)) {
+            if let Some(entry) = table.entry(key) {
+                let owners: Vec<_> =
+                    KINDS.iter().filter(|kind| kind.keys.contains(&key)).map(|kind| kind.name).collect();
+                let rule = format!("it is a setting of {}, and the transport is {}", owners.join(" and "), chosen.name);
+                return Err(entry.error(&rule));
+            }
+        }
+        (chosen.read)(table)
+    }
+
+    /// UDP to `target`, or to a receiver of the run's own. It is segmented only if these settings would be.
+    pub fn on_loopback(&self, target: Option<SocketAddr>) -> Result<Self, ConfigError> {
+        let segmentation = matches!(self, Self::Udp(Udp { segmentation: true, .. }));
+        Ok(Self::Udp(Udp { target: target.map(Endpoint::from), segmentation, ..Udp::read(&Table::default())? }))
+    }
+}

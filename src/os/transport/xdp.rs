@@ -1,0 +1,65 @@
+//! The transport `xdp`: the frames of `raw`, through AF_XDP.
+
+use serde::Serialize;
+
+use super::interface::{Configurable, OpenRequest, Opened, Purpose, TransportSettings};
+use super::raw::{Prepared, Raw};
+use crate::dataplane::wire::{Envelope, Framing, Mac};
+use crate::os::net::{EgressWatch, NetError, XdpTransport};
+use crate::schedule::FCS_BYTES;
+use crate::setting::values::whole;
+use crate::setting::{ConfigError, Table};
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Xdp {
+    #[serde(flatten)]
+    frames: Raw,
+    queue: u32,
+}
+
+impl Configurable for Xdp {
+    const KEYS: &[&str] = &["target", "allow_public_target", "source_mac", "vlan", "vlan_priority", "ttl", "queue"];
+
+    fn read(table: &Table) -> Result<Self, ConfigError> {
+        Ok(Self { frames: Raw::read(table)?, queue: table.read("queue", whole(0..=4095))?.unwrap_or(0) })
+    }
+}
+
+impl TransportSettings for Xdp {
+    fn has_target(&self) -> bool {
+        self.frames.has_target()
+    }
+
+    fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
+        self.frames.read_stream(stream)
+    }
+
+    fn own_macs(&self) -> Vec<Option<Mac>> {
+        self.frames.own_macs()
+    }
+
+    fn open(&self, request: OpenRequest<'_>) -> Result<Opened, NetError> {
+        let Prepared { interface, target, mut opened } = self.frames.prepare(&request)?;
+        request.check_size(opened.prefix.len(), XdpTransport::MAX_FRAME, "the limit of AF_XDP".into())?;
+        if request.check_packet_sizes(FCS_BYTES.into(), XdpTransport::MAX_FRAME, "").is_err() {
+            return Err(NetError::PacketTooLargeForXdp { largest: XdpTransport::MAX_FRAME + usize::from(FCS_BYTES) });
+        }
+        opened.watch = Some(EgressWatch::of_interface(&interface, Some(target), false));
+        if request.purpose == Purpose::Check {
+            XdpTransport::probe(&interface)?;
+            return Ok(opened);
+        }
+        let socket = XdpTransport::open(&interface, self.queue)?;
+        opened.destination += if socket.zero_copy { " (AF_XDP, zero-copy)" } else { " (AF_XDP, copy mode)" };
+        opened.socket = Some(Box::new(socket));
+        Ok(opened)
+    }
+
+    fn usual_packet(&self) -> Envelope {
+        self.frames.usual_packet()
+    }
+
+    fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<Envelope>) {
+        self.frames.capture_headers(framing)
+    }
+}
