@@ -1,11 +1,11 @@
 //! What the targets in `fuzz/` do with their bytes. Each panics where a parser breaks its promise.
 
+use crate::config::setting::values;
 use crate::config::{self, RunConfig};
 use crate::dataplane::meter::Meter;
 use crate::dataplane::wire::{Inbound, Mac, Padded, Payload, ShortPayload};
 use crate::files::input::{self, Bin, Count, Meaning, Missing, Options};
 use crate::schedule::{Span, UnixTime};
-use crate::setting::values;
 use crate::stats::Analysis;
 
 /// Longer series are read and not analysed, which would take the fuzzer's time from the parsers.

@@ -29,10 +29,10 @@
 #![cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
 
 mod cli;
-mod cluster;
 mod config;
 mod control;
 mod dataplane;
+mod engine;
 mod experiment;
 mod files;
 #[cfg(any(test, feature = "internals"))]
@@ -41,11 +41,9 @@ pub mod fuzz;
 mod humanize;
 mod library;
 mod os;
-mod port;
 mod queueing;
 mod report;
 mod schedule;
-mod setting;
 mod stats;
 mod traffic;
 mod warning;

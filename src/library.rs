@@ -3,10 +3,10 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use crate::config::setting::ConfigError;
 use crate::config::{self, Config, Flags, RunConfig};
 use crate::experiment::through_queues;
 use crate::queueing::Device;
-use crate::setting::ConfigError;
 use crate::stats::{Analysis, ratio};
 use crate::traffic::pipeline::{Schedule, ScheduleError};
 use crate::warning::NoEstimate;

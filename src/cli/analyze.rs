@@ -7,11 +7,11 @@ use serde::Serialize;
 
 use super::Failure;
 use super::output_file::OutputFile;
+use crate::config::setting::values::bin;
 use crate::config::{self, ReadingFlags};
 use crate::files::input::{self, Count, Options, Series};
 use crate::report::{AnalysisReport, Record};
 use crate::schedule::Span;
-use crate::setting::values::bin;
 use crate::stats::Analysis;
 
 /// Estimate H of a series, trace or capture, and say when not to believe it

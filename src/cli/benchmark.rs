@@ -4,14 +4,14 @@ use clap::{Arg, Args};
 
 use super::Failure;
 use super::device::{DeviceSettings, check_path};
+use crate::config::setting::packet_values::sizes;
+use crate::config::setting::values::{self, list, span_or_seconds};
 use crate::config::{self, DeviceFlags, RunConfig, TrafficFlags};
 use crate::experiment::{self, BenchmarkPlan, Durations, RFC_SIZES, RealDevice, Size};
 use crate::humanize;
 use crate::report::Record;
 use crate::report::naming::reword;
 use crate::schedule::{CELL_BYTES, Span};
-use crate::setting::packet_values::sizes;
-use crate::setting::values::{self, list, span_or_seconds};
 use crate::traffic::model::{Kind, Model, ModelSettings, ModelUpdate, OnOff};
 
 const DEFAULT_HURSTS: &str = "0.6,0.75,0.9";

@@ -4,16 +4,16 @@ use clap::Args;
 
 use super::Failure;
 use super::settings::RunSettings;
+use crate::config::setting::values::span_or_seconds;
 use crate::config::{self, RunConfig};
 use crate::control;
+use crate::engine::{PortError, Sockets};
 use crate::experiment::measure_capacity;
 use crate::humanize;
 use crate::os::host::Clock;
-use crate::port::{PortError, Sockets};
 use crate::report::naming::warning_in_words;
 use crate::report::{BurstRate, Capacity, Record};
 use crate::schedule::{LinkKind, Span};
-use crate::setting::values::span_or_seconds;
 use crate::warning::{Warning, Warnings};
 
 /// Check the settings, print them in full, and say what this host lacks

@@ -8,9 +8,9 @@ use serde_json::Value;
 use ureq::http::{Method, Request};
 
 use super::Failure;
+use crate::config::setting::values::endpoint;
 use crate::config::{self, Control};
 use crate::report::Record;
-use crate::setting::values::endpoint;
 
 /// The daemon closes a connection after this long itself.
 const TIMEOUT: Duration = Duration::from_secs(10);

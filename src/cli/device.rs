@@ -10,7 +10,7 @@ use super::report_files::ReportFlags;
 use crate::config::{
     self, DeviceFlags, Flags, OutputFlags, PacingFlags, ReceiveFlags, RunConfig, TrafficFlags, WatchFlags,
 };
-use crate::port::Sockets;
+use crate::engine::Sockets;
 use crate::report::{Provenance, Record};
 use crate::schedule::LinkKind;
 

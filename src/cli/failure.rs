@@ -3,15 +3,15 @@
 use std::io::{self, ErrorKind};
 
 use super::background_writer::BackgroundWriter;
-use crate::cluster::JoinError;
+use crate::config::setting::ConfigError;
 use crate::control::ControlError;
+use crate::engine::PortError;
+use crate::engine::cluster::JoinError;
 use crate::experiment::ExperimentError;
 use crate::os::net::NetError;
-use crate::port::PortError;
 use crate::report::NotPassed;
 use crate::report::naming::reword;
 use crate::schedule::LinkKind;
-use crate::setting::ConfigError;
 use crate::traffic::model::SettingError;
 use crate::traffic::pipeline::ScheduleError;
 

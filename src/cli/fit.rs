@@ -4,13 +4,13 @@ use clap::Args;
 
 use super::Failure;
 use super::analyze::Input;
+use crate::config::setting::values;
+use crate::config::setting::values::span;
 use crate::config::{self};
 use crate::experiment;
 use crate::experiment::FitOptions;
 use crate::files::input::Count;
 use crate::report::Record;
-use crate::setting::values;
-use crate::setting::values::span;
 
 /// Print a config whose traffic resembles a file's
 #[derive(Args)]

@@ -11,16 +11,16 @@ use serde::Serialize;
 use super::Failure;
 use super::job::{ChannelFor, JobFlag};
 use super::output_file::OutputFile;
-use crate::cluster::Profile;
+use crate::config::setting::values::bin;
 use crate::config::{self, Config, Flags, OutputFlags, RunConfig, TrafficFlags};
 use crate::dataplane::wire::{Headers, ShortPayload};
+use crate::engine::cluster::Profile;
 use crate::files::input::Bin;
 use crate::files::trace::{Capture, Counts, Rle, Times, TraceWriter};
 use crate::humanize;
 use crate::report::naming::reword;
 use crate::report::{Record, text};
 use crate::schedule::{LinkKind, LinkRate, Run, Span};
-use crate::setting::values::bin;
 use crate::stats::{Binned, Hurst, ratio, slots_per_bin};
 use crate::traffic::pipeline::Channel;
 

@@ -2,9 +2,9 @@
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 
+use crate::config::setting::values;
 use crate::humanize::figure;
 use crate::schedule::LinkRate;
-use crate::setting::values;
 
 /// What to type instead, if the error is over a flag or a command that iperf has.
 pub(super) fn hint(error: &clap::Error, arguments: &[String]) -> Option<String> {

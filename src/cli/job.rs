@@ -5,8 +5,8 @@ use std::time::Duration;
 use clap::Args;
 
 use super::Failure;
-use crate::cluster::{Profile, RankFailure, Ranks};
 use crate::config::{Config, Generator};
+use crate::engine::cluster::{Profile, RankFailure, Ranks};
 use crate::schedule::LinkKind;
 use crate::traffic::pipeline::{self, Channel, ScheduleError};
 

@@ -40,7 +40,7 @@ use background_writer::BackgroundWriter;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use failure::Failure;
 
-use crate::port::PortError;
+use crate::engine::PortError;
 
 /// Tests a switch with bursty, self-similar traffic, and says whether to believe each run
 #[derive(Parser)]

@@ -9,13 +9,13 @@ use serde::Serialize;
 use super::job::JobFlag;
 use super::output_file::OutputFile;
 use super::{Failure, progress};
-use crate::cluster::Ranks;
+use crate::config::setting::values::whole;
 use crate::config::{self, DeviceFlags, Flags, PredictionConfig, Subject, TrafficFlags};
+use crate::engine::cluster::Ranks;
 use crate::experiment::{self, agree};
 use crate::humanize;
 use crate::queueing::{Aggregate, Method};
 use crate::report::{Predicted, Record, text};
-use crate::setting::values::whole;
 use crate::warning::Warnings;
 
 /// Predict loss and delay: of the schedule in one queue, along a path, or under priority

@@ -6,14 +6,14 @@ use clap::Args;
 
 use super::Failure;
 use super::status_lines::{StatusFlags, StatusLines};
+use crate::config::setting::values::{interface, loss_target, place, span_or_seconds};
 use crate::config::{self, Control};
 use crate::control::{ReceiveService, Supervisor};
 use crate::dataplane::meter::Report;
+use crate::engine::{ReceivePort, Threads};
 use crate::os::net::{Flooded, Listener, RxSocket};
-use crate::port::{ReceivePort, Threads};
 use crate::report::{NotPassed, receive_text};
 use crate::schedule::Span;
-use crate::setting::values::{interface, loss_target, place, span_or_seconds};
 use crate::stats::ratio;
 
 /// Measure the cells or packets that arrive

@@ -10,11 +10,11 @@ use super::report_files::ReportFlags;
 use super::settings::RunSettings;
 use super::status_lines::{StatusFlags, StatusLines};
 use crate::config;
+use crate::config::setting::values::loss_target;
 use crate::control::{SendService, Supervisor};
-use crate::port::{Run as LiveRun, RunOptions, Sockets, Threads};
+use crate::engine::{Run as LiveRun, RunOptions, Sockets, Threads};
 use crate::report::naming::reword;
 use crate::report::{NotPassed, VoidReason, run_text};
-use crate::setting::values::loss_target;
 
 /// Send traffic, and measure what comes back
 #[derive(Args)]

@@ -9,14 +9,14 @@ use serde::Serialize;
 
 use super::device::{DeviceSettings, check_path};
 use super::{Failure, progress};
+use crate::config::setting::values;
+use crate::config::setting::values::{whole, within};
 use crate::config::{self, DeviceFlags, RunConfig, TrafficFlags};
 use crate::experiment;
 use crate::experiment::{RealDevice, SearchPlan, SimulatedDevice, TestBed};
 use crate::queueing::Device;
 use crate::report::naming::{reword, warning_in_words};
 use crate::report::{Record, SearchResult};
-use crate::setting::values;
-use crate::setting::values::{whole, within};
 use crate::warning::Warning;
 
 /// Find the highest load that keeps loss within a target, in the model or in the real device

@@ -9,9 +9,9 @@ use serde::Serialize;
 
 use super::Failure;
 use super::output_file::OutputFile;
+use crate::config::setting::values::whole;
 use crate::config::{self, Process, SeriesConfig, SeriesFlags};
 use crate::report::{Record, text};
-use crate::setting::values::whole;
 use crate::stats::Quality;
 use crate::traffic::model::Key;
 

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use crate::config::setting::ConfigError;
 use crate::config::{
     self, DeviceFlags, Flags, OutputFlags, PacingFlags, ReceiveFlags, RunConfig, TrafficFlags, WatchFlags,
 };
 use crate::control::ConfigSource;
-use crate::setting::ConfigError;
 
 #[derive(Args)]
 #[command(about = None, long_about = None)]

@@ -8,12 +8,12 @@ use clap::Args;
 
 use super::Failure;
 use super::background_writer::{BackgroundWriter, PATIENCE};
+use crate::config::setting::values::span_or_seconds;
 use crate::config::{self};
 use crate::control::{Ending, Service, Supervisor};
-use crate::port::{Completion, PortError};
+use crate::engine::{Completion, PortError};
 use crate::report::Record;
 use crate::schedule::Span;
-use crate::setting::values::span_or_seconds;
 
 /// How long a run that ended by itself waits for a reader that is not reading.
 const SUMMARY_PATIENCE: Duration = Duration::from_secs(5);

@@ -5,9 +5,9 @@ use serde::Serialize;
 use super::model::read_model_update;
 use super::stream::StreamConfig;
 use super::{fit_one_link, keys};
+use crate::config::setting::values::span_or_seconds;
+use crate::config::setting::{ConfigError, Expected, Origin, Table, blame_conflict};
 use crate::schedule::{LinkRate, Slot, Span};
-use crate::setting::values::span_or_seconds;
-use crate::setting::{ConfigError, Expected, Origin, Table, blame_conflict};
 use crate::traffic::model::{Conflict, Model, ModelUpdate};
 
 type Place = (Origin, Table);

@@ -3,11 +3,11 @@
 use serde::{Serialize, Serializer};
 
 use super::keys;
+use crate::config::setting::packet_values::bytes;
+use crate::config::setting::values::whole;
+use crate::config::setting::{ConfigError, Expected, Table, values};
 use crate::queueing::Device;
 use crate::schedule::{CELL_BYTES, LinkKind, LinkRate};
-use crate::setting::packet_values::bytes;
-use crate::setting::values::whole;
-use crate::setting::{ConfigError, Expected, Table, values};
 
 /// What the rest of the config allows a device.
 pub(super) struct Limits {

@@ -6,8 +6,8 @@ use serde::Serialize;
 use super::keys;
 use super::reading::ReadingFlags;
 use super::tables::Tables;
-use crate::setting::values::{list, word};
-use crate::setting::{ConfigError, Origin, Table};
+use crate::config::setting::values::{list, word};
+use crate::config::setting::{ConfigError, Origin, Table};
 use crate::traffic::model::Kind;
 
 #[derive(Args, Clone, Debug, Default)]

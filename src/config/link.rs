@@ -1,9 +1,9 @@
 //! The `[link]` table. What its rate means depends on whether the streams send cells or packets.
 
+use crate::config::setting::packet_values::sizes;
+use crate::config::setting::values::{self, Link};
+use crate::config::setting::{ConfigError, Expected, Origin, Table};
 use crate::schedule::{GAP_BYTES, LinkRate, SizePattern};
-use crate::setting::packet_values::sizes;
-use crate::setting::values::{self, Link};
-use crate::setting::{ConfigError, Expected, Origin, Table};
 
 /// Any ordinary host sends bursts of the smallest packets faithfully at this rate.
 const DEFAULT_LINE_RATE: &str = "100Mbps";

@@ -47,10 +47,10 @@ pub(crate) use series::{Process, SeriesConfig, SeriesFlags};
 pub(crate) use stream::{StreamConfig, fit_one_link};
 pub(crate) use traffic::Traffic;
 
+pub(crate) use crate::config::setting::ConfigError;
+use crate::config::setting::{Origin, Reader, Table, values};
 use crate::os::net::Endpoint;
 use crate::schedule::LinkRate;
-pub(crate) use crate::setting::ConfigError;
-use crate::setting::{Origin, Reader, Table, values};
 
 /// The largest config file. One with 256 streams needs a twentieth of this.
 const MAX_FILE_BYTES: u64 = 1_000_000;
@@ -111,3 +111,4 @@ fn read_text(path: &Path) -> Result<String, ConfigError> {
         Err(cause) => Err(ConfigError::Unreadable { path: path.to_owned(), cause }),
     }
 }
+pub(crate) mod setting;

@@ -1,9 +1,9 @@
 //! Reads the settings of a stream's model, from a table or from a request.
 
 use super::keys;
+use crate::config::setting::values::{numbers, real, span, span_or_seconds, truth, whole, word};
+use crate::config::setting::{ConfigError, Origin, Table, values};
 use crate::schedule::Span;
-use crate::setting::values::{numbers, real, span, span_or_seconds, truth, whole, word};
-use crate::setting::{ConfigError, Origin, Table, values};
 use crate::traffic::model::{Kind, Limit, MAX_BURST, MAX_SOURCES, ModelSettings, ModelUpdate, OffLaw, Trains};
 
 /// The longest step. Cells are placed within one by floating-point sums.

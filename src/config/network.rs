@@ -2,10 +2,10 @@
 
 use super::keys;
 use super::stream::name;
+use crate::config::setting::values::{real, whole, within, word};
+use crate::config::setting::{ConfigError, Expected, Origin, Table, blame};
 use crate::humanize::figure;
 use crate::queueing::{Aggregate, Method, Mux, Path, Priority, Queue, Switch};
-use crate::setting::values::{real, whole, within, word};
-use crate::setting::{ConfigError, Expected, Origin, Table, blame};
 use crate::traffic::model::{Alternating, Law, Limit};
 use crate::warning::Warning;
 

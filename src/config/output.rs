@@ -7,13 +7,13 @@ use serde::Serialize;
 
 use super::keys;
 use super::packets::Ranges;
+use crate::config::setting::values::{endpoint, interface, place, span, span_or_seconds, truth, whole, word};
+use crate::config::setting::{ConfigError, Origin, Table};
 use crate::dataplane::pacer::MAX_CELLS_PER_FRAME;
 use crate::dataplane::wire::{Framing, Pseudowire};
 use crate::os::net::{Endpoint, Flooded, Place, target_objection};
 use crate::os::transport::TransportConfig;
 use crate::schedule::{LinkKind, Span};
-use crate::setting::values::{endpoint, interface, place, span, span_or_seconds, truth, whole, word};
-use crate::setting::{ConfigError, Origin, Table};
 
 /// The schedule must be known a whole window ahead, and the look-ahead is a few times this.
 pub(crate) const MAX_FRAME_WINDOW: Span = Span::millis(100);

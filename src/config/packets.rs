@@ -2,14 +2,14 @@
 
 use serde::Serialize;
 
+use crate::config::setting::packet_values::{addresses, dscp, ports};
+use crate::config::setting::values::{truth, whole};
+use crate::config::setting::{ConfigError, Expected, Origin, Table, blame};
 use crate::dataplane::wire::{AddressRange, Envelope, Flows, PacketStream, PortRange, ShortPayload};
 use crate::humanize::count;
 use crate::os::net::public_address_in;
 use crate::os::transport::TransportConfig;
 use crate::schedule::SizePattern;
-use crate::setting::packet_values::{addresses, dscp, ports};
-use crate::setting::values::{truth, whole};
-use crate::setting::{ConfigError, Expected, Origin, Table, blame};
 
 /// The value of `size` that keeps the sizes of a replay's file.
 pub(super) const RECORDED: &str = "recorded";

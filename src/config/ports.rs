@@ -4,10 +4,10 @@ use serde::Serialize;
 
 use super::tables::Tables;
 use super::{Change, Config, Output, keys, link, stream};
+use crate::config::setting::values::{self, Link, word};
+use crate::config::setting::{ConfigError, Expected, Origin, Table, blame};
 use crate::dataplane::wire::Header;
 use crate::schedule::{LinkKind, MAX_STREAMS};
-use crate::setting::values::{self, Link, word};
-use crate::setting::{ConfigError, Expected, Origin, Table, blame};
 
 /// Each sending port takes three threads and about 30 MB.
 const MAX_PORTS: usize = 64;

@@ -3,9 +3,9 @@
 use std::path::Path as FilePath;
 
 use super::{Flags, Generator, RunConfig, Traffic, keys, network};
+use crate::config::setting::values::{list, word};
+use crate::config::setting::{ConfigError, Origin, Table, blame};
 use crate::queueing::{Aggregate, Device, Method, Path, Priority};
-use crate::setting::values::{list, word};
-use crate::setting::{ConfigError, Origin, Table, blame};
 use crate::warning::Warning;
 
 /// The most values in a list of buffers or loads.

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 
+use crate::config::setting::values::{truth, word};
+use crate::config::setting::{ConfigError, Expected, Origin, Table};
 use crate::files::input::{Meaning, Missing, Options, TimeUnit, Times, Unit};
-use crate::setting::values::{truth, word};
-use crate::setting::{ConfigError, Expected, Origin, Table};
 use crate::traffic::model::Replay;
 
 #[derive(Args, Clone, Debug, Default, Serialize)]

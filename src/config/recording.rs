@@ -4,9 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::reading;
+use crate::config::setting::{ConfigError, Entry, Origin, Table, blame, blame_conflict};
 use crate::files::input::{self, CapturedSizes, Count, Options, Series};
 use crate::schedule::{GAP_BYTES, LinkRate, SizePattern, Span};
-use crate::setting::{ConfigError, Entry, Origin, Table, blame, blame_conflict};
 use crate::traffic::model::{Content, Model, ModelSettings, OnOff, Playing, Recording, Replay};
 use crate::warning::Warning;
 

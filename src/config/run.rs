@@ -7,10 +7,10 @@ use serde::{Serialize, Serializer};
 use super::ports::{self, Port};
 use super::tables::Tables;
 use super::{Change, Config, Control, Flags, Generator, Pacing, StreamConfig, Traffic, device, keys};
+use crate::config::setting::values::Link;
+use crate::config::setting::{ConfigError, Table};
 use crate::queueing::Device;
 use crate::schedule::{LinkKind, Span};
-use crate::setting::values::Link;
-use crate::setting::{ConfigError, Table};
 
 /// Every setting, checked. It is written out as a config that reads back the same.
 ///

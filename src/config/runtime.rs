@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use serde::{Serialize, Serializer};
 
 use super::keys;
+use crate::config::setting::values::{endpoint, moment, share, span, whole, word};
+use crate::config::setting::{ConfigError, Expected, Origin, Table};
 use crate::dataplane::pacer::{OnStall, Tolerances};
 use crate::os::host::{MAX_CPUS, Placement};
 use crate::os::net::Endpoint;
 use crate::schedule::{Span, UnixTime};
-use crate::setting::values::{endpoint, moment, share, span, whole, word};
-use crate::setting::{ConfigError, Expected, Origin, Table};
 use crate::traffic::model::Lanes;
 use crate::traffic::pipeline::{MAX_THREADS, Tuning};
 

@@ -4,8 +4,8 @@ use clap::{Args, ValueEnum};
 
 use super::keys;
 use super::model::read_model_update;
-use crate::setting::values::{real, whole, word};
-use crate::setting::{ConfigError, Origin, Table, blame_conflict};
+use crate::config::setting::values::{real, whole, word};
+use crate::config::setting::{ConfigError, Origin, Table, blame_conflict};
 use crate::traffic::model::process::{Arma, Family, Gaussian, Marginal, Method, Occupancy};
 use crate::traffic::model::{Conflict, Kind, Limit};
 

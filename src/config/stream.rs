@@ -5,11 +5,11 @@ use serde::Serialize;
 use super::model::read_model_update;
 use super::packets::{PacketSettings, RECORDED, Ranges};
 use super::{keys, recording};
+use crate::config::setting::packet_values::sizes;
+use crate::config::setting::values::{truth, whole};
+use crate::config::setting::{ConfigError, Expected, Origin, Table, blame, blame_conflict};
 use crate::dataplane::wire::Header;
 use crate::schedule::{LinkKind, LinkRate, MAX_STREAMS, SizePattern};
-use crate::setting::packet_values::sizes;
-use crate::setting::values::{truth, whole};
-use crate::setting::{ConfigError, Expected, Origin, Table, blame, blame_conflict};
 use crate::traffic::model::{Conflict, Kind, MAX_SOURCES, Model, ModelUpdate, OnOff};
 use crate::traffic::pipeline::Stream;
 
@@ -95,7 +95,9 @@ impl StreamConfig {
     #[cfg(feature = "mpi")]
     pub fn model_of(text: &str, link: &str) -> Option<Model> {
         let place = (Origin::Flag, Table::parse_toml("", text).ok()?);
-        Some(Self::read(&place, 0, crate::setting::values::link(link).ok()?.rate, &Table::default()).ok()?.model)
+        Some(
+            Self::read(&place, 0, crate::config::setting::values::link(link).ok()?.rate, &Table::default()).ok()?.model,
+        )
     }
 
     /// The first stream of a config that sets nothing but its model, and its packets if it has any.

@@ -1,7 +1,7 @@
 //! The tables of a config, before they are checked.
 
 use super::keys;
-use crate::setting::{ConfigError, Origin, Table};
+use crate::config::setting::{ConfigError, Origin, Table};
 
 #[derive(Clone)]
 pub(super) struct Tables {

@@ -2,10 +2,10 @@
 
 use super::output::RECEIVE_WAIT;
 use super::{Config, PacketSettings, RunConfig, StreamConfig};
+use crate::config::setting::ConfigError;
+use crate::config::setting::values::Link;
 use crate::dataplane::wire::{PacketStream, ShortPayload};
 use crate::schedule::{SizePattern, Span};
-use crate::setting::ConfigError;
-use crate::setting::values::Link;
 use crate::traffic::model::{Kind, Model, ModelSettings, ModelUpdate, OnOff, Poisson, Trains};
 
 impl RunConfig {

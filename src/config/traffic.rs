@@ -7,10 +7,10 @@ use serde::Serialize;
 
 use super::tables::Tables;
 use super::{Change, MAX_SLOTS, MeanLoad, Step, StreamConfig, keys, link, unfold};
+use crate::config::setting::values::{Link, span_or_seconds, whole};
+use crate::config::setting::{ConfigError, Origin, Table, values};
 use crate::dataplane::wire::Header;
 use crate::schedule::{LinkKind, Slot, Span};
-use crate::setting::values::{Link, span_or_seconds, whole};
-use crate::setting::{ConfigError, Origin, Table, values};
 use crate::traffic::model::{Lanes, ModelUpdate};
 use crate::traffic::pipeline::{Channel, Schedule, ScheduleError, Tuning};
 

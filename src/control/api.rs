@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::access::Access;
 use crate::config::{RunConfig, read_model_request};
-use crate::port::{Announcement, ChangeError, GuestError, PortError, RUNS_PATH, ReceivePort, Run, Update};
+use crate::engine::{Announcement, ChangeError, GuestError, PortError, RUNS_PATH, ReceivePort, Run, Update};
 
 const MAX_BODY_BYTES: usize = 4096;
 /// The announcement of a run of 256 streams takes 12 kB.

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use crate::config::RunConfig;
 use crate::dataplane::meter::Report;
+use crate::engine::Charts;
 use crate::humanize;
 use crate::humanize::count;
-use crate::port::Charts;
 use crate::report::naming::reword;
 use crate::report::plot::{Axis, BLUE, Chart, Colour, GREY, ORANGE, Series, Style};
 use crate::report::{Interval, Page, RunSummary, Tone, hurst_tile, loss_tile, text};

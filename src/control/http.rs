@@ -16,7 +16,7 @@ use tokio::task::AbortHandle;
 
 use super::metrics::{Highest, Metrics};
 use super::service::Service;
-use crate::port::PortError;
+use crate::engine::PortError;
 use crate::report::CONTENT_POLICY;
 use crate::report::naming::Named;
 

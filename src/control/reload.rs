@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 use tokio::sync::oneshot;
 
+use crate::config::setting::ConfigError;
 use crate::config::{Flags, RunConfig};
-use crate::port::{ChangeError, PortError, Run};
+use crate::engine::{ChangeError, PortError, Run};
 use crate::report::Reload;
-use crate::setting::ConfigError;
 
 /// Where a run's config came from.
 pub(crate) struct ConfigSource {

@@ -2,7 +2,7 @@
 
 use super::access::Access;
 use super::metrics::Metrics;
-use crate::port::PortError;
+use crate::engine::PortError;
 use crate::report::{Page, Reload};
 use crate::schedule::LinkKind;
 use crate::warning::{PortFault, Warning};

@@ -17,12 +17,12 @@ use super::reload_socket::ReloadSocket;
 use super::runtime::new_runtime;
 use super::terminal::Terminal;
 use super::{Service, http, systemd};
+use crate::config::setting::ConfigError;
 use crate::config::{self, Control, Listen};
+use crate::engine::{Completion, PortError};
 use crate::os::net::{Endpoint, NetError, during};
-use crate::port::{Completion, PortError};
 use crate::report::naming::{reword, warning_in_words};
 use crate::schedule::LinkKind;
-use crate::setting::ConfigError;
 use crate::warning::Warning;
 
 const TICK: Duration = Duration::from_secs(1);

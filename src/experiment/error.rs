@@ -1,9 +1,9 @@
 //! Why an experiment cannot be made.
 
-use crate::cluster::RankFailure;
-use crate::port::PortError;
+use crate::config::setting::ConfigError;
+use crate::engine::PortError;
+use crate::engine::cluster::RankFailure;
 use crate::report::Inconclusive;
-use crate::setting::ConfigError;
 use crate::traffic::pipeline::ScheduleError;
 
 #[derive(Debug, thiserror::Error)]

@@ -1,12 +1,12 @@
 //! From a series of cell counts to a config whose traffic resembles it.
 
+use crate::config::setting::packet_values::{imix, sizes};
+use crate::config::setting::values::Link;
 use crate::config::{LONGEST_STEP, PacketSettings, StreamConfig};
 use crate::files::input::{InputError, Series};
 use crate::humanize::figure;
 use crate::report::{FitResult, Proposal};
 use crate::schedule::{LinkKind, Span};
-use crate::setting::packet_values::{imix, sizes};
-use crate::setting::values::Link;
 use crate::stats::Analysis;
 use crate::traffic::model::{Fitted, OnOff};
 use crate::warning::{Estimator, NoEstimate, Warning};

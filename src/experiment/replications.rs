@@ -9,8 +9,8 @@ use rayon::prelude::*;
 
 use super::ExperimentError;
 use super::predict::outcomes;
-use crate::cluster::{RankFailure, Ranks};
 use crate::config::{PredictionConfig, Subject};
+use crate::engine::cluster::{RankFailure, Ranks};
 use crate::queueing::{Outcome, Pool, Progress};
 use crate::report::Predicted;
 use crate::traffic::pipeline::{self, ScheduleError, Tuning};

@@ -8,7 +8,7 @@ use super::predict::through_queues;
 use crate::config::RunConfig;
 use crate::dataplane::meter::{Figures, LoggedArrival};
 use crate::dataplane::pacer::QueueLoss;
-use crate::port::{PortError, Run, RunOptions, Sockets, Threads};
+use crate::engine::{PortError, Run, RunOptions, Sockets, Threads};
 use crate::queueing::{Device, Progress};
 use crate::report::{RunSummary, TesterError, VoidReason};
 use crate::schedule::Span;

@@ -16,11 +16,11 @@ use overload::Overload;
 use super::error::ExperimentError;
 use super::search::judge;
 use super::test_bed::{Measurement, TestBed};
+use crate::config::setting::ConfigError;
 use crate::config::{MAX_FRAME_WINDOW, RunConfig};
 use crate::dataplane::meter::LoggedArrival;
 use crate::report::{Bottleneck, Inconclusive, Limit, Measured, ProbeResult, ProbeTrial, Purpose, VoidReason};
 use crate::schedule::{CELL_BYTES, SizePattern, Span};
-use crate::setting::ConfigError;
 use crate::stats::{median, ratio};
 use crate::warning::Doubt;
 

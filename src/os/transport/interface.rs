@@ -2,9 +2,9 @@
 
 use std::io;
 
+use crate::config::setting::{ConfigError, Table};
 use crate::dataplane::wire::{Envelope, Ethernet, Framing, Headers, Mac, PacketStream, ShortPayload};
 use crate::os::net::{EgressWatch, Interface, NetError, RxSocket, Transport};
-use crate::setting::{ConfigError, Table};
 use crate::warning::Warning;
 
 /// The addresses in a capture, where the settings have none.

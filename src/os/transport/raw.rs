@@ -7,14 +7,14 @@ use serde::Serialize;
 use super::interface::{
     CAPTURE_ETHERNET, Configurable, DESTINATION_PORT, OpenRequest, Opened, SOURCE_PORT, TransportSettings,
 };
+use crate::config::setting::values::{truth, whole};
+use crate::config::setting::{ConfigError, Expected, Table};
 use crate::dataplane::wire::{Envelope, Ethernet, Flows, Framing, Headers, Mac, PacketStream};
 use crate::os::net::{
     DISCARD_PORT, EgressWatch, Interface, NetError, RawTransport, SegmentedRawTransport, Transport, UdpOptions,
     UdpPath, target_objection,
 };
 use crate::schedule::FCS_BYTES;
-use crate::setting::values::{truth, whole};
-use crate::setting::{ConfigError, Expected, Table};
 use crate::warning::Warning;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

@@ -7,9 +7,9 @@ use serde::Serialize;
 
 use super::interface::{Configurable, TransportSettings};
 use super::udp::Udp;
+use crate::config::setting::values::word;
+use crate::config::setting::{ConfigError, Table};
 use crate::os::net::Endpoint;
-use crate::setting::values::word;
-use crate::setting::{ConfigError, Table};
 
 /// A transport without its settings.
 #[derive(Clone, Copy)]

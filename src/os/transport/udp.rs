@@ -7,14 +7,14 @@ use serde::Serialize;
 use super::interface::{
     CAPTURE_ETHERNET, Configurable, DESTINATION_PORT, OpenRequest, Opened, Purpose, SOURCE_PORT, TransportSettings,
 };
+use crate::config::setting::packet_values::dscp;
+use crate::config::setting::values::{endpoint, truth, whole};
+use crate::config::setting::{ConfigError, Expected, Table};
 use crate::dataplane::wire::{Envelope, Framing, Headers, PacketStream};
 use crate::os::net::{
     Endpoint, Flooded, Listener, NetError, Place, RxSocket, Transport, UdpFlows, UdpOptions, UdpPath, UdpTransport,
     target_objection,
 };
-use crate::setting::packet_values::dscp;
-use crate::setting::values::{endpoint, truth, whole};
-use crate::setting::{ConfigError, Expected, Table};
 use crate::warning::Warning;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

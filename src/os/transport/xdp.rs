@@ -4,11 +4,11 @@ use serde::Serialize;
 
 use super::interface::{Configurable, OpenRequest, Opened, Purpose, TransportSettings};
 use super::raw::{Prepared, Raw};
+use crate::config::setting::values::whole;
+use crate::config::setting::{ConfigError, Table};
 use crate::dataplane::wire::{Envelope, Framing, Mac};
 use crate::os::net::{EgressWatch, NetError, XdpTransport};
 use crate::schedule::FCS_BYTES;
-use crate::setting::values::whole;
-use crate::setting::{ConfigError, Table};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Xdp {

@@ -3,9 +3,9 @@
 use std::io;
 use std::net::SocketAddr;
 
+use crate::config::setting::ConfigError;
 use crate::os::host::{PlacementError, StartError};
 use crate::os::net::NetError;
-use crate::setting::ConfigError;
 use crate::traffic::pipeline::ScheduleError;
 
 #[derive(Debug, thiserror::Error)]

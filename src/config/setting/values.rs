@@ -7,10 +7,10 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::Expected;
+use crate::config::setting::{Reader, nearest};
 use crate::files::input::Bin;
 use crate::os::net::{Endpoint, Interface, Place};
 use crate::schedule::{CELL_BITS, LinkRate, Span, UnixTime};
-use crate::setting::{Reader, nearest};
 use crate::traffic::model::Limit;
 
 /// A link rate, and the way that the user wrote it.

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::monitor_thread::Monitor;
 use super::shared::Shared;
+use crate::engine::destinations::Destinations;
+use crate::engine::mailbox::Mailbox;
+use crate::engine::watch::Watch;
 use crate::os::net::{EgressFindings, EgressWatch};
-use crate::port::destinations::Destinations;
-use crate::port::mailbox::Mailbox;
-use crate::port::watch::Watch;
 use crate::schedule::CellCount;
 
 pub(super) struct EgressWatcher {

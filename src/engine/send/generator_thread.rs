@@ -13,9 +13,9 @@ use super::{Channel, Mailbox, Shared};
 use crate::Schedule;
 use crate::config::{self, Config, MeanLoad};
 use crate::dataplane::pacer::Feed;
-use crate::port::PortError;
-use crate::port::destinations::Destinations;
-use crate::port::queue_thread::LoadNotes;
+use crate::engine::PortError;
+use crate::engine::destinations::Destinations;
+use crate::engine::queue_thread::LoadNotes;
 use crate::schedule::{LinkRate, RunTime, Slot, Span, Train};
 
 /// How far the schedule is kept ahead, which is how long the thread may be held up unnoticed.

@@ -11,11 +11,11 @@ use super::egress::EgressWatcher;
 use super::{Mailbox, Monitor, Shared};
 use crate::config::Pacing;
 use crate::dataplane::pacer::{Departure, Feed, PacerGroup, Stamper, Step, Turn};
+use crate::engine::destinations::{Destinations, Receiver};
+use crate::engine::{PortError, watch};
 use crate::os::host;
 use crate::os::host::DelayProbe;
 use crate::os::net::{Outcome, Transport};
-use crate::port::destinations::{Destinations, Receiver};
-use crate::port::{PortError, watch};
 use crate::schedule::{CellCount, LinkRate, RunTime, Span};
 
 /// The longest sleep, which is how soon a stop or a pause is seen.
@@ -41,7 +41,7 @@ const fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
 }
 
-pub(in crate::port) struct PacerThread {
+pub(in crate::engine) struct PacerThread {
     pub group: PacerGroup,
     /// One for each of its pacers.
     pub ports: Vec<PacedPort>,
@@ -51,7 +51,7 @@ pub(in crate::port) struct PacerThread {
 }
 
 /// What the thread has of a sending port, besides its pacer.
-pub(in crate::port) struct PacedPort {
+pub(in crate::engine) struct PacedPort {
     pub(super) stamper: Stamper,
     pub(super) feed: Consumer<Feed>,
     pub(super) transport: Box<dyn Transport>,

@@ -24,3 +24,4 @@ pub(crate) use run::{Run, RunOptions};
 pub(crate) use send::{ChangeError, Charts};
 pub(crate) use sockets::Sockets;
 pub(crate) use threads::{Completion, Threads};
+pub(crate) mod cluster;

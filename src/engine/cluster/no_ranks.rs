@@ -1,7 +1,7 @@
 //! What stands for `ranks` in a build without MPI: a job that cannot be joined.
 
 use super::notes::{JoinError, Profile};
-use crate::setting::values::Link;
+use crate::config::setting::values::Link;
 use crate::traffic::pipeline::{Channel, ScheduleError};
 
 pub(crate) enum Ranks {}

@@ -6,8 +6,8 @@ use bytemuck::allocation::cast_vec;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::config::setting::values::Link;
 use crate::config::{self, StreamConfig};
-use crate::setting::values::Link;
 use crate::traffic::model::{Key, Model};
 use crate::traffic::pipeline::{Message, Restart, Round, ScheduleError, Slice};
 

@@ -14,8 +14,8 @@ use serde::de::DeserializeOwned;
 
 use super::codec;
 use super::notes::{JoinError, Profile};
+use crate::config::setting::values::Link;
 use crate::os::net::{Job, World};
-use crate::setting::values::Link;
 use crate::traffic::pipeline::{Channel, MAX_THREADS, Message, Phase, ScheduleError};
 
 /// The tags of a goodbye and of a note. The codec has those above.
