@@ -17,6 +17,7 @@ mod run;
 mod runtime;
 mod sender;
 mod series;
+pub(crate) mod setting;
 mod stream;
 mod tables;
 mod test_traffic;
@@ -111,4 +112,3 @@ fn read_text(path: &Path) -> Result<String, ConfigError> {
         Err(cause) => Err(ConfigError::Unreadable { path: path.to_owned(), cause }),
     }
 }
-pub(crate) mod setting;

@@ -2,6 +2,7 @@
 //!
 //! Each thread of a port owns its state. Others hold a handle, which passes commands in and takes snapshots out.
 
+pub(crate) mod cluster;
 mod destinations;
 mod error;
 mod guests;
@@ -24,4 +25,3 @@ pub(crate) use run::{Run, RunOptions};
 pub(crate) use send::{ChangeError, Charts};
 pub(crate) use sockets::Sockets;
 pub(crate) use threads::{Completion, Threads};
-pub(crate) mod cluster;

@@ -6,8 +6,9 @@ use std::net::IpAddr;
 use socket2::{Domain, Socket, Type};
 
 use super::netlink::Netlink;
-use super::{NetError, during, sys};
+use super::{NetError, during};
 use crate::dataplane::wire::Mac;
+use crate::os::sys;
 use crate::warning::Warning;
 
 #[derive(Clone, Debug)]

@@ -10,8 +10,9 @@ use std::time::Duration;
 use socket2::{Domain, InterfaceIndexOrAddress, Socket, Type};
 
 use super::interface::needs_capability;
-use super::{Endpoint, Interface, NetError, during, sys};
+use super::{Endpoint, Interface, NetError, during};
 use crate::dataplane::wire::Mac;
+use crate::os::sys;
 
 /// The buffer that is asked for. It holds about 100 ms of OC-12c. Linux gives twice what it is asked for.
 pub(super) const BUFFER: usize = 64 << 20;

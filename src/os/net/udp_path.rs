@@ -8,8 +8,9 @@ use socket2::Socket;
 
 use super::endpoint::NOT_BROADCAST;
 use super::netlink::{LOOPBACK, Netlink, Resolution, Route, RouteKind, RouteQuery};
-use super::{EgressWatch, Interface, NetError, UdpOptions, sys};
+use super::{EgressWatch, Interface, NetError, UdpOptions};
 use crate::dataplane::wire::Mac;
+use crate::os::sys;
 
 /// How long a run waits for the next hop's MAC address. The kernel does not ask a second time for a whole second.
 const NEIGHBOUR_WAIT: Duration = Duration::from_millis(250);
