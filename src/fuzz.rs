@@ -4,7 +4,7 @@ use crate::config::setting::values;
 use crate::config::{self, RunConfig};
 use crate::dataplane::meter::Meter;
 use crate::dataplane::wire::{Inbound, Mac, Padded, Payload, ShortPayload};
-use crate::files::input::{self, Bin, Count, Meaning, Missing, Options};
+use crate::files::input::{self, Bin, Meaning, Missing, Options, Quantity};
 use crate::schedule::{Span, UnixTime};
 use crate::stats::Analysis;
 
@@ -65,7 +65,7 @@ pub fn units(bytes: &[u8]) {
     if let Some(read) = Mac::parse(&text) {
         assert_eq!(Mac::parse(&read.to_string()), Some(read));
     }
-    drop((values::bin(Span(1))(&text), values::list(8)(&text), values::numbers(&text), values::place(&text)));
+    drop((values::bin(Span(1))(&text), values::list(8)(&text), values::numbers(&text), values::listen_on(&text)));
     // A config that names a file would open it.
     if let Some(read) = (!text.contains("file")).then(|| RunConfig::from_text(&text, 1).ok()).flatten() {
         let written = config::to_toml(&read);
@@ -97,7 +97,7 @@ pub fn tables(bytes: &[u8]) {
 fn options(choice: u8) -> Options {
     Options {
         bin: [None, Some(Bin::Slots(1 << 40)), Some(Bin::Nanos(1 << 50)), None][usize::from(choice % 4)],
-        count: [Count::Bytes, Count::Packets, Count::Cells][usize::from(choice / 4 % 4 % 3)],
+        count: [Quantity::Bytes, Quantity::Packets, Quantity::Cells][usize::from(choice / 4 % 4 % 3)],
         record: choice % 4 == 3,
         missing: [None, Some(Missing::Skip)][usize::from(choice >> 7)],
         series: (choice & 64 != 0 && choice & 32 != 0).then(|| "a".to_owned()),

@@ -9,7 +9,7 @@ use super::Failure;
 use super::output_file::OutputFile;
 use crate::config::setting::values::bin;
 use crate::config::{self, ReadingFlags};
-use crate::files::input::{self, Count, Options, Series};
+use crate::files::input::{self, Options, Quantity, Series};
 use crate::report::{AnalysisReport, Record};
 use crate::schedule::Span;
 use crate::stats::Analysis;
@@ -19,7 +19,7 @@ use crate::stats::Analysis;
 pub(super) struct Analyze {
     /// What to count in each bin, where packets have a size
     #[arg(long, value_enum, default_value = "bytes", ignore_case = true)]
-    count: Count,
+    count: Quantity,
     /// Also write a self-contained page with the plots
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
@@ -87,7 +87,7 @@ impl Input {
         }
     }
 
-    pub fn read(&self, count: Count) -> Result<Series, Failure> {
+    pub fn read(&self, count: Quantity) -> Result<Series, Failure> {
         let bin = config::read_flag("bin", self.bin.as_deref(), bin(Span::NANOSECOND))?;
         let options = Options { bin, count, ..self.reading.options()? };
         input::open(&self.files, &options)

@@ -9,7 +9,7 @@ use crate::config::setting::values::span;
 use crate::config::{self};
 use crate::experiment;
 use crate::experiment::FitOptions;
-use crate::files::input::Count;
+use crate::files::input::Quantity;
 use crate::report::Record;
 
 /// Print a config whose traffic resembles a file's
@@ -46,7 +46,7 @@ impl Fit {
         let slot = link.rate.time_of(1);
         let step = config::read_flag("step", self.step.as_deref(), span(slot..=config::LONGEST_STEP))?;
         let load = config::read_flag("load", self.load.as_deref(), values::load)?;
-        let series = self.input.read(if self.packets { Count::LineBytes } else { Count::Cells })?;
+        let series = self.input.read(if self.packets { Quantity::LineBytes } else { Quantity::Cells })?;
         let result = experiment::fit(series, FitOptions { link, load, step })
             .map_err(|error| Failure::Usage(format!("{}: {error}", self.input.name())))?;
         super::print(if self.json { Record::Summary.line(&result) } else { result.text() })

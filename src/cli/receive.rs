@@ -6,10 +6,10 @@ use clap::Args;
 
 use super::Failure;
 use super::status_lines::{StatusFlags, StatusLines};
-use crate::config::setting::values::{interface, loss_target, place, span_or_seconds};
+use crate::config::setting::values::{interface, listen_on, loss_target, span_or_seconds};
 use crate::config::{self, Control};
 use crate::control::{ReceiveService, Supervisor};
-use crate::dataplane::meter::Report;
+use crate::dataplane::meter::RxSummary;
 use crate::engine::{ReceivePort, Threads};
 use crate::os::net::{Flooded, Listener, RxSocket};
 use crate::report::{NotPassed, receive_text};
@@ -46,7 +46,7 @@ pub(super) struct Receive {
 
 impl Receive {
     pub fn execute(self) -> Result<(), Failure> {
-        let place = place(&self.address)
+        let place = listen_on(&self.address)
             .map_err(|allowed| Failure::Usage(format!("{:?}: the address must be {allowed}", self.address)))?;
         let limit =
             config::read_flag("duration", self.duration.as_deref(), span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?;
@@ -65,7 +65,7 @@ impl Receive {
 
         let mut seconds_before = 0.0;
         let mut bytes_before = 0;
-        let status_line = |report: &Report| {
+        let status_line = |report: &RxSummary| {
             let seconds = service.port.elapsed().as_secs_f64();
             let bytes = report.figures.bytes_received;
             let rate = ratio(8.0 * bytes.saturating_sub(bytes_before) as f64, seconds - seconds_before);

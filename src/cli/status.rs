@@ -6,7 +6,7 @@ use ureq::http::Method;
 
 use super::Failure;
 use super::client::Client;
-use crate::dataplane::meter::Report;
+use crate::dataplane::meter::RxSummary;
 use crate::report::naming::with_names_of_cells;
 use crate::report::{RunSummary, receive_text, run_text};
 
@@ -23,9 +23,9 @@ impl Status {
         self.client.print(&answer, || {
             let answer = with_names_of_cells(&answer);
             let page = RunSummary::deserialize(&answer).map(|run| run_text::summary(&run));
-            page.or_else(|_| Report::deserialize(&answer).map(|report| receive_text::summary(&report))).map_err(|_| {
-                Failure::Running("the answer is not a summary that this version knows; --json shows it".into())
-            })
+            page.or_else(|_| RxSummary::deserialize(&answer).map(|report| receive_text::summary(&report))).map_err(
+                |_| Failure::Running("the answer is not a summary that this version knows; --json shows it".into()),
+            )
         })
     }
 }

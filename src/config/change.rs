@@ -10,7 +10,7 @@ use crate::config::setting::{ConfigError, Expected, Origin, Table, blame_conflic
 use crate::schedule::{LinkRate, Slot, Span};
 use crate::traffic::model::{Conflict, Model, ModelUpdate};
 
-type Place = (Origin, Table);
+type PlacedTable = (Origin, Table);
 
 /// The most `[[change]]` tables. Each may begin all 256 streams anew.
 const MAX_CHANGES: usize = 1000;
@@ -35,7 +35,7 @@ pub(crate) struct Step {
 impl Change {
     /// The changes in order of time, checked against `streams`.
     pub(super) fn read_all(
-        tables: &[Place],
+        tables: &[PlacedTable],
         streams: &[StreamConfig],
         link: LinkRate,
     ) -> Result<Vec<Self>, ConfigError> {
@@ -46,7 +46,10 @@ impl Change {
     }
 
     /// For each port with these streams, the tables of the changes that reach one of them.
-    pub(super) fn split_by_port(tables: &[Place], ports: &[&[StreamConfig]]) -> Result<Vec<Vec<Place>>, ConfigError> {
+    pub(super) fn split_by_port(
+        tables: &[PlacedTable],
+        ports: &[&[StreamConfig]],
+    ) -> Result<Vec<Vec<PlacedTable>>, ConfigError> {
         let mut kinds: Vec<Vec<_>> =
             ports.iter().map(|streams| streams.iter().map(|stream| stream.model.kind()).collect()).collect();
         let mut split = vec![Vec::new(); ports.len()];
@@ -70,7 +73,10 @@ impl Change {
         Ok(split)
     }
 
-    fn read_in_order<'a>(tables: &'a [Place], streams: &[StreamConfig]) -> Result<Vec<(Self, &'a Place)>, ConfigError> {
+    fn read_in_order<'a>(
+        tables: &'a [PlacedTable],
+        streams: &[StreamConfig],
+    ) -> Result<Vec<(Self, &'a PlacedTable)>, ConfigError> {
         if let Some((origin, _)) = tables.get(MAX_CHANGES) {
             return Err(origin.error(&format!("{} changes: a config takes at most {MAX_CHANGES}", tables.len())));
         }
@@ -82,7 +88,7 @@ impl Change {
         Ok(read)
     }
 
-    fn read((origin, table): &Place, streams: &[StreamConfig]) -> Result<Self, ConfigError> {
+    fn read((origin, table): &PlacedTable, streams: &[StreamConfig]) -> Result<Self, ConfigError> {
         keys::change().check(table)?;
         let stream = |text: &str| {
             let names: Vec<_> = streams.iter().map(|stream| stream.name.as_str()).collect();

@@ -9,7 +9,7 @@ use crate::queueing::{Aggregate, Method, Mux, Path, Priority, Queue, Switch};
 use crate::traffic::model::{Alternating, Law, Limit};
 use crate::warning::Warning;
 
-type Place = (Origin, Table);
+type PlacedTable = (Origin, Table);
 
 /// Each source takes 700 bytes.
 const MAX_SOURCES: u32 = 10_000;
@@ -34,7 +34,7 @@ pub(super) fn path(top: &mut Table) -> Result<(Path, Vec<Warning>), ConfigError>
     let mut names = Vec::new();
     let mut warnings = Vec::new();
     // It gives the queue, and the cells a slot that leave it if few are lost.
-    let mut queue = |place: &Place, default_name: String, speed: u32, offered: f64| {
+    let mut queue = |place: &PlacedTable, default_name: String, speed: u32, offered: f64| {
         let queue = Queue {
             name: place.1.read("name", name)?.unwrap_or(default_name),
             speed: place.1.read("speed", whole(1..=MAX_SPEED))?.unwrap_or(speed),
@@ -95,7 +95,7 @@ pub(super) fn path(top: &mut Table) -> Result<(Path, Vec<Warning>), ConfigError>
 }
 
 /// `method` is the flag's.
-pub(super) fn priority(mut place: Place, method: &Option<String>) -> Result<(Priority, Method), ConfigError> {
+pub(super) fn priority(mut place: PlacedTable, method: &Option<String>) -> Result<(Priority, Method), ConfigError> {
     place.1.set_flags([("method", method)]);
     let table = &place.1;
     keys::PRIORITY.check(table)?;
@@ -147,7 +147,7 @@ pub(super) fn priority(mut place: Place, method: &Option<String>) -> Result<(Pri
 }
 
 /// The number of ON/OFF sources, and their laws.
-fn sources(place: &Place, count: u32, usual: Alternating) -> Result<(u32, Alternating), ConfigError> {
+fn sources(place: &PlacedTable, count: u32, usual: Alternating) -> Result<(u32, Alternating), ConfigError> {
     let table = &place.1;
     let hurst = table.read("hurst", real(Limit::HURST))?;
     let scv = table.read("scv", within(1.0..=1000.0))?;

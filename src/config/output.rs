@@ -7,11 +7,11 @@ use serde::Serialize;
 
 use super::keys;
 use super::packets::Ranges;
-use crate::config::setting::values::{endpoint, interface, place, span, span_or_seconds, truth, whole, word};
+use crate::config::setting::values::{endpoint, interface, listen_on, span, span_or_seconds, truth, whole, word};
 use crate::config::setting::{ConfigError, Origin, Table};
 use crate::dataplane::pacer::MAX_CELLS_PER_FRAME;
 use crate::dataplane::wire::{Framing, Pseudowire};
-use crate::os::net::{Endpoint, Flooded, Place, target_objection};
+use crate::os::net::{Endpoint, Flooded, ListenOn, validate_target};
 use crate::os::transport::TransportConfig;
 use crate::schedule::{LinkKind, Span};
 
@@ -39,7 +39,7 @@ pub(crate) struct Output {
     pub cells_per_frame: usize,
     pub frame_window: Span,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub receive: Option<Place>,
+    pub receive: Option<ListenOn>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub receive_interface: Option<String>,
     /// How long a cell that is missing may still be on its way.
@@ -85,7 +85,7 @@ impl Output {
             frames_before: 0,
             cells_per_frame: table.read("cells_per_frame", whole(1..=MAX_CELLS_PER_FRAME))?.unwrap_or(1),
             frame_window: table.read("frame_window", span(Span(0)..=MAX_FRAME_WINDOW))?.unwrap_or(Span::millis(1)),
-            receive: table.read("receive", place)?,
+            receive: table.read("receive", listen_on)?,
             receive_interface: table.read("receive_interface", interface)?,
             receive_wait: table
                 .read("receive_wait", span_or_seconds(Span(0)..=MAX_RECEIVE_WAIT))?
@@ -150,7 +150,7 @@ impl RemoteReceiver {
         let allow_public = table.read("allow_public_target", truth)?.unwrap_or(false);
         let guarded = |text: &str| {
             let address = endpoint(text.trim_start_matches("http://").trim_end_matches('/'))?;
-            let objection = address.literal().and_then(|literal| target_objection(literal, allow_public));
+            let objection = address.literal().and_then(|literal| validate_target(literal, allow_public));
             objection.map_or(Ok(address), |expected| Err(expected.into()))
         };
         let Some(address) = table.read("remote_receiver", guarded)? else {

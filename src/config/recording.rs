@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::reading;
 use crate::config::setting::{ConfigError, Entry, Origin, Table, blame, blame_conflict};
-use crate::files::input::{self, CapturedSizes, Count, Options, Series};
+use crate::files::input::{self, CapturedSizes, Options, Quantity, Series};
 use crate::schedule::{GAP_BYTES, LinkRate, SizePattern, Span};
 use crate::traffic::model::{Content, Model, ModelSettings, OnOff, Playing, Recording, Replay};
 use crate::warning::Warning;
@@ -20,7 +20,7 @@ pub(super) fn replay(
     link: LinkRate,
     pattern: Option<&SizePattern>,
 ) -> Result<Model, ConfigError> {
-    let series = open(place, if pattern.is_some() { Count::One } else { Count::Cells })?;
+    let series = open(place, if pattern.is_some() { Quantity::One } else { Quantity::Cells })?;
     play(place, settings, link, series, pattern)
 }
 
@@ -31,7 +31,7 @@ pub(super) fn replay_with_sizes(
     link: LinkRate,
     least_size: u16,
 ) -> Result<(Model, SizePattern), ConfigError> {
-    let mut series = open(place, Count::Bytes)?;
+    let mut series = open(place, Quantity::Bytes)?;
     let Some(Content::Packets(packets)) = series.recorded.as_mut().filter(|_| series.bytes.is_some()) else {
         return Err(blame(place, "size", "the file has no packets with sizes of their own: give a size, such as imix"));
     };
@@ -53,7 +53,7 @@ pub(super) fn replay_with_sizes(
 }
 
 /// Reads the file whole, so that nothing in it can fail a run that has begun.
-fn open(place: &(Origin, Table), count: Count) -> Result<Series, ConfigError> {
+fn open(place: &(Origin, Table), count: Quantity) -> Result<Series, ConfigError> {
     let entry = file_entry(place)?;
     let options = Options { count, record: true, ..reading::read(&place.1)? };
     input::open(&[entry.path()?], &options)

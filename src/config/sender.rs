@@ -9,7 +9,7 @@ use super::{ConfigError, Control, Generator, Listen, Output, Pacing, Traffic};
 use crate::dataplane::pacer::{FrameFormat, ReferenceQueues, Rules};
 use crate::dataplane::wire::{Flows, Headers, Layout, Mac, PacketLayout, PacketStream};
 use crate::queueing::Device;
-use crate::schedule::{CellCount, GAP_BYTES, Slot, Span};
+use crate::schedule::{Count, GAP_BYTES, Slot, Span};
 
 /// For a file with `[output]` it is every setting, and is written out as a config that reads back the same.
 #[derive(Clone, Debug, Serialize)]
@@ -92,7 +92,7 @@ impl Config {
         Rules {
             link: self.traffic.link.rate,
             end: self.traffic.end().map_or(Slot::NEVER, Slot),
-            cdvt: CellCount(self.pacing.cdvt),
+            cdvt: Count(self.pacing.cdvt),
             longest_slots: self
                 .packets
                 .iter()

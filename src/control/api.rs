@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::access::Access;
 use crate::config::{RunConfig, read_model_request};
-use crate::engine::{Announcement, ChangeError, GuestError, PortError, RUNS_PATH, ReceivePort, Run, Update};
+use crate::engine::{Announcement, ChangeError, PortError, RUNS_PATH, ReceivePort, Run, SessionError, Update};
 
 const MAX_BODY_BYTES: usize = 4096;
 /// The announcement of a run of 256 streams takes 12 kB.
@@ -40,7 +40,7 @@ pub(super) fn receiver_routes(port: ReceivePort, access: Access) -> Router {
 
 async fn expect_run(State(port): State<ReceivePort>, body: Bytes) -> Result<Response, PortError> {
     let Ok(announcement) = serde_json::from_slice::<Announcement>(&body) else {
-        return Ok(GuestError::Unsound.into_response());
+        return Ok(SessionError::InvalidRequest.into_response());
     };
     let run_id = announcement.run.run_id;
     Ok(port.expect_run(announcement)?.map(|()| Json(json!({ "run_id": run_id }))).into_response())
@@ -51,14 +51,16 @@ async fn update_run(
     Path(run_id): Path<u32>,
     body: Bytes,
 ) -> Result<Response, PortError> {
-    let Ok(update) = serde_json::from_slice::<Update>(&body) else { return Ok(GuestError::Unsound.into_response()) };
+    let Ok(update) = serde_json::from_slice::<Update>(&body) else {
+        return Ok(SessionError::InvalidRequest.into_response());
+    };
     Ok(port.update_run(run_id, update)?.map(Json).into_response())
 }
 
-impl IntoResponse for GuestError {
+impl IntoResponse for SessionError {
     fn into_response(self) -> Response {
         let status = match self {
-            Self::Unsound => StatusCode::BAD_REQUEST,
+            Self::InvalidRequest => StatusCode::BAD_REQUEST,
             Self::UnknownRun => StatusCode::NOT_FOUND,
             Self::TooMany | Self::Closed => StatusCode::CONFLICT,
         };

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::config::RunConfig;
-use crate::dataplane::meter::Report;
+use crate::dataplane::meter::RxSummary;
 use crate::engine::Charts;
 use crate::humanize;
 use crate::humanize::count;
@@ -11,7 +11,7 @@ use crate::report::naming::reword;
 use crate::report::plot::{Axis, BLUE, Chart, Colour, GREY, ORANGE, Series, Style};
 use crate::report::{Interval, Page, RunSummary, Tone, hurst_tile, loss_tile, text};
 use crate::schedule::LinkKind;
-use crate::stats::{Percentiles, Picture, Recent};
+use crate::stats::{LogScaleDiagram, Percentiles, Recent};
 
 /// The traffic of this many sending ports is drawn. All have their rows in the tables.
 const PORTS_DRAWN: usize = 4;
@@ -96,12 +96,12 @@ pub(super) fn of_sender(
     run.add_tiles(&mut page, run.last_second.map_or(0.0, |second| second.bits_per_second), "in the last second");
 
     let mut diagrams = Vec::new();
-    for (Charts { views, picture }, sender) in charts.into_iter().zip(&config.senders).take(PORTS_DRAWN) {
+    for (Charts { views, log_scale_diagram }, sender) in charts.into_iter().zip(&config.senders).take(PORTS_DRAWN) {
         let name = &config.ports[sender.port].name;
         let of_port = if name.is_empty() { String::new() } else { format!(" by {name}") };
         page.heading(&format!("The traffic as sent{of_port}, at four time scales"));
         page.charts(views.iter().map(|view| traffic(view, sender.traffic.link.rate.seconds(view.width))));
-        let diagram = Chart::log_scale(picture, Axis::LOG_SECONDS);
+        let diagram = Chart::log_scale(log_scale_diagram, Axis::LOG_SECONDS);
         diagrams.push(Chart { title: diagram.title + &of_port, ..diagram });
     }
     page.heading("Against the settings");
@@ -112,7 +112,7 @@ pub(super) fn of_sender(
     page
 }
 
-pub(super) fn of_receiver(report: &Report, picture: Option<Picture>, place: &str) -> Page {
+pub(super) fn of_receiver(report: &RxSummary, log_scale_diagram: Option<LogScaleDiagram>, place: &str) -> Page {
     let all = &report.figures;
     let [received, lost] = ["Cells received", "Cells lost"].map(|label| reword(report.link_kind, label));
     let mut page = Page::new("burstline", &format!("receiving on {place}"));
@@ -130,7 +130,7 @@ pub(super) fn of_receiver(report: &Report, picture: Option<Picture>, place: &str
         ("Delay variation, p99", p99(all.delay_variation_seconds), "above the least delay".into()),
         hurst_tile("H as received", &all.hurst),
     ]);
-    page.charts([Chart::log_scale(picture, Axis::LOG_SECONDS)]);
+    page.charts([Chart::log_scale(log_scale_diagram, Axis::LOG_SECONDS)]);
     page.table(
         ["Run and stream", &received, &lost, "Rate", "H"],
         report.streams.iter().map(|stream| {

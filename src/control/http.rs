@@ -76,7 +76,7 @@ async fn health<S: Service>(State(service): State<Arc<S>>) -> Result<impl IntoRe
     // A thread that has stalled would not answer for a summary.
     let problem = match service.stalled_thread() {
         Some(thread) => Some(format!("the {thread} thread has stalled\n")),
-        None => S::deafness(&service.summary()?).map(|fault| format!("the receiving port {fault}\n")),
+        None => S::rx_port_fault(&service.summary()?).map(|fault| format!("the receiving port {fault}\n")),
     };
     Ok(problem
         .map_or_else(|| (StatusCode::OK, "ok\n".to_owned()), |problem| (StatusCode::SERVICE_UNAVAILABLE, problem)))

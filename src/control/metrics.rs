@@ -8,7 +8,7 @@ use std::fmt::Write;
 use metrics::{Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
-use crate::dataplane::meter::{Figures, Report};
+use crate::dataplane::meter::{RxFigures, RxSummary};
 use crate::report::naming::{names_of, reword};
 use crate::report::{PortSummary, RunSummary};
 use crate::schedule::{LinkKind, MAX_STREAMS};
@@ -162,7 +162,7 @@ impl<'a> Metrics<'a> {
     }
 
     /// `name` gives the label of the stream with an index. Run ids are no label: they are endless.
-    pub fn received(&mut self, report: &Report, name: impl Fn(u16) -> String) {
+    pub fn received(&mut self, report: &RxSummary, name: impl Fn(u16) -> String) {
         let all = &report.figures;
         for (name, help, value) in [
             ("cells_received_total", "Distinct and intact cells that arrived.", all.cells_received),
@@ -252,7 +252,7 @@ impl<'a> Metrics<'a> {
         // Of the runs that have a stream with one index, the busiest that has not ended stands for it.
         let mut ranked: Vec<_> = report.streams.iter().collect();
         ranked.sort_by_key(|stream| (!stream.ended, stream.figures.cells_received));
-        let streams: BTreeMap<u16, &Figures> =
+        let streams: BTreeMap<u16, &RxFigures> =
             ranked.into_iter().map(|stream| (stream.stream, &stream.figures)).collect();
         for (&index, figures) in streams.range(..MAX_STREAMS as u16) {
             let name = name(index);
@@ -290,7 +290,7 @@ impl<'a> Metrics<'a> {
                 }
                 self.hurst("port_hurst", &[port[0], ("stage", "sent")], &sent.hurst.hurst);
             }
-            if let Some(Report { figures, .. }) = received {
+            if let Some(RxSummary { figures, .. }) = received {
                 for (name, help, value) in [
                     ("port_cells_received_total", "Cells that came to their port intact.", figures.cells_received),
                     ("port_bytes_received_total", "Their bytes.", figures.bytes_received),

@@ -4,7 +4,7 @@ use super::access::Access;
 use super::metrics::Metrics;
 use super::service::{Service, Tick};
 use super::{api, dashboard};
-use crate::dataplane::meter::Report;
+use crate::dataplane::meter::RxSummary;
 use crate::engine::{PortError, ReceivePort};
 use crate::humanize::count;
 use crate::report::{Page, receive_text};
@@ -18,29 +18,29 @@ pub(crate) struct ReceiveService {
 }
 
 impl Service for ReceiveService {
-    type Summary = Report;
+    type Summary = RxSummary;
 
-    fn summary(&self) -> Result<Report, PortError> {
+    fn summary(&self) -> Result<RxSummary, PortError> {
         self.port.report()
     }
 
-    fn link_kind(report: &Report) -> Option<LinkKind> {
+    fn link_kind(report: &RxSummary) -> Option<LinkKind> {
         report.link_kind
     }
 
-    fn add_metrics(report: &Report, metrics: &mut Metrics) {
+    fn add_metrics(report: &RxSummary, metrics: &mut Metrics) {
         metrics.received(report, |index| index.to_string());
     }
 
-    fn deafness(report: &Report) -> Option<PortFault> {
+    fn rx_port_fault(report: &RxSummary) -> Option<PortFault> {
         report.port_fault
     }
 
     fn page(&self) -> Result<Page, PortError> {
-        Ok(dashboard::of_receiver(&self.summary()?, self.port.picture()?, &self.place))
+        Ok(dashboard::of_receiver(&self.summary()?, self.port.log_scale_diagram()?, &self.place))
     }
 
-    fn headline(report: &Report) -> String {
+    fn headline(report: &RxSummary) -> String {
         let [received, lost] = [report.figures.cells_received, report.figures.cells_lost].map(count);
         format!("{received} cells received, {lost} lost{}", receive_text::trouble_now(report))
     }
@@ -53,7 +53,7 @@ impl Service for ReceiveService {
         self.port.is_stalled().then_some("receiver")
     }
 
-    fn tick(&self) -> Result<Option<Tick<Report>>, PortError> {
+    fn tick(&self) -> Result<Option<Tick<RxSummary>>, PortError> {
         let report = self.summary()?;
         let warnings = report.warnings.list.clone();
         Ok(Some((report, warnings)))

@@ -72,7 +72,7 @@ impl Service for SendService {
         metrics.ports(&run.ports);
     }
 
-    fn deafness(run: &RunSummary) -> Option<PortFault> {
+    fn rx_port_fault(run: &RunSummary) -> Option<PortFault> {
         run.received.as_ref()?.port_fault
     }
 

@@ -20,7 +20,7 @@ pub(crate) trait Service: Send + Sync + 'static {
     fn add_metrics(summary: &Self::Summary, metrics: &mut Metrics);
 
     /// Why it cannot hear the cells that are sent to it, if it cannot.
-    fn deafness(summary: &Self::Summary) -> Option<PortFault>;
+    fn rx_port_fault(summary: &Self::Summary) -> Option<PortFault>;
 
     fn page(&self) -> Result<Page, PortError>;
 

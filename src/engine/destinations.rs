@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::error::PortError;
 use super::receive::ReceivePort;
 use super::remote::RemotePort;
-use crate::dataplane::meter::Report;
-use crate::schedule::{CellCount, Span};
+use crate::dataplane::meter::RxSummary;
+use crate::schedule::{Count, Span};
 
 #[derive(Clone)]
 pub(super) enum Receiver {
@@ -23,7 +23,7 @@ pub(super) struct Destinations {
 }
 
 impl Receiver {
-    pub fn report(&self) -> Result<Report, PortError> {
+    pub fn report(&self) -> Result<RxSummary, PortError> {
         match self {
             Self::Local(port) => port.report(),
             Self::Remote(port) => Ok(port.report()),
@@ -31,7 +31,7 @@ impl Receiver {
     }
 
     /// The cells that have arrived or that a host is known to have dropped, and the longest that one has taken.
-    pub fn progress(&self) -> Result<(CellCount, Span), PortError> {
+    pub fn progress(&self) -> Result<(Count, Span), PortError> {
         match self {
             Self::Local(port) => port.progress(),
             Self::Remote(port) => Ok(port.progress()),
@@ -39,7 +39,7 @@ impl Receiver {
     }
 
     /// Stops it, and tells it what each stream of the run sent in all, and whether the wait for that was `cut_short`.
-    pub fn finish(&self, cells_sent: &[CellCount], cut_short: bool) {
+    pub fn finish(&self, cells_sent: &[Count], cut_short: bool) {
         match self {
             Self::Local(port) => port.finish(cells_sent.to_vec(), cut_short),
             Self::Remote(port) => port.tell(|update| {
@@ -56,7 +56,7 @@ impl Receiver {
 
 impl Destinations {
     /// Tells them what each stream has sent so far.
-    pub fn note_sent(&self, cells_sent: &[CellCount]) {
+    pub fn note_sent(&self, cells_sent: &[Count]) {
         for receiver in &self.receivers {
             match receiver {
                 Receiver::Local(port) => port.note_sent(self.first_stream, cells_sent.to_vec()),
@@ -84,7 +84,7 @@ impl Destinations {
     }
 
     /// Tells them of frames and cells that counted as sent, and may never have left this host.
-    pub fn sender_dropped(&self, frames: u64, cells: CellCount) {
+    pub fn sender_dropped(&self, frames: u64, cells: Count) {
         for receiver in &self.receivers {
             match receiver {
                 Receiver::Local(port) => port.sender_dropped(frames, cells),

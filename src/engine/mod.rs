@@ -5,12 +5,12 @@
 pub(crate) mod cluster;
 mod destinations;
 mod error;
-mod guests;
 mod mailbox;
 mod protocol;
 mod queue_thread;
 mod receive;
 mod remote;
+mod remote_sessions;
 mod run;
 mod send;
 mod sockets;
@@ -18,9 +18,9 @@ mod threads;
 mod watch;
 
 pub(crate) use error::PortError;
-pub(crate) use guests::GuestError;
 pub(crate) use protocol::{Announcement, RUNS_PATH, Update};
 pub(crate) use receive::ReceivePort;
+pub(crate) use remote_sessions::SessionError;
 pub(crate) use run::{Run, RunOptions};
 pub(crate) use send::{ChangeError, Charts};
 pub(crate) use sockets::Sockets;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::dataplane::meter::{ExpectedRun, LoggedArrival, Report};
+use crate::dataplane::meter::{ExpectedRun, LoggedArrival, RxSummary};
 use crate::schedule::MAX_STREAMS;
 use crate::warning::{RemoteWarning, Warning};
 
@@ -48,7 +48,7 @@ pub(crate) struct Progress {
 /// A report, with what its own JSON leaves out.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct WholeReport {
-    figures: Report,
+    figures: RxSummary,
     warnings: Vec<RemoteWarning>,
     wrong_port_streams: BTreeMap<u16, u64>,
     arrivals: Arc<[LoggedArrival]>,
@@ -56,14 +56,14 @@ pub(crate) struct WholeReport {
 
 impl Update {
     /// Whether a meter can work with it. No link sends more in a century, and sums of such counts do not overflow.
-    pub(super) fn is_sound(&self) -> bool {
+    pub(super) fn is_valid(&self) -> bool {
         let mut counts = self.cells_sent.iter().chain([&self.frames_dropped, &self.cells_dropped]);
         self.cells_sent.len() <= MAX_STREAMS && counts.all(|&count| count < 1 << 55)
     }
 }
 
-impl From<Report> for WholeReport {
-    fn from(report: Report) -> Self {
+impl From<RxSummary> for WholeReport {
+    fn from(report: RxSummary) -> Self {
         Self {
             warnings: report.warnings.iter().map(RemoteWarning::from).collect(),
             wrong_port_streams: report.wrong_port_streams.clone(),
@@ -73,7 +73,7 @@ impl From<Report> for WholeReport {
     }
 }
 
-impl From<WholeReport> for Report {
+impl From<WholeReport> for RxSummary {
     fn from(WholeReport { figures, warnings, wrong_port_streams, arrivals }: WholeReport) -> Self {
         Self {
             warnings: warnings.into_iter().map(Warning::from).collect::<Vec<_>>().into(),

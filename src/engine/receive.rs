@@ -9,17 +9,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::error::PortError;
-use super::guests::{GuestError, Guests};
 use super::mailbox::{Inbox, Mailbox, mailbox};
 use super::protocol::{Announcement, Progress, Update};
+use super::remote_sessions::{RemoteSessions, SessionError};
 use super::threads::Threads;
 use super::watch::{self, Watch};
-use crate::dataplane::meter::{Meter, PortNews, Report};
+use crate::dataplane::meter::{Meter, PortNews, RxSummary};
 use crate::dataplane::wire::Flows;
 use crate::os::host::{Clock, Heartbeat, PacerCore};
 use crate::os::net::{Arrival, IngressWatch, Listener, RxSocket};
-use crate::schedule::{CellCount, LinkKind, Span, UnixTime};
-use crate::stats::Picture;
+use crate::schedule::{Count, LinkKind, Span, UnixTime};
+use crate::stats::LogScaleDiagram;
 use crate::warning::Warning;
 
 /// The longest sleep between reads. It is shorter if the buffer could fill meanwhile.
@@ -56,7 +56,7 @@ struct Reader {
 /// What commands may change.
 struct Receiver {
     meter: Meter,
-    guests: Guests,
+    remote_sessions: RemoteSessions,
     /// A socket to go on with, since the interface has been made again.
     new_socket: Option<RxSocket>,
     ending: Option<Ending>,
@@ -67,7 +67,7 @@ struct Receiver {
 #[derive(Default)]
 struct Ending {
     /// What each stream sent in all, if the sender is in this process.
-    cells_sent: Vec<CellCount>,
+    cells_sent: Vec<Count>,
     /// Whether a signal ended the wait for those cells.
     cut_short: bool,
 }
@@ -129,13 +129,19 @@ impl ReceivePort {
         let heartbeat = Arc::<Heartbeat>::default();
         let thread = ReceiveThread { socket, inbox, doorbell, heartbeat: Arc::clone(&heartbeat), clock, pacer_core };
         let work = move || {
-            thread.run(Receiver { meter, guests: Guests::default(), new_socket: None, ending: None, times_emptied: 0 })
+            thread.run(Receiver {
+                meter,
+                remote_sessions: RemoteSessions::default(),
+                new_socket: None,
+                ending: None,
+                times_emptied: 0,
+            })
         };
         threads.spawn_then("receiver", work, |(inbox, receiver)| inbox.serve_to_the_end(receiver))?;
         Ok(Self { reader, watcher, heartbeat, warnings: warnings.into(), warning_for_packets: None })
     }
 
-    pub fn report(&self) -> Result<Report, PortError> {
+    pub fn report(&self) -> Result<RxSummary, PortError> {
         let now = self.reader.now();
         let mut report = self.reader.ask(move |receiver| receiver.meter.report(now))?;
         report.warnings.list.extend_from_slice(&self.warnings);
@@ -147,21 +153,21 @@ impl ReceivePort {
     }
 
     /// Begins to count for a sender on another host.
-    pub fn expect_run(&self, announcement: Announcement) -> Result<Result<(), GuestError>, PortError> {
+    pub fn expect_run(&self, announcement: Announcement) -> Result<Result<(), SessionError>, PortError> {
         let now = self.reader.now();
-        self.reader.ask(move |receiver| receiver.guests.admit(&announcement, now))
+        self.reader.ask(move |receiver| receiver.remote_sessions.admit(&announcement, now))
     }
 
     /// Takes that sender's news, and says how far the count has come.
-    pub fn update_run(&self, run_id: u32, update: Update) -> Result<Result<Progress, GuestError>, PortError> {
+    pub fn update_run(&self, run_id: u32, update: Update) -> Result<Result<Progress, SessionError>, PortError> {
         let now = self.reader.now();
         let warnings = Arc::clone(&self.warnings);
-        self.reader.ask(move |receiver| receiver.guests.update(run_id, update, &warnings, now))
+        self.reader.ask(move |receiver| receiver.remote_sessions.update(run_id, update, &warnings, now))
     }
 
     /// The diagram behind its estimate of H.
-    pub fn picture(&self) -> Result<Option<Picture>, PortError> {
-        self.reader.ask(|receiver| receiver.meter.picture())
+    pub fn log_scale_diagram(&self) -> Result<Option<LogScaleDiagram>, PortError> {
+        self.reader.ask(|receiver| receiver.meter.log_scale_diagram())
     }
 
     /// Makes it finish once it has read what is waiting. It still answers after that.
@@ -179,7 +185,7 @@ impl ReceivePort {
     }
 
     /// The cells that have arrived or that this host is known to have dropped, and the longest that one has taken.
-    pub(super) fn progress(&self) -> Result<(CellCount, Span), PortError> {
+    pub(super) fn progress(&self) -> Result<(Count, Span), PortError> {
         self.reader.ask(|receiver| (receiver.meter.cells_accounted_for(), receiver.meter.longest_delay()))
     }
 
@@ -194,18 +200,18 @@ impl ReceivePort {
     }
 
     /// Tells it what each stream from `first_stream` on has sent so far.
-    pub(super) fn note_sent(&self, first_stream: usize, cells_sent: Vec<CellCount>) {
+    pub(super) fn note_sent(&self, first_stream: usize, cells_sent: Vec<Count>) {
         let now = self.reader.now();
         self.reader.mailbox.tell(move |receiver| receiver.meter.note_sent(first_stream, &cells_sent, now));
     }
 
     /// Tells it of frames and cells that counted as sent, and may never have left this host.
-    pub(super) fn sender_dropped(&self, frames: u64, cells: CellCount) {
+    pub(super) fn sender_dropped(&self, frames: u64, cells: Count) {
         self.reader.mailbox.tell(move |receiver| receiver.meter.sender_dropped(frames, cells));
     }
 
     /// Stops it, and tells it what each stream sent in all, and whether the wait for that was `cut_short`.
-    pub(super) fn finish(&self, cells_sent: Vec<CellCount>, cut_short: bool) {
+    pub(super) fn finish(&self, cells_sent: Vec<Count>, cut_short: bool) {
         let reader = self.reader.clone();
         let end = move |reader: &Reader| {
             reader.mailbox.tell(move |receiver| _ = receiver.ending.get_or_insert(Ending { cells_sent, cut_short }));
@@ -225,7 +231,7 @@ impl ReceivePort {
 
 impl Receiver {
     fn meters(&mut self) -> impl Iterator<Item = &mut Meter> {
-        std::iter::once(&mut self.meter).chain(self.guests.meters())
+        std::iter::once(&mut self.meter).chain(self.remote_sessions.meters())
     }
 }
 
@@ -305,11 +311,11 @@ impl ReceiveThread {
             }
             let more = self.socket.read().map_err(PortError::Receive)?;
             let unix_time = self.clock.converter();
-            let has_ending_guest = receiver.guests.any_is_ending();
+            let has_ending_session = receiver.remote_sessions.any_is_ending();
             let mut read_until = UnixTime(0);
             let mut take = |arrival: Arrival<'_>| {
                 read_until = count(&mut receiver.meter, arrival, &unix_time).unwrap_or(read_until);
-                for meter in receiver.guests.meters() {
+                for meter in receiver.remote_sessions.meters() {
                     count(meter, arrival, &unix_time);
                 }
             };
@@ -318,17 +324,17 @@ impl ReceiveThread {
             empty_reads = if self.socket.is_empty() { EMPTY_READS_BEFORE_BLOCKING.min(empty_reads + 1) } else { 0 };
             let idle = empty_reads == EMPTY_READS_BEFORE_BLOCKING;
             let done = stopped_at.is_some_and(|then| self.socket.is_empty() || now - then > DRAIN);
-            if (done || idle || (has_ending_guest && self.socket.is_empty()))
+            if (done || idle || (has_ending_session && self.socket.is_empty()))
                 && let Some(drops) = self.socket.last_drops()
             {
                 take(drops);
             }
             let unix_now = self.clock.epoch.after(now);
             // Several sockets hold frames back for a round or two, to put them in order.
-            receiver.guests.settle(if idle { unix_now } else { read_until }, unix_now);
+            receiver.remote_sessions.settle(if idle { unix_now } else { read_until }, unix_now);
 
             if done {
-                receiver.guests.is_closed = true;
+                receiver.remote_sessions.is_closed = true;
                 let Ending { cells_sent, cut_short } = receiver.ending.take().unwrap_or_default();
                 receiver.meter.finish(&cells_sent, cut_short, unix_now);
                 return Ok((self.inbox, receiver));

@@ -13,10 +13,10 @@ use super::error::PortError;
 use super::protocol::{Announcement, Progress, RUNS_PATH, Update};
 use super::threads::Threads;
 use crate::config::{self, RemoteReceiver};
-use crate::dataplane::meter::Report;
+use crate::dataplane::meter::RxSummary;
 use crate::os::host::PacerCore;
-use crate::os::net::{NetError, target_objection};
-use crate::schedule::{CellCount, Span};
+use crate::os::net::{NetError, validate_target};
+use crate::schedule::{Count, Span};
 use crate::warning::Warning;
 
 const BETWEEN_UPDATES: Duration = Duration::from_millis(50);
@@ -46,9 +46,9 @@ pub(super) struct RemotePort {
 struct State {
     /// What to say next.
     update: Update,
-    accounted_for: CellCount,
+    accounted_for: Count,
     longest_delay: Span,
-    report: Report,
+    report: RxSummary,
     /// When it last answered. `None` once its report is the last.
     last_contact: Option<Instant>,
 }
@@ -65,7 +65,7 @@ impl Connection {
     /// It sends nothing.
     pub fn new(remote: &RemoteReceiver) -> Result<Self, PortError> {
         let address = remote.address.resolve(None, None)?;
-        if let Some(expected) = target_objection(address, remote.allow_public) {
+        if let Some(expected) = validate_target(address, remote.allow_public) {
             return Err(NetError::ForbiddenTarget { name: remote.address.to_string(), address, expected }.into());
         }
         Ok(Self { address, token: remote.token_file.as_deref().map(config::read_token).transpose()? })
@@ -123,7 +123,7 @@ impl RemotePort {
             }
         };
         let last_contact = Some(Instant::now());
-        let state = State { update, accounted_for: CellCount(0), longest_delay: Span::ZERO, report, last_contact };
+        let state = State { update, accounted_for: Count(0), longest_delay: Span::ZERO, report, last_contact };
         let port = Self { address, state: Arc::new(Mutex::new(state)) };
         let own = port.clone();
         threads.spawn("remote", move || own.talk(&connection, &path, &pacer_core))?;
@@ -131,7 +131,7 @@ impl RemotePort {
     }
 
     /// As of its last answer.
-    pub fn report(&self) -> Report {
+    pub fn report(&self) -> RxSummary {
         let state = self.state();
         let mut report = state.report.clone();
         let is_stale = state.last_contact.is_some_and(|then| then.elapsed() > STALE);
@@ -139,7 +139,7 @@ impl RemotePort {
         report
     }
 
-    pub fn progress(&self) -> (CellCount, Span) {
+    pub fn progress(&self) -> (Count, Span) {
         let state = self.state();
         (state.accounted_for, state.longest_delay)
     }
@@ -170,7 +170,7 @@ impl RemotePort {
             let is_last = progress.finished && progress.report.is_some();
             let mut state = self.state();
             state.update.restarted.retain(|stream| !update.restarted.contains(stream));
-            state.accounted_for = CellCount(progress.cells_accounted_for);
+            state.accounted_for = Count(progress.cells_accounted_for);
             state.longest_delay = Span(progress.longest_delay_nanos);
             state.last_contact = (!is_last).then_some(last_contact);
             if let Some(report) = progress.report {

@@ -5,7 +5,7 @@ use super::remote::Connection;
 use crate::config::{Config, Output, RunConfig};
 use crate::dataplane::pacer::FrameFormat;
 use crate::dataplane::wire::Frames;
-use crate::os::net::{EgressWatch, Interface, Listener, Outcome, RxSocket, SendStatus, Transport};
+use crate::os::net::{EgressWatch, Interface, Listener, RxSocket, SendResult, SendStatus, Transport};
 use crate::os::transport::{OpenRequest, Purpose};
 use crate::report::BurstRate;
 use crate::warning::Warning;
@@ -139,8 +139,8 @@ fn open_sender(
 struct NotOpened;
 
 impl Transport for NotOpened {
-    fn send(&mut self, frames: &Frames, _: &SendStatus) -> Outcome {
-        Outcome { sent: 0, failed: frames.len() }
+    fn send(&mut self, frames: &Frames, _: &SendStatus) -> SendResult {
+        SendResult { sent: 0, failed: frames.len() }
     }
 }
 

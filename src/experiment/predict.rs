@@ -1,7 +1,7 @@
 //! One run of a model of a device.
 
 use crate::config::{PredictionConfig, RunConfig, Subject, Traffic};
-use crate::queueing::{Device, Fifo, Merge, Outcome, Progress};
+use crate::queueing::{Device, Fifo, Merge, ModelCounts, Progress};
 use crate::schedule::{RunTime, Slot};
 use crate::traffic::pipeline::{ScheduleError, Tuning};
 
@@ -16,7 +16,7 @@ pub(super) fn outcomes(
     replication: u64,
     tuning: Tuning,
     progress: Progress<'_>,
-) -> Result<Vec<Outcome>, ScheduleError> {
+) -> Result<Vec<ModelCounts>, ScheduleError> {
     let seed = config.traffic.seed.wrapping_add(replication);
     let slots = config.traffic.end().unwrap_or_default();
     Ok(match &config.subject {

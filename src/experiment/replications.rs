@@ -11,7 +11,7 @@ use super::ExperimentError;
 use super::predict::outcomes;
 use crate::config::{PredictionConfig, Subject};
 use crate::engine::cluster::{RankFailure, Ranks};
-use crate::queueing::{Outcome, Pool, Progress};
+use crate::queueing::{ModelCounts, Pool, Progress};
 use crate::report::Predicted;
 use crate::traffic::pipeline::{self, ScheduleError, Tuning};
 
@@ -75,7 +75,7 @@ fn replicate(
             return Err(ExperimentError::Interrupted);
         }
         for owner in (0..count).cycle().take(batch.len()) {
-            let outcomes: Vec<Outcome> = match ranks {
+            let outcomes: Vec<ModelCounts> = match ranks {
                 Some(ranks) if rank > 0 => {
                     if let Some(outcomes) = &mine.next() {
                         ranks.tell(0, &Ok::<_, RankFailure>(outcomes));

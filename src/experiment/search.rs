@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::error::ExperimentError;
 use super::test_bed::{Measurement, TestBed};
 use crate::config::RunConfig;
-use crate::dataplane::meter::Figures;
+use crate::dataplane::meter::RxFigures;
 use crate::queueing::{Search, Verdict};
 use crate::report::{SearchResult, Trial, VoidReason};
 use crate::stats::ratio;
@@ -69,7 +69,7 @@ pub(crate) fn search(
 /// Of a trial in which the busiest port was set to this load.
 pub(super) fn judge(load: f64, measurement: &Measurement, max_loss: f64) -> Trial {
     let &Measurement { seconds, cells_offered, bytes_offered, cells_lost, .. } = measurement;
-    let counted = |count: fn(&Figures) -> u64| measurement.received.as_ref().map_or(0, count);
+    let counted = |count: fn(&RxFigures) -> u64| measurement.received.as_ref().map_or(0, count);
     let mut warnings = measurement.warnings.clone();
     let reason = measurement.void();
     let verdict = match reason {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::error::ExperimentError;
 use super::predict::through_queues;
 use crate::config::RunConfig;
-use crate::dataplane::meter::{Figures, LoggedArrival};
+use crate::dataplane::meter::{LoggedArrival, RxFigures};
 use crate::dataplane::pacer::QueueLoss;
 use crate::engine::{PortError, Run, RunOptions, Sockets, Threads};
 use crate::queueing::{Device, Progress};
@@ -39,7 +39,7 @@ pub(crate) struct Measurement {
     pub cells_lost: u64,
     pub delay_seconds: Option<Percentiles>,
     /// All that a real receiver counted.
-    pub received: Option<Figures>,
+    pub received: Option<RxFigures>,
     /// What the `[device]` would have lost, if there is one beside a real device.
     pub loss_ratio_predicted: Option<f64>,
     pub tester: Option<TesterError>,
@@ -83,7 +83,7 @@ impl Measurement {
 
     /// The share of the cells that count against a loss target.
     pub fn mishandled_ratio(&self) -> f64 {
-        let cells = self.received.as_ref().map_or(self.cells_lost, Figures::cells_mishandled);
+        let cells = self.received.as_ref().map_or(self.cells_lost, RxFigures::cells_mishandled);
         ratio(cells as f64, self.cells_offered as f64)
     }
 }

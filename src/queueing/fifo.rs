@@ -1,8 +1,8 @@
 //! One first-in, first-out queue behind the link, fed a run of cells at a time: what it loses, and how long
 //! the other cells wait.
 
+use super::counts::{Delay, Delays, Hop, ModelCounts};
 use super::loss_queue::{CELL, Device, LossQueue};
-use super::outcome::{Delay, Delays, Hop, Outcome};
 use crate::schedule::{LinkKind, LinkRate, RunTime, Slot, Train};
 use crate::stats::Histogram;
 
@@ -122,8 +122,8 @@ impl Fifo {
         self.delays.figures(slot_seconds)
     }
 
-    pub fn outcome(self) -> Outcome {
-        Outcome(vec![Hop::new("queue", self.lost(), self.delays)])
+    pub fn outcome(self) -> ModelCounts {
+        ModelCounts(vec![Hop::new("queue", self.lost(), self.delays)])
     }
 }
 

@@ -1,19 +1,19 @@
 //! Burst-level models of multiplexers and switches: what an ideal one loses and delays.
 
+mod counts;
 mod fifo;
 mod held_packets;
 mod loss_queue;
 mod merge;
-mod outcome;
 mod path;
 mod prediction;
 mod priority;
 mod search;
 
+pub(crate) use counts::{Delay, ModelCounts};
 pub(crate) use fifo::Fifo;
 pub(crate) use loss_queue::{Device, LossQueue};
 pub(crate) use merge::{Arrival, Merge};
-pub(crate) use outcome::{Delay, Outcome};
 pub(crate) use path::{Mux, Path, Queue, Switch};
 pub(crate) use prediction::{Loss, Pool, Prediction};
 pub(crate) use priority::{Aggregate, Method, Priority};

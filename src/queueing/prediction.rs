@@ -3,7 +3,7 @@
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::outcome::{Delay, Delays, Hop, Outcome};
+use super::counts::{Delay, Delays, Hop, ModelCounts};
 use crate::stats::{jackknife, ratio};
 
 /// The outcomes of one case, in order of seed.
@@ -68,7 +68,7 @@ impl Prediction {
 }
 
 impl Pool {
-    pub fn add(&mut self, Outcome(hops): Outcome) {
+    pub fn add(&mut self, ModelCounts(hops): ModelCounts) {
         self.counts.push(hops.iter().map(|hop| [hop.offered, hop.lost]).collect());
         let share = 1.0 / self.counts.len() as f64;
         for (all, one) in self.hops.iter_mut().zip(&hops) {
@@ -139,7 +139,7 @@ mod tests {
     fn with_equal_offers_the_interval_is_students() {
         let mut pool = Pool::default();
         for lost in [10, 20, 30, 40, 50] {
-            pool.add(Outcome(vec![Hop { on_path: true, offered: 1000, lost, ..Hop::default() }]));
+            pool.add(ModelCounts(vec![Hop { on_path: true, offered: 1000, lost, ..Hop::default() }]));
         }
         let Interval { low, high } = pool.prediction(1.0).loss.loss_interval.unwrap();
         // t is 2.776 on 4 degrees, and the standard error is √50 cells.

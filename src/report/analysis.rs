@@ -150,11 +150,11 @@ impl AnalysisReport<'_> {
     fn evidence(&self) -> [Chart; 4] {
         let evidence = &self.analysis.evidence;
         let (bin, _, scale) = self.axes();
-        let picture = evidence.log_scale.clone().map(|mut picture| {
-            for point in picture.points.iter_mut().chain(&mut picture.line) {
+        let log_scale_diagram = evidence.log_scale.clone().map(|mut log_scale_diagram| {
+            for point in log_scale_diagram.points.iter_mut().chain(&mut log_scale_diagram.line) {
                 point.0 *= bin;
             }
-            picture
+            log_scale_diagram
         });
         let chart = |title: &str, x, y, series| Chart { title: title.into(), x, y, series };
         let variances = &evidence.variance_time;
@@ -184,7 +184,7 @@ impl AnalysisReport<'_> {
         let correlations =
             [Style::Line, Style::Dots].map(|style| plot::Series::new("", BLUE, style, correlations.clone()));
         [
-            Chart::log_scale(picture, scale),
+            Chart::log_scale(log_scale_diagram, scale),
             chart("Variance-time plot", scale, Axis::LOG, variance_time),
             chart(
                 if self.series.bin_seconds.is_some() {

@@ -1,10 +1,10 @@
 //! `--max-loss`: whether a run has shown that the path stays within a loss target.
 
 use super::{RunSummary, VoidReason};
-use crate::dataplane::meter::Report;
+use crate::dataplane::meter::RxSummary;
 use crate::humanize::{count, figure};
 use crate::stats::ratio;
-use crate::warning::{Doubt, Warning};
+use crate::warning::{ValidityIssue, Warning};
 
 /// Why it has not.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -36,14 +36,14 @@ impl NotPassed {
         }
     }
 
-    pub fn of_receiver(report: &Report, max_loss: f64) -> Option<Self> {
+    pub fn of_receiver(report: &RxSummary, max_loss: f64) -> Option<Self> {
         Self::of(report, &[], max_loss)
     }
 
-    fn of(report: &Report, of_sender: &[Warning], max_loss: f64) -> Option<Self> {
+    fn of(report: &RxSummary, of_sender: &[Warning], max_loss: f64) -> Option<Self> {
         let warnings = || report.warnings.iter().chain(of_sender);
         if let Some(reason) =
-            VoidReason::among(warnings().filter(|warning| warning.doubt() == Some(Doubt::HostLostCells)))
+            VoidReason::among(warnings().filter(|warning| warning.doubt() == Some(ValidityIssue::HostLostCells)))
         {
             return Some(Self::Void(reason));
         }

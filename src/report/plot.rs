@@ -5,7 +5,7 @@ use std::ops::Range;
 use plotters::prelude::*;
 
 use crate::humanize;
-use crate::stats::Picture;
+use crate::stats::LogScaleDiagram;
 
 pub(crate) const BLUE: Colour = Colour(0x1F, 0x6F, 0xB4);
 pub(crate) const ORANGE: Colour = Colour(0xD9, 0x6B, 0x0B);
@@ -90,8 +90,8 @@ impl Axis {
 
 impl Chart {
     /// Wavelet energy against scale, with the line that gives H. `scale` labels log10 of a scale.
-    pub fn log_scale(picture: Option<Picture>, scale: Axis) -> Self {
-        let series = picture.map_or_else(Vec::new, |Picture { points, first, line, hurst }| {
+    pub fn log_scale(log_scale_diagram: Option<LogScaleDiagram>, scale: Axis) -> Self {
+        let series = log_scale_diagram.map_or_else(Vec::new, |LogScaleDiagram { points, first, line, hurst }| {
             let log = |points: &[(f64, f64)]| {
                 points.iter().map(|&(scale, energy)| (scale.log10(), energy)).collect::<Vec<_>>()
             };

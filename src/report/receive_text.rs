@@ -2,10 +2,10 @@
 
 use super::naming::{reword, warning_in_words};
 use super::text::{self, row};
-use crate::dataplane::meter::{Report, StreamReport};
+use crate::dataplane::meter::{RxStreamSummary, RxSummary};
 use crate::humanize::{self, count};
 
-pub(crate) fn status_line(report: &Report, seconds: f64, bits_per_second: f64) -> String {
+pub(crate) fn status_line(report: &RxSummary, seconds: f64, bits_per_second: f64) -> String {
     let all = &report.figures;
     format!(
         "{seconds:>5.0} s  rate {:>9}  received {}  lost {}  delay variation p99 {}  H {}{}\n",
@@ -19,7 +19,7 @@ pub(crate) fn status_line(report: &Report, seconds: f64, bits_per_second: f64) -
 }
 
 /// For the end of a status line.
-pub(crate) fn trouble_now(report: &Report) -> String {
+pub(crate) fn trouble_now(report: &RxSummary) -> String {
     if report.port_fault.is_some() {
         "  RECEIVING PORT DOWN".into()
     } else if report.outages.silent_seconds > 0.0 {
@@ -31,7 +31,7 @@ pub(crate) fn trouble_now(report: &Report) -> String {
 }
 
 /// What went wrong besides loss, to follow the count of that.
-pub(super) fn other_faults(report: &Report) -> String {
+pub(super) fn other_faults(report: &RxSummary) -> String {
     let all = &report.figures;
     let faults = [
         (all.cells_misrouted, "misrouted"),
@@ -44,11 +44,11 @@ pub(super) fn other_faults(report: &Report) -> String {
     text::counts_above_zero(faults) + if is_dead { ": the path is dead" } else { "" }
 }
 
-pub(crate) fn summary(report: &Report) -> String {
+pub(crate) fn summary(report: &RxSummary) -> String {
     summary_with(report, report.streams.len() > 1 || report.delay_depends_on_clocks)
 }
 
-pub(super) fn summary_with(report: &Report, lists_streams: bool) -> String {
+pub(super) fn summary_with(report: &RxSummary, lists_streams: bool) -> String {
     let all = &report.figures;
     let [received, lost, reordered, duplicated, corrupt, foreign] = [
         all.cells_received,
@@ -93,7 +93,7 @@ pub(super) fn summary_with(report: &Report, lists_streams: bool) -> String {
     reword(report.link_kind, &page) + &warnings.collect::<String>()
 }
 
-fn stream_row(stream: &StreamReport) -> String {
+fn stream_row(stream: &RxStreamSummary) -> String {
     let figures = &stream.figures;
     let circuit = stream.vpi.zip(stream.vci).map(|(vpi, vci)| format!(" on VPI/VCI {vpi}/{vci}")).unwrap_or_default();
     let text = format!(

@@ -5,7 +5,7 @@ use serde_json::json;
 use super::naming::reword;
 use super::plot::{Axis, BLUE, Chart, GREY, ORANGE, Series, Style};
 use super::{Page, PortSummary, Provenance, RunSummary, Sent, Tone, csv_table, run_text, text};
-use crate::dataplane::meter::{Figures, Report};
+use crate::dataplane::meter::{RxFigures, RxSummary};
 use crate::humanize::{self, count};
 use crate::schedule::LinkKind;
 use crate::stats::{Hurst, ratio};
@@ -203,16 +203,17 @@ impl RunSummary {
 
     /// A row for the run, one for each port, and one for each stream.
     pub fn csv(&self) -> String {
-        let row = |scope: &str, name: &str, sent: Option<&Sent>, received: Option<&Figures>, predicted: Option<u64>| {
-            let mut row = json!(received).as_object().cloned().unwrap_or_default();
-            // The rate and H of a row are those of what was sent.
-            row.extend(json!(sent).as_object().cloned().unwrap_or_default());
-            let verdict = json!({ "faithful": self.faithful, "void_reason": self.void_reason });
-            let own = json!({ "scope": scope, "name": name, "cells_lost_predicted": predicted });
-            row.extend([own, verdict].iter().filter_map(|fields| fields.as_object().cloned()).flatten());
-            row
-        };
-        fn figures(report: &Option<Report>) -> Option<&Figures> {
+        let row =
+            |scope: &str, name: &str, sent: Option<&Sent>, received: Option<&RxFigures>, predicted: Option<u64>| {
+                let mut row = json!(received).as_object().cloned().unwrap_or_default();
+                // The rate and H of a row are those of what was sent.
+                row.extend(json!(sent).as_object().cloned().unwrap_or_default());
+                let verdict = json!({ "faithful": self.faithful, "void_reason": self.void_reason });
+                let own = json!({ "scope": scope, "name": name, "cells_lost_predicted": predicted });
+                row.extend([own, verdict].iter().filter_map(|fields| fields.as_object().cloned()).flatten());
+                row
+            };
+        fn figures(report: &Option<RxSummary>) -> Option<&RxFigures> {
             report.as_ref().map(|report| &report.figures)
         }
         let mut rows =
@@ -232,7 +233,7 @@ impl RunSummary {
 }
 
 /// The cells received, lost and at the wrong port, and the 99th percentile of their delay.
-fn received_cells(figures: Option<&Figures>) -> [String; 4] {
+fn received_cells(figures: Option<&RxFigures>) -> [String; 4] {
     let Some(figures) = figures else { return Default::default() };
     let delay = figures.delay_seconds.map(|delay| humanize::time(delay.p99)).unwrap_or_default();
     [count(figures.cells_received), count(figures.cells_lost), count(figures.cells_wrong_port), delay]
@@ -246,7 +247,7 @@ pub(crate) fn hurst_tile<'a>(name: &'a str, hurst: &Hurst) -> (&'a str, String, 
     )
 }
 
-pub(crate) fn loss_tile<'a>(report: &Report) -> (&'a str, String, String) {
+pub(crate) fn loss_tile<'a>(report: &RxSummary) -> (&'a str, String, String) {
     let all = &report.figures;
     (
         if report.link_kind == Some(LinkKind::Packets) { "Packets lost" } else { "Cells lost" },

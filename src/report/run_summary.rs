@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::diagnosis::Cause;
 use super::naming::reword;
 use super::void::VoidReason;
-use crate::dataplane::meter::{Figures, Report};
+use crate::dataplane::meter::{RxFigures, RxSummary};
 use crate::dataplane::pacer::{EgressFaults, OnStall, QueueLoss};
 use crate::humanize;
 use crate::os::host::HostDelays;
@@ -61,7 +61,7 @@ pub(crate) struct RunSummary {
     pub last_second: Option<Interval>,
     pub streams: Vec<StreamSummary>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub received: Option<Report>,
+    pub received: Option<RxSummary>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub predicted: Option<PredictedLoss>,
     /// Only for a config with `[[port]]`. The other fields are then those of all ports together.
@@ -85,7 +85,7 @@ pub(crate) struct PortSummary {
     #[serde(flatten)]
     pub sent: Option<Box<RunSummary>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub received: Option<Report>,
+    pub received: Option<RxSummary>,
     /// Of all that is bound for it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub predicted: Option<PredictedLoss>,
@@ -145,7 +145,7 @@ pub(crate) struct StreamSummary {
     pub to: Option<String>,
     /// What its port received of it, in a run with ports.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub received: Option<Figures>,
+    pub received: Option<RxFigures>,
     pub hurst_configured: Option<f64>,
     /// The key of its model that keeps the load of a run near its setting, if there is one.
     #[serde(default)]
@@ -192,7 +192,7 @@ impl PredictedLoss {
 
 impl RunSummary {
     /// What a stream's port received of it.
-    pub fn received_of(&self, stream: usize) -> Option<&Figures> {
+    pub fn received_of(&self, stream: usize) -> Option<&RxFigures> {
         let streams = &self.received.as_ref()?.streams;
         streams.iter().find(|received| usize::from(received.stream) == stream).map(|received| &received.figures)
     }

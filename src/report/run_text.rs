@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::naming::{reword, warning_in_words};
 use super::text::{self, row};
 use super::{PortSummary, RunSummary, Sent, StreamSummary, receive_text};
-use crate::dataplane::meter::Figures;
+use crate::dataplane::meter::RxFigures;
 use crate::humanize::{self, count};
 use crate::schedule::LinkKind;
 
@@ -173,7 +173,7 @@ fn ports(run: &RunSummary) -> String {
     text
 }
 
-fn losses(figures: &Figures) -> String {
+fn losses(figures: &RxFigures) -> String {
     format!(", {} lost", count(figures.cells_lost))
         + &text::counts_above_zero([(figures.cells_wrong_port, "at the wrong port")])
 }

@@ -1,7 +1,7 @@
 //! The summary of a run, from those of its ports.
 
 use super::run_summary::{Interval, PortSummary, PredictedLoss, RunSummary, Sent};
-use crate::dataplane::meter::Report;
+use crate::dataplane::meter::RxSummary;
 use crate::dataplane::pacer::QueueLoss;
 use crate::schedule::{LinkRate, NANOS_PER_SECOND};
 use crate::stats::{Hurst, Percentiles};
@@ -29,8 +29,8 @@ impl RunSummary {
 
     fn of_named_ports(mut ports: Vec<PortSummary>, link: LinkRate) -> Option<Self> {
         let mut received =
-            Report::of_ports(ports.iter().filter_map(|it| Some((it.name.as_str(), it.received.as_ref()?))));
-        if let Some(Report { streams, wrong_port_streams, .. }) = &mut received {
+            RxSummary::of_ports(ports.iter().filter_map(|it| Some((it.name.as_str(), it.received.as_ref()?))));
+        if let Some(RxSummary { streams, wrong_port_streams, .. }) = &mut received {
             for stream in streams {
                 stream.figures.cells_wrong_port = wrong_port_streams.get(&stream.stream).copied().unwrap_or(0);
             }

@@ -12,7 +12,7 @@ pub(crate) use link::{CELL_BITS, CELL_BYTES, DueTimes, GAP_BYTES, LinkKind, Link
 pub(crate) use offer::{Burst, Offer};
 pub use run::Run;
 pub(crate) use sizes::{FCS_BYTES, SizePattern};
-pub(crate) use slot::{CellCount, Slot};
+pub(crate) use slot::{Count, Slot};
 pub(crate) use time::{NANOS_PER_SECOND, RunTime, Span, UnixTime};
 pub(crate) use train::Train;
 

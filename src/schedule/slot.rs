@@ -11,7 +11,7 @@ pub(crate) struct Slot(pub u64);
 
 /// Or of packets.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct CellCount(pub u64);
+pub(crate) struct Count(pub u64);
 
 impl Slot {
     pub const FIRST: Self = Self(0);

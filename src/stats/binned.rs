@@ -1,7 +1,7 @@
 //! Counts cells in bins of time, and feeds the whole bins to the Hurst estimator.
 
 use super::logscale::LogScale;
-use super::{Hurst, Picture};
+use super::{Hurst, LogScaleDiagram};
 use crate::schedule::LinkRate;
 
 /// Slots in the finest bin that cells are counted in.
@@ -78,8 +78,8 @@ impl Binned {
         self.end += (more + 1) * self.width;
     }
 
-    pub fn picture(&self, slot_seconds: f64) -> Option<Picture> {
-        Picture::of(&self.scale, self.width as f64 * slot_seconds)
+    pub fn log_scale_diagram(&self, slot_seconds: f64) -> Option<LogScaleDiagram> {
+        LogScaleDiagram::of(&self.scale, self.width as f64 * slot_seconds)
     }
 
     pub fn hurst(&self, slot_seconds: f64) -> Hurst {

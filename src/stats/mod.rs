@@ -22,7 +22,7 @@ pub(crate) use quality::Quality;
 pub(crate) use recent::Recent;
 pub(crate) use tail::{Longest, Tail};
 pub(crate) use variation::Variation;
-pub(crate) use wavelet::{Estimate, Hurst, Picture};
+pub(crate) use wavelet::{Estimate, Hurst, LogScaleDiagram};
 
 /// `part / whole`, or 0 where there is no whole, so that no report holds a NaN.
 pub(crate) fn ratio(part: f64, whole: f64) -> f64 {

@@ -57,7 +57,7 @@ impl Hurst {
 
 /// The log-scale diagram, to be drawn.
 #[derive(Clone, Debug)]
-pub(crate) struct Picture {
+pub(crate) struct LogScaleDiagram {
     /// Each octave's scale, and log2 of its energy.
     pub points: Vec<(f64, f64)>,
     /// The first point of the fit, the ends of its line, and the H that it gives.
@@ -66,7 +66,7 @@ pub(crate) struct Picture {
     pub hurst: f64,
 }
 
-impl Picture {
+impl LogScaleDiagram {
     pub(super) fn of(scale: &LogScale, bin_seconds: f64) -> Option<Self> {
         let diagram = Diagram::new(scale).ok()?;
         let first = Starts::of(&diagram).estimate;

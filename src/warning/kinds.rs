@@ -293,7 +293,7 @@ pub(crate) enum Warning {
     #[strum(disabled)]
     Elsewhere {
         code: &'static str,
-        doubt: Option<Doubt>,
+        doubt: Option<ValidityIssue>,
         /// The port's name, if the run has several.
         port: Option<String>,
         words: String,
@@ -303,7 +303,7 @@ pub(crate) enum Warning {
 /// Why a warning leaves the counted loss in doubt.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Doubt {
+pub(crate) enum ValidityIssue {
     /// This host lost cells or could not check its timing, so the device may be better than the count.
     HostLostCells,
     /// The cells need not have crossed the device at all.
@@ -342,21 +342,21 @@ impl Warning {
     }
 
     /// What the sending host drops is not among these, since that makes a run not faithful.
-    pub fn doubt(&self) -> Option<Doubt> {
+    pub fn doubt(&self) -> Option<ValidityIssue> {
         match self {
             Self::ReceiveBufferOverflowed { .. }
             | Self::ReceivePortDown { .. }
             | Self::ReceivePortDropped { .. }
-            | Self::TimingUnchecked => Some(Doubt::HostLostCells),
+            | Self::TimingUnchecked => Some(ValidityIssue::HostLostCells),
             Self::Elsewhere { doubt, .. } => *doubt,
             Self::TargetIsThisHost { .. }
             | Self::SameLowerDevice { .. }
             | Self::Flooded { .. }
-            | Self::LoopedBack { .. } => Some(Doubt::DeviceBypassed),
+            | Self::LoopedBack { .. } => Some(ValidityIssue::DeviceBypassed),
             Self::OutageAtStart { .. }
             | Self::StreamSilent { .. }
             | Self::StreamMissing { .. }
-            | Self::ReceiverSilent { .. } => Some(Doubt::LossUncounted),
+            | Self::ReceiverSilent { .. } => Some(ValidityIssue::LossUncounted),
             _ => None,
         }
     }

@@ -6,5 +6,5 @@ mod remote;
 mod words;
 
 pub(crate) use details::{Estimator, Misrouting, NoEstimate, PortFault};
-pub(crate) use kinds::{Doubt, OptionalWarning, Warning, Warnings};
+pub(crate) use kinds::{OptionalWarning, ValidityIssue, Warning, Warnings};
 pub(crate) use remote::RemoteWarning;

@@ -3,12 +3,12 @@
 use serde::{Deserialize, Serialize};
 use strum::VariantNames;
 
-use super::kinds::{Doubt, Warning};
+use super::kinds::{ValidityIssue, Warning};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct RemoteWarning {
     code: String,
-    doubt: Option<Doubt>,
+    doubt: Option<ValidityIssue>,
     words: String,
 }
 

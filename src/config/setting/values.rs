@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::Expected;
 use crate::config::setting::{Reader, nearest};
 use crate::files::input::Bin;
-use crate::os::net::{Endpoint, Interface, Place};
+use crate::os::net::{Endpoint, Interface, ListenOn};
 use crate::schedule::{CELL_BITS, LinkRate, Span, UnixTime};
 use crate::traffic::model::Limit;
 
@@ -181,12 +181,13 @@ pub(crate) fn endpoint(text: &str) -> Result<Endpoint, Expected> {
     Endpoint::parse(text).ok_or_else(|| "HOST:PORT, such as 127.0.0.1:5300 or [::1]:5300".into())
 }
 
-pub(crate) fn place(text: &str) -> Result<Place, Expected> {
+pub(crate) fn listen_on(text: &str) -> Result<ListenOn, Expected> {
     // A bare number or address is a mistake for HOST:PORT, though an interface could have that name.
-    let named =
-        || interface(text).ok().filter(|name| name.contains(|c: char| c.is_ascii_alphabetic())).map(Place::Interface);
+    let named = || {
+        interface(text).ok().filter(|name| name.contains(|c: char| c.is_ascii_alphabetic())).map(ListenOn::Interface)
+    };
     Endpoint::parse(text)
-        .map(Place::Udp)
+        .map(ListenOn::Udp)
         .or_else(named)
         .ok_or_else(|| "HOST:PORT, such as 127.0.0.1:5300, or an interface, such as eth1".into())
 }

@@ -43,7 +43,7 @@ pub(crate) struct LoggedArrival {
 
 impl ExpectedRun {
     /// Whether a meter can work with it. One from another host may be anything.
-    pub fn is_sound(&self) -> bool {
+    pub fn is_valid(&self) -> bool {
         let is_in_order = self.streams.is_sorted_by(|one, next| one.index < next.index);
         is_in_order
             && self.streams.iter().all(|stream| usize::from(stream.index) < MAX_STREAMS)

@@ -4,7 +4,7 @@
 //! missing at about that time. Drops of other traffic, such as protocols that the host does not speak, then explain
 //! nothing.
 
-use crate::schedule::{CellCount, Span};
+use crate::schedule::{Count, Span};
 use crate::warning::{PortFault, Warning};
 
 /// Some drivers bring their counters up to date only every 2 s. A drop and a missing cell match if they are in the
@@ -25,7 +25,7 @@ pub(super) struct HostBlame {
     port: String,
     pub port_fault: Option<PortFault>,
     latest_fault: Option<PortFault>,
-    pub deaf_until: u64,
+    pub port_down_until: u64,
     /// The frames that the port has dropped, and the most cells that they held.
     pub port_drops: u64,
     port_cells: u64,
@@ -53,7 +53,7 @@ struct Recent {
 
 impl HostBlame {
     /// Notes that the socket's buffer dropped `reads` reads, of at most `cells_each` cells, before the next frame.
-    pub fn overflowed(&mut self, reads: u64, CellCount(cells_each): CellCount) {
+    pub fn overflowed(&mut self, reads: u64, Count(cells_each): Count) {
         self.overflow_notices += 1;
         self.overflows += reads;
         self.overflow_cells = self.overflow_cells.saturating_add(reads * cells_each);
@@ -66,7 +66,7 @@ impl HostBlame {
             if self.port_fault.is_none() || latest == PortFault::Removed {
                 self.latest_fault = Some(latest);
             }
-            self.deaf_until = now;
+            self.port_down_until = now;
         }
         self.port_fault = fault;
         name.clone_into(&mut self.port);
@@ -77,16 +77,16 @@ impl HostBlame {
         self.latest_fault = self.port_fault;
     }
 
-    pub fn port_dropped(&mut self, name: &str, frames: u64, CellCount(cells_each): CellCount) {
+    pub fn port_dropped(&mut self, name: &str, frames: u64, Count(cells_each): Count) {
         if frames > 0 {
             name.clone_into(&mut self.dropping_port);
         }
         self.port_drops += frames;
         self.port_cells += frames * cells_each;
-        self.may_have_dropped(CellCount(frames * cells_each));
+        self.may_have_dropped(Count(frames * cells_each));
     }
 
-    pub fn may_have_dropped(&mut self, CellCount(cells): CellCount) {
+    pub fn may_have_dropped(&mut self, Count(cells): Count) {
         self.unmatched.add(cells);
     }
 
@@ -95,7 +95,7 @@ impl HostBlame {
     #[inline]
     pub fn explain(&mut self, stream: &mut Unexplained, missing: u64, since: u64) -> u64 {
         let overflowed = std::mem::replace(&mut stream.overflow_notices, self.overflow_notices) < self.overflow_notices;
-        if missing == 0 || since < self.deaf_until {
+        if missing == 0 || since < self.port_down_until {
             return missing;
         }
         let dropped = if overflowed { missing.min(self.overflow_cells) } else { 0 };

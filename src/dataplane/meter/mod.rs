@@ -1,7 +1,6 @@
 //! Loss, order and delay, from the frames that arrive. Times are Unix nanoseconds.
 
 mod expected;
-mod flow;
 #[cfg(test)]
 mod follower_tests;
 mod headers;
@@ -12,18 +11,19 @@ mod metering;
 mod packet_tests;
 #[cfg(test)]
 mod path_tests;
-mod report;
+mod rx_stream;
 mod sequence;
 mod silence;
 mod slot_clock;
 mod stream_stats;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod total;
 mod unwrapping;
 
 pub(crate) use expected::{ExpectedRun, ExpectedStream, LoggedArrival};
-pub(crate) use flow::StreamReport;
 pub(crate) use metering::{Meter, PortNews};
-pub(crate) use report::Report;
-pub(crate) use stream_stats::Figures;
+pub(crate) use rx_stream::RxStreamSummary;
+pub(crate) use stream_stats::RxFigures;
+pub(crate) use summary::RxSummary;

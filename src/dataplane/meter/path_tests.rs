@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 use crate::dataplane::wire::{Header, Payload};
-use crate::schedule::{CellCount, Span, UnixTime};
+use crate::schedule::{Count, Span, UnixTime};
 use crate::warning::{Misrouting, PortFault, Warning};
 
 const START: u64 = Span::seconds(1_800_000_000).0;
@@ -55,12 +55,12 @@ fn run_own(meter: &mut Meter, millis: Range<u64>, passes: impl Fn(u64) -> bool) 
             deliver(meter, payload(now));
         }
         if now % 50 == 49 {
-            meter.note_sent(0, &[CellCount(now + 1)], at(now + 1));
+            meter.note_sent(0, &[Count(now + 1)], at(now + 1));
         }
     }
 }
 
-fn codes(report: &Report) -> Vec<&'static str> {
+fn codes(report: &RxSummary) -> Vec<&'static str> {
     report.warnings.iter().map(Warning::code).collect()
 }
 
@@ -88,13 +88,13 @@ fn a_blackout_shows_as_loss_and_as_an_outage_while_it_lasts() {
 fn heavy_loss_a_pause_and_a_slow_path_are_no_outage() {
     let mut lossy = own(HEADER);
     run_own(&mut lossy, 0..10_000, |now| now % 100 == 99);
-    lossy.note_sent(0, &[CellCount(10_000)], at(3_600_000));
+    lossy.note_sent(0, &[Count(10_000)], at(3_600_000));
     let report = lossy.report(at(3_600_000));
     assert_eq!((report.figures.cells_lost, codes(&report)), (9900, vec![]));
 
     let mut slow = own(HEADER);
     for now in 0..10_000 {
-        slow.note_sent(0, &[CellCount(now + 1)], at(now));
+        slow.note_sent(0, &[Count(now + 1)], at(now));
         if now >= 1900 {
             slow.frame(&bytes(HEADER, payload(now - 1900)), at(now));
         }
@@ -107,7 +107,7 @@ fn after_a_signal_the_last_cells_are_unknown_and_after_the_wait_they_are_lost() 
     for (cut_short, lost, unknown) in [(true, 1, 700), (false, 701, 0)] {
         let mut meter = own(HEADER);
         run_own(&mut meter, 0..1000, |now| now < 300 && now != 7);
-        meter.finish(&[CellCount(1000)], cut_short, at(1200));
+        meter.finish(&[Count(1000)], cut_short, at(1200));
         let report = meter.report(at(1200));
         assert_eq!((report.figures.cells_lost, report.figures.cells_unknown), (lost, unknown));
         assert_eq!(codes(&report), [if cut_short { "cells_unknown" } else { "outage" }]);
@@ -190,7 +190,7 @@ fn outages_of_bursts(period: u64, passes: impl Fn(u64) -> bool) -> [u64; 2] {
                 sent += 1;
             }
             if now % 50 == 49 {
-                meter.note_sent(0, &[CellCount(sent)], at(now + 1));
+                meter.note_sent(0, &[Count(sent)], at(now + 1));
             }
         }
         deliver(&mut meter, Payload { end_of_run: true, slot: 20_000, due: at(20_000).0, ..payload(sent) });
@@ -322,7 +322,7 @@ fn flooded_copies_hide_no_loss_and_alone_they_prove_nothing() {
             deliver(&mut meter, payload(sequence));
         }
     }
-    meter.finish(&[CellCount(100)], false, at(100));
+    meter.finish(&[Count(100)], false, at(100));
     let report = meter.report(at(100));
     let all = &report.figures;
     assert_eq!((all.cells_received, all.cells_lost, all.cells_duplicated, report.cells_flooded), (10, 90, 0, 100));

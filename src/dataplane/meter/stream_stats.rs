@@ -6,7 +6,7 @@ use super::marks::Marks;
 use super::sequence::{Arrival, Losses};
 use super::slot_clock::SlotClock;
 use crate::schedule::{CELL_BYTES, GAP_BYTES, NANOS_PER_SECOND, Span};
-use crate::stats::{Binned, Histogram, Hurst, Percentiles, Picture, SLOTS_PER_BIN, SignedHistogram, ratio};
+use crate::stats::{Binned, Histogram, Hurst, LogScaleDiagram, Percentiles, SLOTS_PER_BIN, SignedHistogram, ratio};
 
 const SECOND: f64 = NANOS_PER_SECOND as f64;
 
@@ -58,7 +58,7 @@ pub(super) struct Findings {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Figures {
+pub(crate) struct RxFigures {
     pub cells_received: u64,
     pub cells_lost: u64,
     pub cells_reordered: u64,
@@ -134,7 +134,7 @@ impl Findings {
     }
 }
 
-impl Figures {
+impl RxFigures {
     /// What counts against a loss target: cells that were lost, and cells that came wrongly.
     pub fn cells_mishandled(&self) -> u64 {
         // One that went to the wrong port alone is among the lost too.
@@ -220,16 +220,16 @@ impl StreamStats {
         self.restarted_at = None;
     }
 
-    pub fn picture(&self, clock: &SlotClock) -> Option<Picture> {
-        self.arrivals.as_ref()?.picture(clock.slot_nanos()? / SECOND)
+    pub fn log_scale_diagram(&self, clock: &SlotClock) -> Option<LogScaleDiagram> {
+        self.arrivals.as_ref()?.log_scale_diagram(clock.slot_nanos()? / SECOND)
     }
 
-    pub fn figures(&self, findings: &Findings, clock: &SlotClock) -> Figures {
+    pub fn figures(&self, findings: &Findings, clock: &SlotClock) -> RxFigures {
         let Findings { losses, delays, .. } = findings;
         let lost = losses.cells as f64;
         let bursts = losses.bursts.count();
         let seconds = self.span.map_or(0.0, |(first, last)| (last - first) as f64 / SECOND);
-        Figures {
+        RxFigures {
             cells_received: self.received,
             cells_lost: losses.cells,
             cells_reordered: self.reordered,

@@ -1,10 +1,10 @@
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::flow::MAX_FLOWS;
+use super::rx_stream::MAX_RX_STREAMS;
 use super::*;
 use crate::dataplane::wire::{Header, Payload};
-use crate::schedule::{CellCount, NANOS_PER_SECOND, UnixTime};
+use crate::schedule::{Count, NANOS_PER_SECOND, UnixTime};
 
 /// The receiver's clock when it starts. The senders' clocks are an hour ahead of it.
 const START: u64 = 1_800_000_000 * NANOS_PER_SECOND;
@@ -50,7 +50,7 @@ impl Sender {
 const LATER: Sender = Sender { run_id: 1, after: 1_000_000 };
 
 /// Received, lost, reordered, duplicated and corrupt.
-fn counts(figures: &Figures) -> [u64; 5] {
+fn counts(figures: &RxFigures) -> [u64; 5] {
     [
         figures.cells_received,
         figures.cells_lost,
@@ -149,7 +149,7 @@ fn the_hosts_drops_are_told_from_the_networks() {
 fn a_runs_own_meter_knows_what_never_came_and_what_is_not_its_own() {
     let mut meter = Meter::for_run(&ExpectedRun::of_cells(7, &[false; 2]), UnixTime(START));
     LATER.send(&mut meter, 0..3);
-    meter.finish(&[10, 20].map(CellCount), false, UnixTime(START));
+    meter.finish(&[10, 20].map(Count), false, UnixTime(START));
     let report = meter.report(UnixTime(START));
     assert_eq!((counts(&report.figures), report.frames_foreign), ([0, 30, 0, 0, 0], 3));
 }
@@ -163,7 +163,7 @@ fn a_flood_of_run_ids_neither_grows_the_table_nor_pushes_out_a_real_stream() {
     }
     LATER.send(&mut meter, 11..20);
     let report = meter.report(UnixTime(START));
-    assert_eq!((report.streams.len(), report.streams_retired), (MAX_FLOWS, 5001 - MAX_FLOWS as u64));
+    assert_eq!((report.streams.len(), report.streams_retired), (MAX_RX_STREAMS, 5001 - MAX_RX_STREAMS as u64));
     assert_eq!((counts(&report.streams[0].figures), report.figures.cells_received), ([19, 1, 0, 0, 0], 5019));
     assert_eq!(report.received_by_index[&0], 5019);
 }

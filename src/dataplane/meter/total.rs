@@ -1,11 +1,11 @@
 //! The figures of several receiving ports together.
 
-use super::report::Report;
-use super::stream_stats::{Figures, LossBursts, MarkFigures};
+use super::stream_stats::{LossBursts, MarkFigures, RxFigures};
+use super::summary::RxSummary;
 use crate::stats::{Hurst, Percentiles, ratio};
 use crate::warning::Warnings;
 
-impl Report {
+impl RxSummary {
     /// Counts add up, and each percentile is the highest of the ports'. Each warning gets the name of its port.
     pub fn of_ports<'a>(ports: impl IntoIterator<Item = (&'a str, &'a Self)>) -> Option<Self> {
         let mut total: Option<Self> = None;
@@ -49,7 +49,7 @@ impl Report {
     }
 }
 
-impl Figures {
+impl RxFigures {
     fn add(&mut self, other: &Self) {
         let share = ratio(other.cells_received as f64, (self.cells_received + other.cells_received) as f64);
         self.delay_mean_seconds =

@@ -10,7 +10,7 @@ use rtrb::{Consumer, Producer, RingBuffer};
 use super::fidelity::FidelityQueues;
 use super::snapshot::{Counts, EgressFaults, QueueCounts, Snapshot};
 use crate::queueing::Device;
-use crate::schedule::{CellCount, LinkRate, RunTime, Slot, Span, Train};
+use crate::schedule::{Count, LinkRate, RunTime, Slot, Span, Train};
 use crate::stats::{Histogram, slots_per_bin};
 
 /// What became of a cell.
@@ -302,8 +302,8 @@ impl SharedCounters {
     }
 
     /// Of each stream.
-    pub fn cells_sent(&self) -> Vec<CellCount> {
-        self.streams.iter().map(|stream| CellCount(stream.sent.get())).collect()
+    pub fn cells_sent(&self) -> Vec<Count> {
+        self.streams.iter().map(|stream| Count(stream.sent.get())).collect()
     }
 
     pub fn snapshot(&self) -> Snapshot {

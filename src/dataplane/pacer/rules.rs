@@ -2,7 +2,7 @@
 
 use super::fidelity::ReferenceQueues;
 use super::stall::OnStall;
-use crate::schedule::{CellCount, LinkRate, Slot, Span};
+use crate::schedule::{Count, LinkRate, Slot, Span};
 
 /// No call that sends a batch takes less.
 const SHORTEST_CALL: Span = Span::micros(1);
@@ -15,7 +15,7 @@ pub(crate) struct Rules {
     /// The slot after the last.
     pub end: Slot,
     /// The cell delay variation tolerance: how many late cells may leave together.
-    pub cdvt: CellCount,
+    pub cdvt: Count,
     /// The most slots that one cell or packet fills.
     pub longest_slots: u64,
     /// Cells that are later than this are skipped.

@@ -14,7 +14,7 @@ use rand::{RngExt, SeedableRng};
 use super::*;
 use crate::dataplane::wire::{Cells, Framing, Header, Layout, Payload};
 use crate::schedule::{
-    CellCount, LinkKind, LinkRate, NANOS_PER_SECOND as SECOND, Run, RunTime, Slot, Span, Train, UnixTime,
+    Count, LinkKind, LinkRate, NANOS_PER_SECOND as SECOND, Run, RunTime, Slot, Span, Train, UnixTime,
 };
 
 const MILLISECOND: u64 = 1_000_000;
@@ -55,7 +55,7 @@ pub(super) fn rules(end: u64) -> Rules {
     Rules {
         link: LinkRate::OC3,
         end: Slot(end),
-        cdvt: CellCount(64),
+        cdvt: Count(64),
         longest_slots: 1,
         max_lag: Span(100 * MILLISECOND),
         on_stall: OnStall::Repay,
@@ -151,7 +151,7 @@ impl Bench {
 #[test]
 fn every_cell_leaves_at_its_slots_time() {
     let runs = bursts(300_000);
-    let mut bench = Bench::new(Rules { cdvt: CellCount(1), ..rules(300_000) }, &runs, 300_000);
+    let mut bench = Bench::new(Rules { cdvt: Count(1), ..rules(300_000) }, &runs, 300_000);
     assert!(bench.run(u64::MAX));
     assert_eq!(bench.slots(), slots_of(&runs));
     assert!(bench.cells().all(|(time, cell)| time == (cell.slot * 331_250).div_ceil(117) && cell.due == time));
@@ -229,8 +229,7 @@ fn failed_and_refused_frames_leave_no_gap_in_the_sequence() {
 fn a_frame_closes_when_full_or_past_its_window_and_leaves_with_its_last_cell() {
     let runs = bursts(100_000);
     let link = LinkRate::OC3;
-    let rules =
-        Rules { cells_per_frame: 28, cdvt: CellCount(1), frame_window: Span(link.nanos_of(60)), ..rules(100_000) };
+    let rules = Rules { cells_per_frame: 28, cdvt: Count(1), frame_window: Span(link.nanos_of(60)), ..rules(100_000) };
     let mut bench = Bench::new(rules, &runs, 100_000);
     assert!(bench.run(u64::MAX));
     let mut expected: Vec<Vec<u64>> = Vec::new();

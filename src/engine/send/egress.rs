@@ -8,7 +8,7 @@ use crate::engine::destinations::Destinations;
 use crate::engine::mailbox::Mailbox;
 use crate::engine::watch::Watch;
 use crate::os::net::{EgressFindings, EgressWatch};
-use crate::schedule::CellCount;
+use crate::schedule::Count;
 
 pub(super) struct EgressWatcher {
     pub watch: EgressWatch,
@@ -22,12 +22,12 @@ pub(super) struct EgressWatcher {
 impl Watch for EgressWatcher {
     fn look(&mut self) {
         let cells_sent = self.shared.counters.cells_sent().iter().map(|cells| cells.0).sum();
-        let found = self.watch.look(CellCount(cells_sent), &self.shared.send_status);
+        let found = self.watch.look(Count(cells_sent), &self.shared.send_status);
         if *found == self.told {
             return;
         }
         let new = found.faults.since(self.told.faults);
-        self.destinations.sender_dropped(new.frames_dropped, CellCount(new.cells_unresolved));
+        self.destinations.sender_dropped(new.frames_dropped, Count(new.cells_unresolved));
         self.told = found.clone();
         let found = found.clone();
         self.monitor.tell(|monitor| monitor.egress = found);

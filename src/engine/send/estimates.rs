@@ -4,7 +4,7 @@
 use crate::dataplane::pacer::Mark;
 use crate::queueing::{Device, Fifo};
 use crate::schedule::{LinkRate, Slot};
-use crate::stats::{Binned, Hurst, Picture, Recent, slots_per_bin};
+use crate::stats::{Binned, Hurst, LogScaleDiagram, Recent, slots_per_bin};
 
 /// The page shows the traffic in sums of this many bins: at OC-3c, from 0.7 ms to 0.7 s.
 const VIEW_BINS: [u64; 4] = [1, 10, 100, 1000];
@@ -88,8 +88,8 @@ impl Stages {
     }
 
     /// The log-scale diagram of what was sent.
-    pub fn picture(&self) -> Option<Picture> {
-        self.sent.picture(self.link.seconds(1))
+    pub fn log_scale_diagram(&self) -> Option<LogScaleDiagram> {
+        self.sent.log_scale_diagram(self.link.seconds(1))
     }
 
     fn restart(&mut self, slot: u64) {

@@ -17,7 +17,7 @@ use crate::os::host::{DelayProbe, HostDelays};
 use crate::os::net::EgressFindings;
 use crate::report::{Diagnosis, Fidelity, GeneratorSummary, Interval, PredictedLoss, RunSummary, Sent, StreamSummary};
 use crate::schedule::{LinkRate, NANOS_PER_SECOND};
-use crate::stats::{Picture, Recent, ratio};
+use crate::stats::{LogScaleDiagram, Recent, ratio};
 use crate::warning::Warning;
 
 const SECOND: f64 = NANOS_PER_SECOND as f64;
@@ -63,7 +63,7 @@ pub(crate) struct Charts {
     /// The recent traffic, at four time scales.
     pub views: [Recent; 4],
     /// The diagram behind the estimate of H as sent.
-    pub picture: Option<Picture>,
+    pub log_scale_diagram: Option<LogScaleDiagram>,
 }
 
 impl Monitor {
@@ -156,7 +156,7 @@ impl Monitor {
     }
 
     pub fn charts(&self) -> Charts {
-        Charts { views: self.estimates.views.clone(), picture: self.estimates.link().picture() }
+        Charts { views: self.estimates.views.clone(), log_scale_diagram: self.estimates.link().log_scale_diagram() }
     }
 
     /// All but what the receiver and the control plane know. The port is judged by its own queues, or else by the

@@ -15,8 +15,8 @@ use crate::engine::destinations::{Destinations, Receiver};
 use crate::engine::{PortError, watch};
 use crate::os::host;
 use crate::os::host::DelayProbe;
-use crate::os::net::{Outcome, Transport};
-use crate::schedule::{CellCount, LinkRate, RunTime, Span};
+use crate::os::net::{SendResult, Transport};
+use crate::schedule::{Count, LinkRate, RunTime, Span};
 
 /// The longest sleep, which is how soon a stop or a pause is seen.
 const LONGEST_NAP: Span = Span::millis(20);
@@ -165,7 +165,7 @@ impl PacerThread {
         let departure = Departure { started: now, returned: shared.clock.now(), together: transport.sent_together() };
         stamper.accepted(pacer.batch(), outcome.sent);
         self.group.settle(place, departure, outcome.sent, outcome.failed);
-        if outcome == Outcome::default() {
+        if outcome == SendResult::default() {
             sleep(BACK_OFF);
         }
     }
@@ -195,7 +195,7 @@ impl PacerThread {
             let mut count = 0;
             let mut longest_delay = Span::ZERO;
             for receiver in &self.receivers {
-                let (CellCount(own_count), own_delay) = receiver.progress()?;
+                let (Count(own_count), own_delay) = receiver.progress()?;
                 count = own_count.saturating_add(count);
                 longest_delay = longest_delay.max(own_delay);
             }

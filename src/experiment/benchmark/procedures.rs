@@ -114,7 +114,7 @@ impl<'a> Procedures<'a> {
         for _ in 0..self.plan.durations.back_to_back_repeats {
             let (found, made) = trials.bisect(search, Target { is_at_achieved_load: false, ..NO_LOSS }, burst)?;
             let passed = made.iter().filter(|trial| trial.verdict == Verdict::Pass);
-            match why_open(&found, &made, resolution) {
+            match inconclusive_reason(&found, &made, resolution) {
                 None => lengths.push(passed.map(|trial| trial.cells_offered).max().unwrap_or(0) as f64),
                 open => reason = open,
             }
@@ -167,7 +167,7 @@ impl<'a> Procedures<'a> {
         let search = guess.filter(|&guess| guess < max_load).map_or(search, around);
         let (found, made) = trials.bisect(search, target, |load| Ok((run.at_load(load)?, load)))?;
         let stream_model = &run.first().traffic.streams[0].model;
-        let reason = why_open(&found, &made, resolution);
+        let reason = inconclusive_reason(&found, &made, resolution);
         let mut row = BenchmarkRow {
             size: self.size.name.clone(),
             mean_size: self.size.pattern.as_ref().map_or(CELL_BYTES as f64, |pattern| pattern.mean_size()),
@@ -199,7 +199,7 @@ impl<'a> Procedures<'a> {
 }
 
 /// Why a search has not found the device's limit, if it has not.
-fn why_open(search: &Search, trials: &[Trial], resolution: f64) -> Option<String> {
+fn inconclusive_reason(search: &Search, trials: &[Trial], resolution: f64) -> Option<String> {
     let is_closed =
         search.load_failed.is_some_and(|failed| failed - search.load.unwrap_or(0.0) <= WIDEST_GAP * resolution);
     let reason = trials.iter().rev().find_map(|trial| trial.reason.as_ref());

@@ -22,7 +22,7 @@ use crate::dataplane::meter::LoggedArrival;
 use crate::report::{Bottleneck, Inconclusive, Limit, Measured, ProbeResult, ProbeTrial, Purpose, VoidReason};
 use crate::schedule::{CELL_BYTES, SizePattern, Span};
 use crate::stats::{median, ratio};
-use crate::warning::Doubt;
+use crate::warning::ValidityIssue;
 
 /// The lengths in seconds of the trials that look for a loss. The last is made only if a queue is seen to fill.
 const SCOUTING: [f64; 4] = [0.25, 1.0, 4.0, 12.0];
@@ -325,7 +325,7 @@ impl Prober<'_> {
         match measurement.fault {
             Some(VoidReason::Interrupted) => Err(Inconclusive::Interrupted.into()),
             Some(fault @ VoidReason::DeadPath) => Err(Inconclusive::BadPath(fault).into()),
-            Some(VoidReason::Doubtful(warning)) if warning.doubt() == Some(Doubt::DeviceBypassed) => {
+            Some(VoidReason::Doubtful(warning)) if warning.doubt() == Some(ValidityIssue::DeviceBypassed) => {
                 Err(Inconclusive::BadPath(VoidReason::Doubtful(warning)).into())
             }
             Some(fault) => Ok(Err(fault)),

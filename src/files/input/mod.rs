@@ -37,6 +37,6 @@ pub(crate) use files::open;
 pub(crate) use files::read;
 pub(crate) use frame_sizes::CapturedSizes;
 pub(crate) use lines::decode;
-pub(crate) use options::{Bin, Count, Meaning, Missing, Options, TimeUnit, Times};
+pub(crate) use options::{Bin, Meaning, Missing, Options, Quantity, TimeUnit, Times};
 pub(crate) use series::{Reading, Series};
 pub(crate) use unit::Unit;

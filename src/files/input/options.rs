@@ -9,7 +9,7 @@ use crate::schedule::LinkRate;
 #[derive(Clone, Debug)]
 pub(crate) struct Options {
     pub bin: Option<Bin>,
-    pub count: Count,
+    pub count: Quantity,
     /// Keep each packet or run, where there are such, and make no bins.
     pub record: bool,
     /// Each is a name, or a number from 1.
@@ -37,7 +37,7 @@ pub(crate) enum Bin {
 
 /// What a packet adds to its bin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub(crate) enum Count {
+pub(crate) enum Quantity {
     /// Bytes on the wire, also of packets that the capture cut short
     Bytes,
     Packets,
@@ -101,7 +101,7 @@ impl Options {
     pub const fn new(link_of: fn(&str) -> Option<LinkRate>) -> Self {
         Self {
             bin: None,
-            count: Count::Bytes,
+            count: Quantity::Bytes,
             record: false,
             column: None,
             time_column: None,

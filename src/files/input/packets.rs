@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use super::bins::Bins;
 use super::error::InputError;
 use super::frame_sizes::LengthCounts;
-use super::options::{Count, Options};
+use super::options::{Options, Quantity};
 use super::record::Recorder;
 use super::series::{Reading, Series};
 use super::strays::{Event, StrayFilter};
@@ -25,7 +25,7 @@ const PACKETS_TO_SHOW_RESOLUTION: u64 = 20;
 pub(super) struct Packets {
     input: &'static str,
     pub have_sizes: bool,
-    count: Count,
+    count: Quantity,
     sink: Sink,
     /// `None` if strays are kept.
     filter: Option<StrayFilter>,
@@ -51,7 +51,7 @@ impl Packets {
         Ok(Self {
             input,
             have_sizes,
-            count: if have_sizes { options.count } else { Count::Packets },
+            count: if have_sizes { options.count } else { Quantity::Packets },
             sink: if options.record {
                 Sink::Recorder(Recorder::default())
             } else {
@@ -81,10 +81,10 @@ impl Packets {
             self.resolution.0 /= 10;
         }
         let weight = match self.count {
-            Count::Bytes => bytes,
-            Count::Packets | Count::One => 1,
-            Count::Cells => cells,
-            Count::LineBytes => self.lengths.add(bytes),
+            Quantity::Bytes => bytes,
+            Quantity::Packets | Quantity::One => 1,
+            Quantity::Cells => cells,
+            Quantity::LineBytes => self.lengths.add(bytes),
         };
         let event = Event { nanos, weight, number: self.packets };
         match &mut self.filter {
@@ -116,9 +116,9 @@ impl Packets {
 
         let resolution = if self.packets < PACKETS_TO_SHOW_RESOLUTION { FINE_ENOUGH } else { self.resolution };
         let measure = match self.count {
-            Count::Bytes | Count::LineBytes => Measure::Bytes,
-            Count::Packets | Count::One => Measure::Packets,
-            Count::Cells => Measure::Cells,
+            Quantity::Bytes | Quantity::LineBytes => Measure::Bytes,
+            Quantity::Packets | Quantity::One => Measure::Packets,
+            Quantity::Cells => Measure::Cells,
         };
         let series = match self.sink {
             Sink::Recorder(recorder) => recorder.into_packets()?,
@@ -133,7 +133,7 @@ impl Packets {
         }
         warnings.extend(long_silence(&series));
         let bytes = self.have_sizes.then_some(self.bytes);
-        let lengths = (self.count == Count::LineBytes).then_some(self.lengths);
+        let lengths = (self.count == Quantity::LineBytes).then_some(self.lengths);
         let is_line_bytes = lengths.is_some();
         Ok(Series { input: self.input, packets: Some(self.packets), bytes, lengths, is_line_bytes, warnings, ..series })
     }

@@ -70,14 +70,14 @@ impl Placement {
     /// Keeps the calling thread, and those that it starts, off the pacer's core if there is another.
     pub fn make_room(self) {
         if let Some(cpu) = self.cpu {
-            run_on_all_but(cpu, &sys::allowed_cpus());
+            run_on_all_but(cpu, &scheduler::allowed_cpus());
         }
     }
 
     /// Tries the choices on a thread that then ends, and says what this host lacks for the pacer.
     pub fn survey(self) -> Result<Vec<Warning>, PlacementError> {
         // Before a reload the running pacer has that core, and at real-time priority would never let this thread on.
-        let trial = Self { cpu: self.cpu.filter(|cpu| !sys::allowed_cpus().contains(cpu)), ..self };
+        let trial = Self { cpu: self.cpu.filter(|cpu| !scheduler::allowed_cpus().contains(cpu)), ..self };
         std::thread::scope(|scope| {
             // If no thread can be had, the run says so when it starts its own.
             let thread = std::thread::Builder::new().spawn_scoped(scope, || trial.apply()).ok();

@@ -13,7 +13,7 @@ use super::stack::Stack;
 use super::{Interface, SendStatus};
 use crate::dataplane::pacer::EgressFaults;
 use crate::dataplane::wire::Mac;
-use crate::schedule::CellCount;
+use crate::schedule::Count;
 use crate::warning::Warning;
 
 /// Faults count for this many looks after the last cell, since a queue drops late and a driver counts late.
@@ -28,7 +28,7 @@ pub(crate) struct EgressWatch {
     stack: Stack,
     /// Their counters at the last look.
     before: BTreeMap<u32, Counters>,
-    cells_sent: CellCount,
+    cells_sent: Count,
     looks_without_a_cell: u32,
     /// The looks in a row that found the next hop unanswered.
     unanswered_looks: u32,
@@ -79,7 +79,7 @@ impl EgressWatch {
             destination: None,
             stack: Stack::default(),
             before: BTreeMap::new(),
-            cells_sent: CellCount(0),
+            cells_sent: Count(0),
             looks_without_a_cell: LOOKS_AFTER_A_CELL,
             unanswered_looks,
             findings: EgressFindings::default(),
@@ -87,7 +87,7 @@ impl EgressWatch {
     }
 
     /// Takes the cells sent since the start, and tells the pacer's thread whether there is a carrier.
-    pub fn look(&mut self, cells_sent: CellCount, status: &SendStatus) -> &EgressFindings {
+    pub fn look(&mut self, cells_sent: Count, status: &SendStatus) -> &EgressFindings {
         let new_cells = cells_sent.0 - self.cells_sent.0;
         self.cells_sent = cells_sent;
         self.looks_without_a_cell = if new_cells > 0 { 0 } else { self.looks_without_a_cell.saturating_add(1) };

@@ -86,7 +86,7 @@ pub(super) const NOT_BROADCAST: &str = "one host or a multicast group, and this 
                                         would give every cell back to this host, whatever the switch did";
 
 /// Why `address` may not be a target, as what a target must be.
-pub(crate) fn target_objection(address: SocketAddr, allow_public: bool) -> Option<&'static str> {
+pub(crate) fn validate_target(address: SocketAddr, allow_public: bool) -> Option<&'static str> {
     let host = address.ip().to_canonical();
     if address.port() == 0 || host.is_unspecified() {
         Some("the address of a host, and a port above 0")
@@ -170,7 +170,7 @@ mod tests {
 
     #[test]
     fn a_zone_or_a_mapping_does_not_get_an_address_past_the_guard() {
-        let objection = |text, allow| target_objection(Endpoint::parse(text).unwrap().literal().unwrap(), allow);
+        let objection = |text, allow| validate_target(Endpoint::parse(text).unwrap().literal().unwrap(), allow);
         assert!(objection("[2600::1%lo]:9", false).unwrap().contains("publicly routed"));
         for text in ["255.255.255.255:9", "[::ffff:255.255.255.255]:9"] {
             assert_eq!(objection(text, true), Some(NOT_BROADCAST));
@@ -180,7 +180,7 @@ mod tests {
 
     #[test]
     fn a_public_target_needs_leave_and_a_wildcard_is_none() {
-        let objection = |text: &str, allow| target_objection(text.parse().unwrap(), allow);
+        let objection = |text: &str, allow| validate_target(text.parse().unwrap(), allow);
         assert!(objection("11.0.0.1:5300", false).unwrap().contains("allow_public_target"));
         assert_eq!((objection("11.0.0.1:5300", true), objection("10.0.0.1:5300", false)), (None, None));
         assert!(objection("0.0.0.0:5300", true).is_some() && objection("127.0.0.1:0", true).is_some());

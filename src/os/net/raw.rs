@@ -8,7 +8,7 @@ use socket2::{Domain, Socket, Type};
 
 use super::interface::needs_capability;
 use super::sending::SEND_BUFFER;
-use super::{Interface, NetError, Outcome, SendStatus, Transport};
+use super::{Interface, NetError, SendResult, SendStatus, Transport};
 use crate::dataplane::wire::Frames;
 use crate::os::sys::{self, SendBatch};
 
@@ -24,7 +24,7 @@ impl RawTransport {
 }
 
 impl Transport for RawTransport {
-    fn send(&mut self, frames: &Frames, status: &SendStatus) -> Outcome {
+    fn send(&mut self, frames: &Frames, status: &SendStatus) -> SendResult {
         let mut sent = 0;
         while sent < frames.len() {
             match self.batch.send(&self.socket, None, frames.iter().skip(sent).map(|frame| (frame, None))) {
@@ -32,11 +32,11 @@ impl Transport for RawTransport {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => break,
                 Err(error) => {
                     status.fail(&error);
-                    return Outcome { sent, failed: 1 };
+                    return SendResult { sent, failed: 1 };
                 }
             }
         }
-        Outcome { sent, failed: 0 }
+        SendResult { sent, failed: 0 }
     }
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 use socket2::Socket;
 
 use super::segment_limit::SegmentLimit;
-use super::{Interface, NetError, Outcome, SendStatus, Transport, during, raw};
+use super::{Interface, NetError, SendResult, SendStatus, Transport, during, raw};
 use crate::dataplane::wire::{Frames, OFFLOAD_HEADER_BYTES, join_segments};
 use crate::os::sys::{self, SendBatch};
 
@@ -49,7 +49,7 @@ impl SegmentedRawTransport {
 }
 
 impl Transport for SegmentedRawTransport {
-    fn send(&mut self, frames: &Frames, status: &SendStatus) -> Outcome {
+    fn send(&mut self, frames: &Frames, status: &SendStatus) -> SendResult {
         let mut sent = 0;
         while sent < frames.len() {
             self.group(frames, sent);
@@ -64,11 +64,11 @@ impl Transport for SegmentedRawTransport {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => break,
                 Err(error) => {
                     status.fail(&error);
-                    return Outcome { sent, failed: count };
+                    return SendResult { sent, failed: count };
                 }
             }
         }
-        Outcome { sent, failed: 0 }
+        SendResult { sent, failed: 0 }
     }
 
     fn sent_together(&self) -> bool {

@@ -26,7 +26,7 @@ pub(super) const TIMESTAMPS_START: Duration = Duration::from_millis(10);
 /// Where to listen, as the user wrote it.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(untagged)]
-pub(crate) enum Place {
+pub(crate) enum ListenOn {
     Udp(Endpoint),
     Interface(String),
 }
@@ -53,14 +53,14 @@ pub(crate) struct Listener {
 }
 
 impl Listener {
-    pub fn new(place: &Place, interface: Option<&str>, flooded: Flooded) -> Result<Self, NetError> {
+    pub fn new(place: &ListenOn, interface: Option<&str>, flooded: Flooded) -> Result<Self, NetError> {
         let chosen = interface.map(Interface::named).transpose()?;
         let (address, interface) = match place {
-            Place::Udp(endpoint) => {
+            ListenOn::Udp(endpoint) => {
                 let interface = endpoint.interface(chosen)?;
                 (Some(endpoint.resolve(None, interface.as_ref())?), interface)
             }
-            Place::Interface(name) => (None, Some(Interface::named(name)?)),
+            ListenOn::Interface(name) => (None, Some(Interface::named(name)?)),
         };
         Ok(Self { address, interface, flooded, distrusts_loopback: false })
     }

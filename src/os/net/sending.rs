@@ -13,7 +13,7 @@ pub(super) const SEND_BUFFER: usize = 256 << 10;
 
 /// A way out of the host. It never blocks, allocates or logs.
 pub(crate) trait Transport: Send {
-    fn send(&mut self, frames: &Frames, status: &SendStatus) -> Outcome;
+    fn send(&mut self, frames: &Frames, status: &SendStatus) -> SendResult;
 
     /// Whether the kernel took the frames of the last send as one batch, and not one after another.
     fn sent_together(&self) -> bool {
@@ -24,7 +24,7 @@ pub(crate) trait Transport: Send {
 /// The kernel took the first `sent` frames and refused the next `failed`. It had no room for any
 /// others, or was not offered them, so they may be tried again.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Outcome {
+pub(crate) struct SendResult {
     pub sent: usize,
     pub failed: usize,
 }
@@ -47,10 +47,10 @@ impl SendStatus {
 
     /// Fails the frames while there is no carrier, since the kernel would drop them unseen.
     #[inline]
-    pub fn refusal(&self, frames: &Frames) -> Option<Outcome> {
+    pub fn refusal(&self, frames: &Frames) -> Option<SendResult> {
         self.no_carrier.load(Relaxed).then(|| {
             self.failure.store(libc::ENOLINK, Relaxed);
-            Outcome { sent: 0, failed: frames.len() }
+            SendResult { sent: 0, failed: frames.len() }
         })
     }
 

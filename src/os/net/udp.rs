@@ -13,7 +13,7 @@ use socket2::{Domain, SockAddr, Socket, Type};
 
 use super::segment_limit::SegmentLimit;
 use super::sending::SEND_BUFFER;
-use super::{Interface, NetError, Outcome, SendStatus, Transport, during};
+use super::{Interface, NetError, SendResult, SendStatus, Transport, during};
 use crate::dataplane::wire::{Frames, traffic_class};
 use crate::os::sys::{self, SendBatch};
 
@@ -118,7 +118,7 @@ impl UdpTransport {
 
     /// The frames before `part` count as sent.
     #[inline]
-    pub(super) fn send_part(&mut self, frames: &Frames, part: Range<usize>, status: &SendStatus) -> Outcome {
+    pub(super) fn send_part(&mut self, frames: &Frames, part: Range<usize>, status: &SendStatus) -> SendResult {
         self.group(frames, part.clone());
         let mut next = 0;
         while let Some(&(sent, count)) = self.messages.get(next) {
@@ -133,20 +133,20 @@ impl UdpTransport {
                 }
                 Err(error) => {
                     if error.kind() == ErrorKind::WouldBlock {
-                        return Outcome { sent, failed: 0 };
+                        return SendResult { sent, failed: 0 };
                     }
                     status.fail(&error);
                     self.disconnect_if_route_is_gone(&error);
-                    return Outcome { sent, failed: count };
+                    return SendResult { sent, failed: count };
                 }
             }
         }
-        Outcome { sent: part.end, failed: 0 }
+        SendResult { sent: part.end, failed: 0 }
     }
 }
 
 impl Transport for UdpTransport {
-    fn send(&mut self, frames: &Frames, status: &SendStatus) -> Outcome {
+    fn send(&mut self, frames: &Frames, status: &SendStatus) -> SendResult {
         self.send_part(frames, 0..frames.len(), status)
     }
 
@@ -273,7 +273,7 @@ mod tests {
         let status = SendStatus::default();
         let mut transport = open(receiver.local_addr().unwrap(), segmentation);
         prepare(&transport.socket);
-        assert_eq!(transport.send(&frames, &status), Outcome { sent: 82, failed: 0 });
+        assert_eq!(transport.send(&frames, &status), SendResult { sent: 82, failed: 0 });
         for frame in frames.iter() {
             let mut buffer = [0; 65_536];
             let length = receiver.recv(&mut buffer).unwrap();
@@ -303,7 +303,7 @@ mod tests {
             let mut transport = open(closed.local_addr().unwrap(), segmentation);
             let status = SendStatus::default();
             for _ in 0..5 {
-                assert_eq!(transport.send(&frames(&[1; 16]), &status), Outcome { sent: 16, failed: 0 });
+                assert_eq!(transport.send(&frames(&[1; 16]), &status), SendResult { sent: 16, failed: 0 });
             }
             assert!(status.warnings() == [Warning::NobodyListens] && status.failure().is_none());
         }

@@ -1,6 +1,6 @@
 //! Several flows over UDP. Each has a socket, and so a source port, a DSCP and a target, of its own.
 
-use super::{NetError, Outcome, SendStatus, Transport, UdpLimit, UdpOptions, UdpTransport};
+use super::{NetError, SendResult, SendStatus, Transport, UdpLimit, UdpOptions, UdpTransport};
 use crate::dataplane::wire::{Frames, PacketStream};
 
 /// Half of the files that a process may have open by default.
@@ -43,7 +43,7 @@ impl UdpFlows {
 }
 
 impl Transport for UdpFlows {
-    fn send(&mut self, frames: &Frames, status: &SendStatus) -> Outcome {
+    fn send(&mut self, frames: &Frames, status: &SendStatus) -> SendResult {
         for (flow, part) in frames.flows() {
             let socket = &mut self.sockets[flow as usize];
             let outcome = socket.send_part(frames, part.clone(), status);
@@ -52,7 +52,7 @@ impl Transport for UdpFlows {
                 return outcome;
             }
         }
-        Outcome { sent: frames.len(), failed: 0 }
+        SendResult { sent: frames.len(), failed: 0 }
     }
 
     fn sent_together(&self) -> bool {

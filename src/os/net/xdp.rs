@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::interface::needs_capability;
-use super::{Interface, NetError, Outcome, SendStatus, Transport};
+use super::{Interface, NetError, SendResult, SendStatus, Transport};
 use crate::dataplane::wire::Frames;
 use crate::os::sys::XdpSocket;
 
@@ -58,7 +58,7 @@ impl XdpTransport {
 }
 
 impl Transport for XdpTransport {
-    fn send(&mut self, frames: &Frames, status: &SendStatus) -> Outcome {
+    fn send(&mut self, frames: &Frames, status: &SendStatus) -> SendResult {
         let queued = self.socket.submit(frames.iter());
         let mut dropped = 0;
         for kick in 0..KICKS {
@@ -71,19 +71,19 @@ impl Transport for XdpTransport {
                 _ => {
                     self.socket.withdraw(queued);
                     status.fail(&error);
-                    return Outcome { sent: 0, failed: frames.len() };
+                    return SendResult { sent: 0, failed: frames.len() };
                 }
             }
         }
         if dropped > 0 && dropped >= queued {
             status.fail(&io::Error::from_raw_os_error(libc::ENOBUFS));
-            return Outcome { sent: 0, failed: queued };
+            return SendResult { sent: 0, failed: queued };
         }
         if dropped > 0 {
             // The kernel does not say which, and the others have left with their sequence numbers.
             status.bounce.store(libc::ENOBUFS, Relaxed);
         }
-        Outcome { sent: queued, failed: 0 }
+        SendResult { sent: queued, failed: 0 }
     }
 }
 

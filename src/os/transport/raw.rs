@@ -12,7 +12,7 @@ use crate::config::setting::{ConfigError, Expected, Table};
 use crate::dataplane::wire::{Envelope, Ethernet, Flows, Framing, Headers, Mac, PacketStream};
 use crate::os::net::{
     DISCARD_PORT, EgressWatch, Interface, NetError, RawTransport, SegmentedRawTransport, Transport, UdpOptions,
-    UdpPath, target_objection,
+    UdpPath, validate_target,
 };
 use crate::schedule::FCS_BYTES;
 use crate::warning::Warning;
@@ -156,7 +156,7 @@ impl Raw {
 impl Target {
     fn read(table: &Table, allow_public: bool) -> Result<Option<Self>, ConfigError> {
         table.read("target", |text: &str| match text.parse::<IpAddr>() {
-            Ok(address) => target_objection(SocketAddr::new(address, DISCARD_PORT), allow_public)
+            Ok(address) => validate_target(SocketAddr::new(address, DISCARD_PORT), allow_public)
                 .map_or(Ok(Self::Neighbour(address.to_canonical())), |expected| Err(expected.into())),
             Err(_) => mac(text)
                 .map(Self::Mac)

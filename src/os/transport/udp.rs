@@ -12,8 +12,8 @@ use crate::config::setting::values::{endpoint, truth, whole};
 use crate::config::setting::{ConfigError, Expected, Table};
 use crate::dataplane::wire::{Envelope, Framing, Headers, PacketStream};
 use crate::os::net::{
-    Endpoint, Flooded, Listener, NetError, Place, RxSocket, Transport, UdpFlows, UdpOptions, UdpPath, UdpTransport,
-    target_objection,
+    Endpoint, Flooded, ListenOn, Listener, NetError, RxSocket, Transport, UdpFlows, UdpOptions, UdpPath, UdpTransport,
+    validate_target,
 };
 use crate::warning::Warning;
 
@@ -178,7 +178,7 @@ impl Udp {
 
     /// A host name can be checked against the guard only here, once it is known where it leads.
     fn guard(&self, named: &Endpoint, address: SocketAddr) -> Result<SocketAddr, NetError> {
-        match target_objection(address, self.allow_public_target) {
+        match validate_target(address, self.allow_public_target) {
             Some(expected) => Err(NetError::ForbiddenTarget { name: named.to_string(), address, expected }),
             None => Ok(address),
         }
@@ -189,7 +189,7 @@ fn read_target(table: &Table, allow_public: bool) -> Result<Option<Endpoint>, Co
     table.read("target", |text: &str| {
         let target = endpoint(text)
             .map_err(|expected| Expected(format!("{expected}; a MAC address is for the transports raw and xdp")))?;
-        let objection = target.literal().and_then(|address| target_objection(address, allow_public));
+        let objection = target.literal().and_then(|address| validate_target(address, allow_public));
         objection.map_or(Ok(target), |expected| Err(expected.into()))
     })
 }
@@ -255,7 +255,7 @@ fn own_receiver(bind: Option<SocketAddr>, request: &mut OpenRequest<'_>) -> Resu
     let rx_socket = &mut request.rx_sockets[request.destinations[0].ok_or(NetError::NoTarget)?];
     if rx_socket.is_none() {
         let free_port = SocketAddr::new(loopback_like(bind), 0);
-        *rx_socket = Some(RxSocket::open(Listener::new(&Place::Udp(free_port.into()), None, Flooded::None)?)?);
+        *rx_socket = Some(RxSocket::open(Listener::new(&ListenOn::Udp(free_port.into()), None, Flooded::None)?)?);
     }
     let own = rx_socket.as_ref().and_then(RxSocket::address).filter(|own| own.ip().is_loopback());
     own.filter(|_| request.interface.as_ref().is_none_or(|interface| interface.name == "lo")).ok_or(NetError::NoTarget)

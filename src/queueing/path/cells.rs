@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::node::Tally;
 use super::{Path, Queue};
-use crate::queueing::{Outcome, Progress};
+use crate::queueing::{ModelCounts, Progress};
 use crate::traffic::model::Lanes;
 
 const STRIDE: u64 = 1 << 16;
@@ -17,7 +17,7 @@ struct Buffer {
 }
 
 impl Path {
-    pub fn by_cells(&self, seed: u64, slots: u64, lanes: Lanes, progress: Progress<'_>) -> Outcome {
+    pub fn by_cells(&self, seed: u64, slots: u64, lanes: Lanes, progress: Progress<'_>) -> ModelCounts {
         let mut sources: Vec<_> =
             (0..).zip(&self.muxes).map(|(index, mux)| self.sources(index, 0..mux.sources, seed, lanes)).collect();
         let mut splitters = self.empty(seed).splitters;

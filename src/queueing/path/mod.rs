@@ -18,7 +18,7 @@ use node::Tally;
 use split::Splitter;
 use tuples::Tuple;
 
-use super::Outcome;
+use super::ModelCounts;
 use crate::traffic::model::{Alternating, Key, Lanes, Switching};
 
 #[derive(Clone, Debug)]
@@ -145,10 +145,10 @@ impl Path {
         muxes.iter().all(|output| output.known.is_some()) && (self.switches.is_empty() || last.known.is_some())
     }
 
-    fn outcome(&self, tallies: Vec<Tally>, slots: u64) -> Outcome {
+    fn outcome(&self, tallies: Vec<Tally>, slots: u64) -> ModelCounts {
         let hop = |(index, (queue, tally)): (usize, (_, Tally))| {
             tally.hop(queue, slots, index == 0 || index >= self.muxes.len())
         };
-        Outcome(self.queues().zip(tallies).enumerate().map(hop).collect())
+        ModelCounts(self.queues().zip(tallies).enumerate().map(hop).collect())
     }
 }

@@ -7,7 +7,7 @@
 
 use super::Queue;
 use super::tuples::{Inputs, Tuple};
-use crate::queueing::outcome::{Delays, Hop};
+use crate::queueing::counts::{Delays, Hop};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Tally {

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::node::Tally;
 use super::tuples::{self, Part, Tuple};
 use super::{Path, State, Work};
-use crate::queueing::{Outcome, Progress};
+use crate::queueing::{ModelCounts, Progress};
 use crate::traffic::model::{Lanes, Switching};
 
 /// A slice holds about this many changes of a source, which keeps its tuples in the second-level cache.
@@ -51,7 +51,7 @@ impl Path {
         longest_slice: u64,
         lanes: Lanes,
         progress: Progress<'_>,
-    ) -> Outcome {
+    ) -> ModelCounts {
         let events: f64 =
             self.muxes.iter().map(|mux| 2.0 * f64::from(mux.sources) * mux.law.share_on() / mux.law.on.mean()).sum();
         let length = ((EVENTS_PER_SLICE / events) as u64).min(longest_slice).clamp(1, 1 << 24);

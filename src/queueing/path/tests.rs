@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 use super::*;
 use crate::traffic::model::Law;
 
-fn by_bursts(path: &Path, seed: u64, slots: u64, slice: u64, threads: usize) -> Outcome {
+fn by_bursts(path: &Path, seed: u64, slots: u64, slice: u64, threads: usize) -> ModelCounts {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     pool.install(|| path.by_bursts(seed, slots, slice, Lanes::widest(), &|_| std::ops::ControlFlow::Continue(())))
 }
@@ -62,7 +62,7 @@ fn with_no_buffer_the_loss_is_binomial_and_a_switch_keeps_its_share() {
     let law = Alternating { on: Law::Mixture { mean: 5.0, scv: 4.0 }, off: Law::Geometric { mean: 5.0 } };
     let queue = |name: &str, speed| Queue { name: name.into(), speed, buffer: 0 };
     let switches = [0.8, 0.3].map(|keep| Switch { queue: queue(&keep.to_string(), 9), keep, join: None }).into();
-    let Outcome(hops) = by_bursts(
+    let ModelCounts(hops) = by_bursts(
         &Path { muxes: vec![Mux { queue: queue("mux", 2), sources: 4, law }], switches },
         1,
         4_000_000,

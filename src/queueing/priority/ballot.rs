@@ -6,7 +6,7 @@
 use libm::lgamma;
 
 use super::{Aggregate, Priority};
-use crate::queueing::outcome::{Delays, Hop};
+use crate::queueing::counts::{Delays, Hop};
 use crate::traffic::model::Law;
 
 /// Standard deviations of a busy period beyond which its chances are left out.

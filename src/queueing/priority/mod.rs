@@ -15,8 +15,8 @@ pub(crate) use aggregate::Aggregate;
 use rand::{Rng, RngExt};
 use rand_distr::Exp1;
 
-use super::outcome::{Delays, Hop};
-use super::{Outcome, Progress};
+use super::counts::{Delays, Hop};
+use super::{ModelCounts, Progress};
 use crate::traffic::model::{Alternating, Key, Lanes, Law};
 
 const STRIDE: u64 = 1 << 20;
@@ -54,7 +54,7 @@ impl Priority {
         self.voice / f64::from(self.speed)
     }
 
-    pub fn outcome(&self, method: Method, seed: u64, slots: u64, lanes: Lanes, progress: Progress<'_>) -> Outcome {
+    pub fn outcome(&self, method: Method, seed: u64, slots: u64, lanes: Lanes, progress: Progress<'_>) -> ModelCounts {
         let key = Key::of_stream(seed, "data", 0);
         match method {
             Method::Exact => {
@@ -77,14 +77,20 @@ impl Priority {
             }
             Method::Eta(aggregate) if self.voice_first => {
                 let _ = progress(slots);
-                Outcome(vec![self.by_ballot(&aggregate, slots)])
+                ModelCounts(vec![self.by_ballot(&aggregate, slots)])
             }
-            Method::Eta(aggregate) => Outcome(vec![self.by_batches(&aggregate, key, slots, progress)]),
+            Method::Eta(aggregate) => ModelCounts(vec![self.by_batches(&aggregate, key, slots, progress)]),
         }
     }
 
     /// `data` gives the packets that arrive in each slot.
-    fn by_packets(&self, seed: u64, slots: u64, mut data: impl FnMut(u64) -> u32, progress: Progress<'_>) -> Outcome {
+    fn by_packets(
+        &self,
+        seed: u64,
+        slots: u64,
+        mut data: impl FnMut(u64) -> u32,
+        progress: Progress<'_>,
+    ) -> ModelCounts {
         let mut rng = Key::of_stream(seed, "voice", 0).rng();
         let speed = u64::from(self.speed);
         let mean_gap = self.voice_load().recip();
@@ -122,7 +128,7 @@ impl Priority {
             }
         }
         let [voice, data] = delays;
-        Outcome(vec![Hop::new("data", lost, data), Hop { on_path: false, ..Hop::new("voice", 0, voice) }])
+        ModelCounts(vec![Hop::new("data", lost, data), Hop { on_path: false, ..Hop::new("voice", 0, voice) }])
     }
 
     /// E_TA with no priority: an event for each batch. Voice only takes its share of the service.

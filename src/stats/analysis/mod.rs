@@ -16,7 +16,7 @@ use spectrum::Periodogram;
 pub(crate) use whittle::Density;
 
 use super::logscale::LogScale;
-use super::{Estimate, Hurst, Picture};
+use super::{Estimate, Hurst, LogScaleDiagram};
 use crate::warning::{Estimator, NoEstimate, Warning, Warnings};
 
 /// With fewer values, no estimator is tried.
@@ -87,7 +87,7 @@ pub(crate) struct Correlation {
 /// What the plots show. Scales and frequencies are in samples, and the variance is 1.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Evidence {
-    pub log_scale: Option<Picture>,
+    pub log_scale: Option<LogScaleDiagram>,
     pub variance_time: Scaling,
     /// Cycles a sample and mean power, in bands; then the same for the FGN that fits best.
     pub periodogram: Vec<(f64, f64)>,
@@ -162,7 +162,7 @@ impl Analysis {
             wide.iter().map(|band| (band.frequency / TAU, level * shape(band.frequency))).collect()
         };
         self.evidence = Evidence {
-            log_scale: Picture::of(&scale, 1.0),
+            log_scale: LogScaleDiagram::of(&scale, 1.0),
             variance_time,
             periodogram: wide.iter().map(|band| (band.frequency / TAU, band.power / band.count)).collect(),
             fitted_density: self.estimators.whittle_fgn.fit().map(|fit| density(fit.estimate)).unwrap_or_default(),

@@ -4,32 +4,32 @@
 //! step. Whatever is not such a follower takes the exact path again.
 
 use super::Meter;
-use crate::dataplane::meter::flow::Delivery;
+use crate::dataplane::meter::rx_stream::Delivery;
 use crate::dataplane::meter::stream_stats::Weight;
 use crate::dataplane::wire::{Cell, CellFollowers, Cells, Inbound, PacketFollowers};
-use crate::schedule::{CELL_BYTES, CellCount, UnixTime};
+use crate::schedule::{CELL_BYTES, Count, UnixTime};
 
 impl Meter {
     /// As [`frame`](Self::frame) for each `size` bytes of datagrams that the kernel has joined.
-    pub fn joined_frames(&mut self, frames: Inbound<'_>, size: usize, arrived: UnixTime) -> CellCount {
+    pub fn joined_frames(&mut self, frames: Inbound<'_>, size: usize, arrived: UnixTime) -> Count {
         let mut rest = frames.bytes;
         let mut ours = 0;
         while !rest.is_empty() {
             let (leader, after) = rest.split_at(size.min(rest.len()));
             let leader = Inbound { bytes: leader, ..frames };
             let in_order = self.totals.stats.received_in_order();
-            let CellCount(own) = self.frame(leader, arrived);
+            let Count(own) = self.frame(leader, arrived);
             let leads = own == 1 && self.totals.stats.received_in_order() == in_order + 1;
             let followers = if leads { self.count_frames_after(leader, after, arrived.0) } else { 0 };
             ours += own + followers as u64;
             rest = &after[followers * size..];
         }
-        CellCount(ours)
+        Count(ours)
     }
 
     /// The one cell or packet of `leader` has just been counted as the newest of its stream.
     fn count_frames_after(&mut self, leader: Inbound<'_>, rest: &[u8], arrived: u64) -> usize {
-        if self.flows[self.latest].marks.is_some() {
+        if self.rx_streams[self.latest].marks.is_some() {
             return self.count_packets_after(leader, rest).unwrap_or(0);
         }
         let bare_cell = Cells::parse(leader.bytes).filter(|_| leader.bytes.len() == CELL_BYTES as usize);
@@ -42,13 +42,13 @@ impl Meter {
         if !self.may_take_short_cut() {
             return None;
         }
-        let flow = &mut self.flows[self.latest];
-        let sets_clock = self.newest_run == Some(flow.id.0) && flow.sets_clock;
+        let rx_stream = &mut self.rx_streams[self.latest];
+        let sets_clock = self.newest_run == Some(rx_stream.id.0) && rx_stream.sets_clock;
         // A clock learns no more from several cells than from the last, unless one of them ends its stretch.
         let total_limit = if sets_clock { self.totals.clock.end_of_stretch() } else { u64::MAX };
-        let followers = CellFollowers::find(leader.bytes, rest, flow.clock.end_of_stretch().min(total_limit))?;
-        flow.hear_followers(&followers, arrived);
-        flow.headers.count(leader, followers.last.connection, followers.count as u64);
+        let followers = CellFollowers::find(leader.bytes, rest, rx_stream.clock.end_of_stretch().min(total_limit))?;
+        rx_stream.hear_followers(&followers, arrived);
+        rx_stream.headers.count(leader, followers.last.connection, followers.count as u64);
         if sets_clock {
             self.totals.clock.learn(&followers.last, arrived);
         }
@@ -57,13 +57,13 @@ impl Meter {
     }
 
     fn count_packets_after(&mut self, leader: Inbound<'_>, rest: &[u8]) -> Option<usize> {
-        let sequence = &self.flows[self.latest].sequence;
+        let sequence = &self.rx_streams[self.latest].sequence;
         // Their numbers are read as those nearest to the next that is known.
         if !self.may_take_short_cut() || sequence.known() != sequence.next() {
             return None;
         }
         let followers = PacketFollowers::find(leader.bytes, rest)?;
-        if let Some((marks, class)) = self.flows[self.latest].marks.as_mut().zip(leader.traffic_class) {
+        if let Some((marks, class)) = self.rx_streams[self.latest].marks.as_mut().zip(leader.traffic_class) {
             marks.count(followers.leader.traffic_class, class, followers.count as u64);
         }
         let weight = Weight::of_packet((leader.bytes.len() + leader.header_bytes) as u64, self.packet_bin);
@@ -74,15 +74,15 @@ impl Meter {
     /// A log has each arrival apart, and flooded cells are counted apart.
     #[inline]
     fn may_take_short_cut(&self) -> bool {
-        self.arrivals.is_none() && self.flows[self.latest].delivery == Delivery::Addressed
+        self.arrivals.is_none() && self.rx_streams[self.latest].delivery == Delivery::Addressed
     }
 
     #[inline]
     fn count_followers(&mut self, count: u64, weight: Weight) {
-        let flow = &mut self.flows[self.latest];
-        flow.sequence.go_on(count);
-        flow.repeat_delay(count);
-        flow.stats.count_followers(count, weight);
+        let rx_stream = &mut self.rx_streams[self.latest];
+        rx_stream.sequence.go_on(count);
+        rx_stream.repeat_delay(count);
+        rx_stream.stats.count_followers(count, weight);
         self.totals.stats.count_followers(count, weight);
     }
 }

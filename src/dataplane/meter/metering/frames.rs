@@ -1,25 +1,25 @@
 //! Finds the test cells and packets in a frame, and tells the damaged ones from other traffic.
 
 use super::{Counted, Meter};
-use crate::dataplane::meter::flow::{Delivery, Flow};
+use crate::dataplane::meter::rx_stream::{Delivery, RxStream};
 use crate::dataplane::meter::stream_stats::Weight;
 use crate::dataplane::meter::unwrapping::Unwrapper;
 use crate::dataplane::wire::{Cell, Cells, Inbound, Padded, Payload, ShortPayload};
-use crate::schedule::{CellCount, LinkKind, UnixTime};
+use crate::schedule::{Count, LinkKind, UnixTime};
 
 impl Meter {
     /// Takes any bytes at all, and gives the number of test cells or packets in them.
-    pub fn frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> CellCount {
+    pub fn frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> Count {
         self.take_frame(frame.into(), arrived.0, Delivery::Addressed)
     }
 
     /// The same for a frame that a switch flooded. It counts only while its stream has come in no other way.
-    pub fn flooded_frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> CellCount {
+    pub fn flooded_frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> Count {
         self.take_frame(frame.into(), arrived.0, Delivery::OnlyFlooded)
     }
 
     /// The same for a datagram that came over loopback, though its target is another host.
-    pub fn looped_frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> CellCount {
+    pub fn looped_frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> Count {
         let before = self.totals.stats.received();
         let cells = self.frame(frame, arrived);
         self.totals.looped += self.totals.stats.received().saturating_sub(before);
@@ -27,7 +27,7 @@ impl Meter {
     }
 
     #[inline]
-    fn take_frame(&mut self, frame: Inbound<'_>, arrived: u64, delivery: Delivery) -> CellCount {
+    fn take_frame(&mut self, frame: Inbound<'_>, arrived: u64, delivery: Delivery) -> Count {
         let mut ours = 0;
         let is_of_packets = self.own_run.map(|run| run.kind == LinkKind::Packets);
         if frame.may_hold_cells && !is_of_packets.unwrap_or_else(|| Padded::begins(frame.bytes)) {
@@ -43,8 +43,8 @@ impl Meter {
             }
         }
         self.totals.foreign += u64::from(ours == 0);
-        self.cells_per_frame = self.cells_per_frame.max(CellCount(ours));
-        CellCount(ours)
+        self.cells_per_frame = self.cells_per_frame.max(Count(ours));
+        Count(ours)
     }
 
     fn take_cells(&mut self, frame: &[u8], arrived: u64, delivery: Delivery) -> u64 {
@@ -88,11 +88,11 @@ impl Meter {
             None if self.own_run.is_some() => {
                 return self.count_stray((payload.run_id, payload.stream), payload.end_of_run);
             }
-            None => self.discover(Flow::discovered(*payload, arrived, self.listened_until(arrived))),
+            None => self.discover(RxStream::discovered(*payload, arrived, self.listened_until(arrived))),
         };
         match self.count(place, payload, Weight::CELL, arrived, delivery) {
-            Counted::AsNew => self.flows[place].headers.count(cell, payload.connection, 1),
-            Counted::AsEnd => self.flows[place].headers.note_end(cell.header),
+            Counted::AsNew => self.rx_streams[place].headers.count(cell, payload.connection, 1),
+            Counted::AsEnd => self.rx_streams[place].headers.note_end(cell.header),
             Counted::Otherwise => {}
         }
         true
@@ -105,17 +105,18 @@ impl Meter {
         if known.is_none() && self.own_run.is_some() {
             return self.count_stray((short.run_id, short.stream.into()), short.end_of_run);
         }
-        let expected = known.map_or(0, |place| self.flows[place].sequence.known());
+        let expected = known.map_or(0, |place| self.rx_streams[place].sequence.known());
         let unwrapper = self.unwrappers.entry(short.run_id).or_insert_with(|| Unwrapper::discovered(&short, arrived));
         let payload = unwrapper.unwrap(&short, expected, arrived);
         let listened = self.listened_until(arrived);
-        let place =
-            known.unwrap_or_else(|| self.discover(Flow::discovered_packets(payload, short.age(), arrived, listened)));
+        let place = known
+            .unwrap_or_else(|| self.discover(RxStream::discovered_packets(payload, short.age(), arrived, listened)));
         let weight = Weight::of_packet((packet.length + frame.header_bytes) as u64, self.packet_bin);
         let counted = self.count(place, &payload, weight, arrived, delivery);
-        let flow = &mut self.flows[place];
-        flow.last_stream = flow.last_stream.map(|last| last.max(payload.last_stream));
-        if let Some((marks, class)) = flow.marks.as_mut().zip(frame.traffic_class).filter(|_| counted == Counted::AsNew)
+        let rx_stream = &mut self.rx_streams[place];
+        rx_stream.last_stream = rx_stream.last_stream.map(|last| last.max(payload.last_stream));
+        if let Some((marks, class)) =
+            rx_stream.marks.as_mut().zip(frame.traffic_class).filter(|_| counted == Counted::AsNew)
         {
             marks.count(short.traffic_class, class, 1);
         }
@@ -136,7 +137,7 @@ impl Meter {
     fn count_corrupt(&mut self, place: Option<usize>) {
         self.totals.stats.corrupt += 1;
         if let Some(place) = place {
-            self.flows[place].stats.corrupt += 1;
+            self.rx_streams[place].stats.corrupt += 1;
         }
     }
 }

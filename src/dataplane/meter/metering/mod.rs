@@ -6,16 +6,16 @@ mod frames;
 use std::collections::BTreeMap;
 
 use super::expected::{ExpectedRun, LoggedArrival};
-use super::flow::{Delivery, Flow, FlowId, MAX_FLOWS};
 use super::host_blame::HostBlame;
-use super::report::{Moment, Report, Totals};
+use super::rx_stream::{Delivery, MAX_RX_STREAMS, RxStream, RxStreamId};
 use super::sequence::Arrival;
 use super::slot_clock::SlotClock;
 use super::stream_stats::Weight;
+use super::summary::{Moment, RxSummary, Totals};
 use super::unwrapping::Unwrapper;
 use crate::dataplane::wire::Payload;
-use crate::schedule::{CellCount, LinkKind, MAX_STREAMS, Span, UnixTime};
-use crate::stats::Picture;
+use crate::schedule::{Count, LinkKind, MAX_STREAMS, Span, UnixTime};
+use crate::stats::LogScaleDiagram;
 use crate::warning::PortFault;
 
 /// A stream that has been silent this long is among the first to be dropped when there are too many.
@@ -31,15 +31,15 @@ pub(crate) struct Meter {
     listening_since: u64,
     /// Set once it has stopped listening.
     finished: Option<Moment>,
-    flows: Vec<Flow>,
-    places: BTreeMap<FlowId, usize>,
+    rx_streams: Vec<RxStream>,
+    places: BTreeMap<RxStreamId, usize>,
     /// The place of the last cell's flow, which the next is likely to share.
     latest: usize,
     totals: Totals,
     /// The run that sets the total's clock.
     newest_run: Option<u32>,
     /// The most cells that a frame is known to hold.
-    cells_per_frame: CellCount,
+    cells_per_frame: Count,
     host: HostBlame,
     /// One for each run of packets.
     unwrappers: BTreeMap<u32, Unwrapper>,
@@ -77,12 +77,12 @@ impl Meter {
             own_run: None,
             listening_since: now,
             finished: None,
-            flows: Vec::new(),
+            rx_streams: Vec::new(),
             places: BTreeMap::new(),
             latest: 0,
             totals: Totals::default(),
             newest_run: None,
-            cells_per_frame: CellCount(1),
+            cells_per_frame: Count(1),
             host: HostBlame::default(),
             unwrappers: BTreeMap::new(),
             packet_bin: OTHER_SENDERS_BIN,
@@ -93,8 +93,8 @@ impl Meter {
     /// A meter for a run that this process will begin at `start`. All else is foreign to it.
     pub fn for_run(run: &ExpectedRun, start: UnixTime) -> Self {
         let mut meter = Self::for_remote_run(run, start);
-        for flow in &mut meter.flows {
-            flow.shares_clock = true;
+        for rx_stream in &mut meter.rx_streams {
+            rx_stream.shares_clock = true;
         }
         if run.link_kind == LinkKind::Packets {
             meter.unwrappers.insert(run.run_id, Unwrapper::own(start.0));
@@ -107,7 +107,7 @@ impl Meter {
         let mut meter = Self {
             own_run: Some(OwnRun { run_id: run.run_id, start, kind: run.link_kind, wait: Span(run.wait_nanos) }),
             newest_run: Some(run.run_id),
-            cells_per_frame: CellCount(run.cells_per_frame.into()),
+            cells_per_frame: Count(run.cells_per_frame.into()),
             packet_bin: Span(run.bin_nanos),
             arrivals: run.logs_arrivals.then(Vec::new),
             ..Self::new(start)
@@ -115,21 +115,21 @@ impl Meter {
         meter.totals.has_cells = run.link_kind == LinkKind::Cells;
         meter.totals.has_packets = run.link_kind == LinkKind::Packets;
         for &stream in &run.streams {
-            let place = meter.admit(Flow::own(run.run_id, stream, start.0));
-            meter.flows[place].shares_clock = false;
+            let place = meter.admit(RxStream::own(run.run_id, stream, start.0));
+            meter.rx_streams[place].shares_clock = false;
         }
         meter
     }
 
     /// The places of those of its run's streams that it has, each with its count. The first has the index `first_stream`.
-    fn own_places(&self, first_stream: usize, counts: &[CellCount]) -> Vec<(usize, u64)> {
+    fn own_places(&self, first_stream: usize, counts: &[Count]) -> Vec<(usize, u64)> {
         let place = |stream: usize| self.places.get(&(self.own_run?.run_id, stream as u16)).copied();
         (first_stream..).zip(counts).filter_map(|(stream, count)| Some((place(stream)?, count.0))).collect()
     }
 
     /// Counts a cell of a stream that it does not expect, and says whether that is of its run at all.
     #[cold]
-    fn count_stray(&mut self, (run_id, stream): FlowId, end_of_run: bool) -> bool {
+    fn count_stray(&mut self, (run_id, stream): RxStreamId, end_of_run: bool) -> bool {
         let is_ours = self.own_run.is_some_and(|run| run.run_id == run_id) && usize::from(stream) < MAX_STREAMS;
         if is_ours && !end_of_run {
             *self.totals.wrong_port.entry(stream).or_default() += 1;
@@ -138,8 +138,8 @@ impl Meter {
     }
 
     #[inline]
-    fn place_of(&self, id: FlowId) -> Option<usize> {
-        let same = self.flows.get(self.latest).is_some_and(|flow| flow.id == id).then_some(self.latest);
+    fn place_of(&self, id: RxStreamId) -> Option<usize> {
+        let same = self.rx_streams.get(self.latest).is_some_and(|rx_stream| rx_stream.id == id).then_some(self.latest);
         same.or_else(|| self.places.get(&id).copied())
     }
 
@@ -152,30 +152,30 @@ impl Meter {
     fn count(&mut self, place: usize, payload: &Payload, weight: Weight, arrived: u64, delivery: Delivery) -> Counted {
         self.latest = place;
         self.totals.flooded += u64::from(delivery == Delivery::OnlyFlooded && !payload.end_of_run);
-        if self.flows[place].delivery != delivery && !self.change_delivery(place, delivery) {
+        if self.rx_streams[place].delivery != delivery && !self.change_delivery(place, delivery) {
             return Counted::Otherwise;
         }
-        let flow = &mut self.flows[place];
-        let since = flow.last_heard;
-        let (length, sent_over) = flow.hear(payload, arrived);
+        let rx_stream = &mut self.rx_streams[place];
+        let since = rx_stream.last_heard;
+        let (length, sent_over) = rx_stream.hear(payload, arrived);
         let gap = Gap {
             since,
             length,
             sent_over,
-            missing: payload.sequence.saturating_sub(flow.sequence.next()),
-            newly_missing: payload.sequence.saturating_sub(flow.sequence.known()),
+            missing: payload.sequence.saturating_sub(rx_stream.sequence.next()),
+            newly_missing: payload.sequence.saturating_sub(rx_stream.sequence.known()),
         };
         if payload.end_of_run {
-            if !flow.sequence.ended() {
-                flow.sequence.end(payload.sequence);
+            if !rx_stream.sequence.ended() {
+                rx_stream.sequence.end(payload.sequence);
                 self.account_for(place, gap);
             }
             return Counted::AsEnd;
         }
-        let arrival = flow.sequence.arrive(payload.sequence);
+        let arrival = rx_stream.sequence.arrive(payload.sequence);
         let is_new = matches!(arrival, Arrival::Ahead | Arrival::Reordered);
         if is_new {
-            flow.time(payload, arrived);
+            rx_stream.time(payload, arrived);
             if let Some(log) = self.arrivals.as_mut().filter(|log| log.len() < LoggedArrival::MOST) {
                 let sent = payload.due.wrapping_add(payload.lateness.into());
                 let delay_nanos = arrived.wrapping_sub(sent).cast_signed();
@@ -183,8 +183,8 @@ impl Meter {
             }
         }
         let is_first = payload.sequence == 0;
-        flow.stats.count(arrival, weight, arrived, &flow.clock, is_first);
-        if self.newest_run == Some(payload.run_id) && flow.sets_clock {
+        rx_stream.stats.count(arrival, weight, arrived, &rx_stream.clock, is_first);
+        if self.newest_run == Some(payload.run_id) && rx_stream.sets_clock {
             self.totals.clock.learn(payload, arrived);
         }
         self.totals.stats.count(arrival, weight, arrived, &self.totals.clock, is_first);
@@ -197,52 +197,52 @@ impl Meter {
     /// Says whether a cell that came in another way than the stream's last one counts.
     #[cold]
     fn change_delivery(&mut self, place: usize, delivery: Delivery) -> bool {
-        let flow = &mut self.flows[place];
-        match flow.delivery {
+        let rx_stream = &mut self.rx_streams[place];
+        match rx_stream.delivery {
             Delivery::Addressed => return false,
             Delivery::NoneYet => {}
             // The device does answer, so the flooded cells were only copies of what it was sent.
             Delivery::OnlyFlooded => {
-                self.totals.stats.forget(&flow.stats);
-                flow.clear();
+                self.totals.stats.forget(&rx_stream.stats);
+                rx_stream.clear();
                 if let Some(log) = &mut self.arrivals {
-                    log.retain(|arrival| arrival.stream != flow.id.1);
+                    log.retain(|arrival| arrival.stream != rx_stream.id.1);
                 }
             }
         }
-        flow.delivery = delivery;
+        rx_stream.delivery = delivery;
         true
     }
 
     /// Puts the cells that are missing before a stream's newest down to this host, or else perhaps to an outage.
     #[inline]
     fn account_for(&mut self, place: usize, gap: Gap) {
-        let flow = &mut self.flows[place];
-        let dropped = self.host.explain(&mut flow.unexplained, gap.newly_missing, gap.since);
+        let rx_stream = &mut self.rx_streams[place];
+        let dropped = self.host.explain(&mut rx_stream.unexplained, gap.newly_missing, gap.since);
         if gap.missing > 0 {
-            if gap.since >= self.host.deaf_until {
-                flow.outages.add(gap.length, gap.missing - dropped, gap.sent_over);
+            if gap.since >= self.host.port_down_until {
+                rx_stream.outages.add(gap.length, gap.missing - dropped, gap.sent_over);
             }
             self.blame_host(place, dropped);
         }
     }
 
     fn blame_host(&mut self, place: usize, cells: u64) {
-        for stats in [&mut self.flows[place].stats, &mut self.totals.stats] {
+        for stats in [&mut self.rx_streams[place].stats, &mut self.totals.stats] {
             stats.host_drops = stats.host_drops.saturating_add(cells);
         }
     }
 
     fn match_drops(&mut self) {
-        for place in 0..self.flows.len() {
-            let cells = self.host.match_drops(&mut self.flows[place].unexplained);
+        for place in 0..self.rx_streams.len() {
+            let cells = self.host.match_drops(&mut self.rx_streams[place].unexplained);
             self.blame_host(place, cells);
         }
     }
 
     /// Notes that the socket's buffer dropped `reads` reads, of at most `frames_each` frames, before the next frame.
     pub fn buffer_overflowed(&mut self, reads: u64, frames_each: u64) {
-        self.host.overflowed(reads, CellCount(frames_each * self.cells_per_frame.0));
+        self.host.overflowed(reads, Count(frames_each * self.cells_per_frame.0));
     }
 
     pub fn hear_of_port(&mut self, news: PortNews<'_>, UnixTime(now): UnixTime) {
@@ -252,22 +252,22 @@ impl Meter {
         }
         self.host.port_dropped(news.dropped_at.unwrap_or(news.name), news.frames_dropped, self.cells_per_frame);
         self.match_drops();
-        let last_arrival = self.flows.iter().map(|flow| flow.last_heard).max().unwrap_or(0);
-        self.host.age(last_arrival, self.flows.iter_mut().map(|flow| &mut flow.unexplained));
+        let last_arrival = self.rx_streams.iter().map(|rx_stream| rx_stream.last_heard).max().unwrap_or(0);
+        self.host.age(last_arrival, self.rx_streams.iter_mut().map(|rx_stream| &mut rx_stream.unexplained));
     }
 
     /// Notes frames and cells of its own run that counted as sent, and may never have left this host.
-    pub fn sender_dropped(&mut self, frames: u64, CellCount(cells): CellCount) {
-        self.host.may_have_dropped(CellCount(frames * self.cells_per_frame.0 + cells));
+    pub fn sender_dropped(&mut self, frames: u64, Count(cells): Count) {
+        self.host.may_have_dropped(Count(frames * self.cells_per_frame.0 + cells));
         self.match_drops();
     }
 
     /// Tells a meter [`for_run`](Self::for_run) what each stream from `first_stream` on had sent by `now`, so that it sees an outage while that
     /// lasts.
-    pub fn note_sent(&mut self, first_stream: usize, sent: &[CellCount], UnixTime(now): UnixTime) {
+    pub fn note_sent(&mut self, first_stream: usize, sent: &[Count], UnixTime(now): UnixTime) {
         let Some(run) = self.own_run.filter(|_| self.finished.is_none()) else { return };
         for (place, sent) in self.own_places(first_stream, sent) {
-            if self.flows[place].note_sent(sent, now, run.wait) {
+            if self.rx_streams[place].note_sent(sent, now, run.wait) {
                 self.expect(place, sent);
             }
         }
@@ -275,21 +275,21 @@ impl Meter {
 
     /// Counts a stream's cells up to the number `sent` as lost, until they arrive.
     fn expect(&mut self, place: usize, sent: u64) {
-        let flow = &mut self.flows[place];
-        let newly_missing = sent.saturating_sub(flow.sequence.known());
-        flow.sequence.expect(sent);
-        let dropped = self.host.explain(&mut flow.unexplained, newly_missing, flow.last_heard);
+        let rx_stream = &mut self.rx_streams[place];
+        let newly_missing = sent.saturating_sub(rx_stream.sequence.known());
+        rx_stream.sequence.expect(sent);
+        let dropped = self.host.explain(&mut rx_stream.unexplained, newly_missing, rx_stream.last_heard);
         self.blame_host(place, dropped);
     }
 
     /// Ends the listening. A meter [`for_run`](Self::for_run) takes what each stream `sent` in all, in case no
     /// end-of-run cell got through. If the wait for the last cells was `cut_short`, those are unknown and not lost.
-    pub fn finish(&mut self, sent: &[CellCount], cut_short: bool, now: UnixTime) {
+    pub fn finish(&mut self, sent: &[Count], cut_short: bool, now: UnixTime) {
         self.note_sent(0, sent, now);
         for (place, sent) in self.own_places(0, sent) {
-            if !cut_short || sent <= self.flows[place].sequence.known() {
+            if !cut_short || sent <= self.rx_streams[place].sequence.known() {
                 self.expect(place, sent);
-                self.flows[place].sequence.end(sent);
+                self.rx_streams[place].sequence.end(sent);
             }
         }
         self.match_drops();
@@ -297,83 +297,85 @@ impl Meter {
     }
 
     #[cold]
-    fn discover(&mut self, flow: Flow) -> usize {
-        if !self.follows_run(flow.id.0) {
+    fn discover(&mut self, rx_stream: RxStream) -> usize {
+        if !self.follows_run(rx_stream.id.0) {
             // The silence or overlap between two runs says nothing about either.
             self.totals.stats.forget_estimate();
             self.totals.clock = SlotClock::default();
-            self.newest_run = Some(flow.id.0);
+            self.newest_run = Some(rx_stream.id.0);
         }
-        self.admit(flow)
+        self.admit(rx_stream)
     }
 
     fn follows_run(&self, run_id: u32) -> bool {
         self.places.range((run_id, 0)..=(run_id, u16::MAX)).next().is_some()
     }
 
-    fn admit(&mut self, flow: Flow) -> usize {
-        if self.flows.len() == MAX_FLOWS {
+    fn admit(&mut self, rx_stream: RxStream) -> usize {
+        if self.rx_streams.len() == MAX_RX_STREAMS {
             self.retire();
         }
-        self.totals.has_cells |= flow.marks.is_none();
-        self.totals.has_packets |= flow.marks.is_some();
-        self.places.insert(flow.id, self.flows.len());
-        self.flows.push(flow);
-        self.flows.len() - 1
+        self.totals.has_cells |= rx_stream.marks.is_none();
+        self.totals.has_packets |= rx_stream.marks.is_some();
+        self.places.insert(rx_stream.id, self.rx_streams.len());
+        self.rx_streams.push(rx_stream);
+        self.rx_streams.len() - 1
     }
 
     /// Drops the stream that matters least, so that a flood of run ids cannot push out a real one.
     fn retire(&mut self) {
-        let now = self.flows.iter().map(|flow| flow.last_heard).max().unwrap_or(0);
-        let worth = |flow: &Flow| {
-            let live = !flow.sequence.ended() && Span(now - flow.last_heard) < IDLE;
-            (if live { flow.stats.received() } else { 0 }, flow.last_heard)
+        let now = self.rx_streams.iter().map(|rx_stream| rx_stream.last_heard).max().unwrap_or(0);
+        let worth = |rx_stream: &RxStream| {
+            let live = !rx_stream.sequence.ended() && Span(now - rx_stream.last_heard) < IDLE;
+            (if live { rx_stream.stats.received() } else { 0 }, rx_stream.last_heard)
         };
-        let Some(place) = (0..self.flows.len()).min_by_key(|&place| worth(&self.flows[place])) else { return };
-        let flow = self.flows.swap_remove(place);
-        self.places.remove(&flow.id);
-        self.places.extend(self.flows.get(place).map(|moved| (moved.id, place)));
-        if !self.follows_run(flow.id.0) {
-            self.unwrappers.remove(&flow.id.0);
+        let Some(place) = (0..self.rx_streams.len()).min_by_key(|&place| worth(&self.rx_streams[place])) else {
+            return;
+        };
+        let rx_stream = self.rx_streams.swap_remove(place);
+        self.places.remove(&rx_stream.id);
+        self.places.extend(self.rx_streams.get(place).map(|moved| (moved.id, place)));
+        if !self.follows_run(rx_stream.id.0) {
+            self.unwrappers.remove(&rx_stream.id.0);
         }
-        for other in self.flows.iter_mut().filter(|other| other.id.0 == flow.id.0) {
+        for other in self.rx_streams.iter_mut().filter(|other| other.id.0 == rx_stream.id.0) {
             other.last_stream = None;
         }
         // If it comes back, what it had sent must not count as lost.
-        self.listening_since = self.listening_since.max(flow.last_heard);
+        self.listening_since = self.listening_since.max(rx_stream.last_heard);
         self.totals.retired += 1;
-        self.totals.of_retired.merge(&flow.findings(false, false));
-        if usize::from(flow.id.1) < MAX_STREAMS {
-            *self.totals.received_by_retired.entry(flow.id.1).or_default() += flow.stats.received();
+        self.totals.of_retired.merge(&rx_stream.findings(false, false));
+        if usize::from(rx_stream.id.1) < MAX_STREAMS {
+            *self.totals.received_by_retired.entry(rx_stream.id.1).or_default() += rx_stream.stats.received();
         }
     }
 
     /// Begins the estimates anew for a stream of a meter [`for_run`](Self::for_run), and for the total.
     pub fn restart_estimate(&mut self, stream: usize, UnixTime(time): UnixTime) {
-        for (place, _) in self.own_places(stream, &[CellCount(0)]) {
-            self.flows[place].stats.restart_estimate(time);
+        for (place, _) in self.own_places(stream, &[Count(0)]) {
+            self.rx_streams[place].stats.restart_estimate(time);
             self.totals.stats.restart_estimate(time);
         }
     }
 
-    pub fn picture(&self) -> Option<Picture> {
-        self.totals.stats.picture(&self.totals.clock)
+    pub fn log_scale_diagram(&self) -> Option<LogScaleDiagram> {
+        self.totals.stats.log_scale_diagram(&self.totals.clock)
     }
 
     /// The cells that have arrived, or that this host is known to have dropped.
-    pub fn cells_accounted_for(&self) -> CellCount {
-        CellCount(self.totals.stats.received().saturating_add(self.totals.stats.host_drops))
+    pub fn cells_accounted_for(&self) -> Count {
+        Count(self.totals.stats.received().saturating_add(self.totals.stats.host_drops))
     }
 
     pub fn longest_delay(&self) -> Span {
-        self.flows.iter().map(Flow::longest_delay).max().unwrap_or_default()
+        self.rx_streams.iter().map(RxStream::longest_delay).max().unwrap_or_default()
     }
 
-    pub fn report(&self, UnixTime(now): UnixTime) -> Report {
-        let flows: Vec<_> = self.places.values().map(|&place| &self.flows[place]).collect();
+    pub fn report(&self, UnixTime(now): UnixTime) -> RxSummary {
+        let rx_streams: Vec<_> = self.places.values().map(|&place| &self.rx_streams[place]).collect();
         let moment = self.finished.unwrap_or(Moment { now, is_last: false, cut_short: false });
         let arrivals = self.arrivals.as_deref().filter(|_| moment.is_last).unwrap_or_default().into();
-        Report { arrivals, ..Report::new(&flows, &self.totals, &self.host, self.own_run.is_some(), moment) }
+        RxSummary { arrivals, ..RxSummary::new(&rx_streams, &self.totals, &self.host, self.own_run.is_some(), moment) }
     }
 }
 

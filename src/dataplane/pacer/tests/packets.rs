@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::super::*;
 use crate::config::RunConfig;
-use crate::dataplane::meter::{ExpectedRun, ExpectedStream, Meter, Report};
+use crate::dataplane::meter::{ExpectedRun, ExpectedStream, Meter, RxSummary};
 use crate::dataplane::wire::{Headers, Inbound};
 use crate::schedule::{Run, RunTime, Slot, Span, UnixTime};
 
@@ -17,7 +17,7 @@ struct Sent {
     /// The time and bytes of each frame that the kernel took.
     frames: Vec<(u64, Vec<u8>)>,
     counters: Snapshot,
-    received: Report,
+    received: RxSummary,
 }
 
 /// The host stalls for `stall` every 100 ms. `kernel` gives (sent, failed) for a number of frames.

@@ -9,7 +9,7 @@ use super::names::Role;
 use super::shape::Shape;
 use super::time::TimeReader;
 use crate::files::input::error::InputError;
-use crate::files::input::options::{Count, Meaning, Options};
+use crate::files::input::options::{Meaning, Options, Quantity};
 use crate::files::input::spacing::Spacing;
 use crate::files::input::unit::{Measure, Unit};
 
@@ -150,7 +150,7 @@ impl Plan {
 }
 
 fn is_binned(options: &Options) -> bool {
-    options.bin.is_some() || options.count == Count::Packets || options.meaning == Some(Meaning::Packets)
+    options.bin.is_some() || options.count == Quantity::Packets || options.meaning == Some(Meaning::Packets)
 }
 
 /// The column that is most like times. Of equals, the first.
@@ -269,7 +269,7 @@ fn choose_values<'a>(
     let by_size = || only(&|column| Some(column.role) == best_rank.map(|rank| Role::Size { rank }));
     // Bytes beside frames, as tshark counts them, are two measures of the same traffic.
     let measure = |column: &Column| Unit::of_name(&column.name).measure;
-    let wanted = if options.count == Count::Packets { Measure::Packets } else { Measure::Bytes };
+    let wanted = if options.count == Quantity::Packets { Measure::Packets } else { Measure::Bytes };
     let are_measures = candidates.len() == 2
         && candidates.iter().all(|column| matches!(measure(column), Measure::Bytes | Measure::Packets));
     let by_measure = || only(&|column| are_measures && measure(column) == wanted);
@@ -331,7 +331,7 @@ impl Timing {
             _ if !could_be_sizes => false,
             (_, Role::Size { rank }) if largest <= LARGEST_PACKET => rank == 0 || !is_polled,
             _ if values.kind == Kind::Rising && largest > LARGEST_PACKET => false,
-            _ if self.is_even() => options.count == Count::Packets || (options.bin.is_some() && !is_polled),
+            _ if self.is_even() => options.count == Quantity::Packets || (options.bin.is_some() && !is_polled),
             _ => {
                 largest <= LARGEST_PACKET
                     || !self.spacing.is_some_and(|spacing| spacing.is_on_grid || spacing.is_steady)

@@ -1,7 +1,7 @@
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::files::input::{self, Bin, Count, Options, Series};
+use crate::files::input::{self, Bin, Options, Quantity, Series};
 
 const PLAIN: Options = Options::new(|_| None);
 
@@ -125,7 +125,7 @@ fn times_packets_and_runs_are_told_by_their_content() {
     let series = read(&packets, &tenth).unwrap();
     assert_eq!((series.values, series.packets, series.bytes), (vec![1560.0, 160.0, 0.0, 64.0], Some(7), Some(1883)));
     assert_eq!(
-        read(&packets, &Options { count: Count::Packets, ..tenth.clone() }).unwrap().values,
+        read(&packets, &Options { count: Quantity::Packets, ..tenth.clone() }).unwrap().values,
         [2.0, 3.0, 0.0, 1.0]
     );
     assert_eq!(read(&times.join("\n"), &tenth).unwrap().values, [2.0, 3.0, 0.0, 1.0]);

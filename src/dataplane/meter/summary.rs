@@ -6,12 +6,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::expected::LoggedArrival;
-use super::flow::{Delivery, Flow, MAX_FLOWS, StreamReport};
 use super::headers::Merges;
 use super::host_blame::HostBlame;
+use super::rx_stream::{Delivery, MAX_RX_STREAMS, RxStream, RxStreamSummary};
 use super::silence::{Outages, SHORTEST_OUTAGE};
 use super::slot_clock::SlotClock;
-use super::stream_stats::{Figures, Findings, MarkFigures, StreamStats};
+use super::stream_stats::{Findings, MarkFigures, RxFigures, StreamStats};
 use crate::schedule::{LinkKind, MAX_STREAMS, Span};
 use crate::warning::{Misrouting, PortFault, Warning, Warnings};
 
@@ -19,12 +19,12 @@ use crate::warning::{Misrouting, PortFault, Warning, Warnings};
 const MISSED_AFTER: Span = Span::seconds(2);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Report {
+pub(crate) struct RxSummary {
     /// `None` if it has heard neither cells nor packets, or both.
     #[serde(default)]
     pub link_kind: Option<LinkKind>,
     #[serde(flatten)]
-    pub figures: Figures,
+    pub figures: RxFigures,
     #[serde(flatten)]
     pub outages: Outages,
     pub frames_foreign: u64,
@@ -43,7 +43,7 @@ pub(crate) struct Report {
     pub started_late: bool,
     pub delay_depends_on_clocks: bool,
     pub streams_retired: u64,
-    pub streams: Vec<StreamReport>,
+    pub streams: Vec<RxStreamSummary>,
     #[serde(flatten)]
     pub warnings: Warnings,
     /// The cells received with each stream index, over all runs.
@@ -93,28 +93,34 @@ struct Uncounted {
     outage_after_late_start: Option<Span>,
 }
 
-impl Report {
-    /// `flows` are in order of run id and stream.
-    pub(super) fn new(flows: &[&Flow], totals: &Totals, host: &HostBlame, is_own: bool, moment: Moment) -> Self {
+impl RxSummary {
+    /// `rx_streams` are in order of run id and stream.
+    pub(super) fn new(
+        rx_streams: &[&RxStream],
+        totals: &Totals,
+        host: &HostBlame,
+        is_own: bool,
+        moment: Moment,
+    ) -> Self {
         let mut all = totals.of_retired.clone();
         let mut received_by_index = totals.received_by_retired.clone();
         let mut streams = Vec::new();
         let mut outages = Outages::default();
         let mut uncounted = Uncounted::default();
         let mut misroutings = BTreeSet::new();
-        let runs = || flows.chunk_by(|one, other| one.id.0 == other.id.0);
+        let runs = || rx_streams.chunk_by(|one, other| one.id.0 == other.id.0);
         let newest_run_began = runs().map(|run| heard(run).start).max().unwrap_or(0);
         for run in runs() {
             // A sender that died and was started again has left its old run silent for good.
             let is_replaced = newest_run_began > heard(run).end;
             let mut of_run = Outages::default();
             let mut merges = Merges::default();
-            for flow in run {
-                let is_merged = merges.is_merged(&flow.headers);
-                misroutings.extend(flow.headers.misroutings(is_merged));
-                let findings = flow.findings(moment.cut_short, is_merged);
-                let mut stream = flow.report(&findings);
-                if let Some(silence) = uncounted.note_silences(flow, moment).filter(|_| !is_replaced) {
+            for rx_stream in run {
+                let is_merged = merges.is_merged(&rx_stream.headers);
+                misroutings.extend(rx_stream.headers.misroutings(is_merged));
+                let findings = rx_stream.findings(moment.cut_short, is_merged);
+                let mut stream = rx_stream.report(&findings);
+                if let Some(silence) = uncounted.note_silences(rx_stream, moment).filter(|_| !is_replaced) {
                     stream.outages.silent_seconds = silence.as_seconds();
                 }
                 all.merge(&findings);
@@ -128,7 +134,7 @@ impl Report {
             outages = outages.plus(of_run);
         }
         let is_dropped_whole =
-            |stream: &&StreamReport| stream.figures.cells_received == 0 && stream.figures.cells_lost > 0;
+            |stream: &&RxStreamSummary| stream.figures.cells_received == 0 && stream.figures.cells_lost > 0;
         let dropped_whole: Vec<_> = streams.iter().filter(is_dropped_whole).map(|stream| stream.stream).collect();
 
         let link_kind = match (totals.has_cells, totals.has_packets) {
@@ -159,12 +165,13 @@ impl Report {
             arrivals: Arc::default(),
         };
         report.figures.cells_wrong_port = totals.wrong_port.values().sum();
-        let before_any_run =
-            !flows.is_empty() && totals.retired == 0 && flows.iter().all(|flow| flow.began_after(host.deaf_until));
+        let before_any_run = !rx_streams.is_empty()
+            && totals.retired == 0
+            && rx_streams.iter().all(|rx_stream| rx_stream.began_after(host.port_down_until));
         let mut warnings = host.warnings(report.figures.cells_lost, report.figures.host_drops, before_any_run);
         let heard_nothing = report.figures.cells_received == 0;
-        let was_deaf = heard_nothing && !warnings.is_empty();
-        if flows.iter().any(|flow| flow.delivery == Delivery::OnlyFlooded) {
+        let port_was_down = heard_nothing && !warnings.is_empty();
+        if rx_streams.iter().any(|rx_stream| rx_stream.delivery == Delivery::OnlyFlooded) {
             warnings.push(Warning::Flooded { cells: totals.flooded });
         }
         if totals.looped > 0 {
@@ -174,9 +181,9 @@ impl Report {
         if heard_nothing && report.figures.cells_corrupt > 0 {
             warnings.push(Warning::AllCorrupt { cells: report.figures.cells_corrupt });
         }
-        if heard_nothing && !was_deaf && (report.figures.cells_lost > 0 || (moment.is_last && !is_own)) {
+        if heard_nothing && !port_was_down && (report.figures.cells_lost > 0 || (moment.is_last && !is_own)) {
             warnings.push(Warning::NothingArrived);
-        } else if !was_deaf {
+        } else if !port_was_down {
             warnings.extend(report.warnings_of_silence(uncounted, dropped_whole));
         }
         warnings.extend(report.warnings_of_cells(misroutings.into_iter().collect()));
@@ -194,7 +201,7 @@ impl Report {
             warnings.push(Warning::CellsTooLate);
         }
         if self.streams_retired > 0 {
-            warnings.push(Warning::TooManyStreams { limit: MAX_FLOWS, retired: self.streams_retired });
+            warnings.push(Warning::TooManyStreams { limit: MAX_RX_STREAMS, retired: self.streams_retired });
         }
         if self.figures.cells_unknown > 0 {
             warnings.push(Warning::CellsUnknown { cells: self.figures.cells_unknown });
@@ -226,7 +233,7 @@ impl Report {
     }
 
     fn warnings_of_cells(&self, ways: Vec<Misrouting>) -> Vec<Warning> {
-        let Figures { cells_misrouted, cells_wrong_port, cells_tagged, cells_duplicated, .. } = self.figures;
+        let RxFigures { cells_misrouted, cells_wrong_port, cells_tagged, cells_duplicated, .. } = self.figures;
         let mut warnings = Vec::new();
         if cells_misrouted > 0 {
             warnings.push(Warning::Misrouted { cells: cells_misrouted, ways });
@@ -251,9 +258,9 @@ impl Report {
 
 impl Uncounted {
     /// Gives the stream's silence now, if that is unusual.
-    fn note_silences(&mut self, flow: &Flow, moment: Moment) -> Option<Span> {
-        self.outage_after_late_start = self.outage_after_late_start.max(flow.outage_after_late_start());
-        let silence = flow.unusual_silence(moment.now, moment.is_last)?;
+    fn note_silences(&mut self, rx_stream: &RxStream, moment: Moment) -> Option<Span> {
+        self.outage_after_late_start = self.outage_after_late_start.max(rx_stream.outage_after_late_start());
+        let silence = rx_stream.unusual_silence(moment.now, moment.is_last)?;
         self.silent_streams += 1;
         self.longest_silence = self.longest_silence.max(silence);
         Some(silence)
@@ -261,12 +268,12 @@ impl Uncounted {
 
     /// Finds the streams of a run that its cells tell of, and of which none has come. If there are any and the run goes
     /// on, it gives how long they have been missing.
-    fn note_missing_streams(&mut self, run: &[&Flow], moment: Moment) -> Option<Span> {
-        let last_stream = run.iter().try_fold(0, |last, flow| Some(flow.last_stream?.max(last)))?;
+    fn note_missing_streams(&mut self, run: &[&RxStream], moment: Moment) -> Option<Span> {
+        let last_stream = run.iter().try_fold(0, |last, rx_stream| Some(rx_stream.last_stream?.max(last)))?;
         let heard = heard(run);
         let heard_for = Span(heard.end - heard.start);
         // Every stream sends end-of-run cells, even one that had no other.
-        let has_ended = run.iter().any(|flow| flow.sequence.ended());
+        let has_ended = run.iter().any(|rx_stream| rx_stream.sequence.ended());
         let is_due = if moment.is_last {
             has_ended || heard_for > SHORTEST_OUTAGE
         } else {
@@ -274,7 +281,7 @@ impl Uncounted {
         };
         let before = self.missing_streams.len();
         for stream in (0..=last_stream).take(if is_due { MAX_STREAMS } else { 0 }) {
-            if run.binary_search_by_key(&stream, |flow| flow.id.1).is_err() {
+            if run.binary_search_by_key(&stream, |rx_stream| rx_stream.id.1).is_err() {
                 self.missing_streams.push(stream);
             }
         }
@@ -283,7 +290,7 @@ impl Uncounted {
 }
 
 /// From the first cell of a run to its latest.
-fn heard(run: &[&Flow]) -> std::ops::Range<u64> {
-    let first = run.iter().map(|flow| flow.first_heard).min().unwrap_or(0);
-    first..run.iter().map(|flow| flow.last_heard).max().unwrap_or(first)
+fn heard(run: &[&RxStream]) -> std::ops::Range<u64> {
+    let first = run.iter().map(|rx_stream| rx_stream.first_heard).min().unwrap_or(0);
+    first..run.iter().map(|rx_stream| rx_stream.last_heard).max().unwrap_or(first)
 }

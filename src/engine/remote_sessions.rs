@@ -2,24 +2,24 @@
 
 use super::protocol::{Announcement, Progress, Update};
 use crate::dataplane::meter::Meter;
-use crate::schedule::{CellCount, Span, UnixTime};
+use crate::schedule::{Count, Span, UnixTime};
 use crate::warning::Warning;
 
 /// Every frame is given to each.
-const MAX_GUESTS: usize = 8;
+const MAX_SESSIONS: usize = 8;
 /// A run whose sender has said nothing for this long is forgotten.
 const FORGOTTEN_AFTER: Span = Span::seconds(30);
 /// After the end it goes on for this long, so that the watch on the interface has looked twice more.
 const LAST_LOOKS: Span = Span::millis(120);
 
 #[derive(Default)]
-pub(super) struct Guests {
-    guests: Vec<Guest>,
+pub(super) struct RemoteSessions {
+    remote_sessions: Vec<RemoteSession>,
     /// Set once the receiver reads no more, when every count would be wrong.
     pub is_closed: bool,
 }
 
-struct Guest {
+struct RemoteSession {
     run_id: u32,
     meter: Meter,
     /// The sender's last word, and when it came.
@@ -31,37 +31,37 @@ struct Guest {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum GuestError {
-    #[error("it is counting for {MAX_GUESTS} runs already")]
+pub(crate) enum SessionError {
+    #[error("it is counting for {MAX_SESSIONS} runs already")]
     TooMany,
     #[error("it has stopped listening")]
     Closed,
     #[error("it does not know this run: it has been started again, or has not heard of the run for {FORGOTTEN_AFTER}")]
     UnknownRun,
     #[error("the description of the run is not valid")]
-    Unsound,
+    InvalidRequest,
 }
 
-impl Guests {
+impl RemoteSessions {
     pub fn admit(
         &mut self,
         Announcement { run, starts_in_nanos }: &Announcement,
         now: UnixTime,
-    ) -> Result<(), GuestError> {
-        self.guests.retain(|guest| !guest.is_forgotten(now) && guest.run_id != run.run_id);
-        if self.guests.len() == MAX_GUESTS
-            && let Some(oldest_finished) = self.guests.iter().position(|guest| guest.finished)
+    ) -> Result<(), SessionError> {
+        self.remote_sessions.retain(|session| !session.is_forgotten(now) && session.run_id != run.run_id);
+        if self.remote_sessions.len() == MAX_SESSIONS
+            && let Some(oldest_finished) = self.remote_sessions.iter().position(|session| session.finished)
         {
-            self.guests.remove(oldest_finished);
+            self.remote_sessions.remove(oldest_finished);
         }
         if self.is_closed {
-            return Err(GuestError::Closed);
-        } else if !run.is_sound() || *starts_in_nanos > Span::CENTURY.0 {
-            return Err(GuestError::Unsound);
-        } else if self.guests.len() == MAX_GUESTS {
-            return Err(GuestError::TooMany);
+            return Err(SessionError::Closed);
+        } else if !run.is_valid() || *starts_in_nanos > Span::CENTURY.0 {
+            return Err(SessionError::InvalidRequest);
+        } else if self.remote_sessions.len() == MAX_SESSIONS {
+            return Err(SessionError::TooMany);
         }
-        self.guests.push(Guest {
+        self.remote_sessions.push(RemoteSession {
             run_id: run.run_id,
             meter: Meter::for_remote_run(run, UnixTime(now.0 + starts_in_nanos)),
             update: Update::default(),
@@ -79,24 +79,25 @@ impl Guests {
         update: Update,
         warnings: &[Warning],
         now: UnixTime,
-    ) -> Result<Progress, GuestError> {
-        let guest = self.guests.iter_mut().find(|guest| guest.run_id == run_id).ok_or(GuestError::UnknownRun)?;
-        if !update.is_sound() {
-            return Err(GuestError::Unsound);
-        } else if self.is_closed && !guest.finished {
-            return Err(GuestError::Closed);
+    ) -> Result<Progress, SessionError> {
+        let session =
+            self.remote_sessions.iter_mut().find(|session| session.run_id == run_id).ok_or(SessionError::UnknownRun)?;
+        if !update.is_valid() {
+            return Err(SessionError::InvalidRequest);
+        } else if self.is_closed && !session.finished {
+            return Err(SessionError::Closed);
         }
-        let wants_report = update.wants_report || guest.finished;
-        guest.hear(update, now);
+        let wants_report = update.wants_report || session.finished;
+        session.hear(update, now);
         let report = wants_report.then(|| {
-            let mut report = guest.meter.report(now);
+            let mut report = session.meter.report(now);
             report.warnings.list.extend_from_slice(warnings);
             report.into()
         });
         Ok(Progress {
-            cells_accounted_for: guest.meter.cells_accounted_for().0,
-            longest_delay_nanos: guest.meter.longest_delay().0,
-            finished: guest.finished,
+            cells_accounted_for: session.meter.cells_accounted_for().0,
+            longest_delay_nanos: session.meter.longest_delay().0,
+            finished: session.finished,
             report,
         })
     }
@@ -104,27 +105,27 @@ impl Guests {
     /// Those that still count.
     #[inline]
     pub fn meters(&mut self) -> impl Iterator<Item = &mut Meter> {
-        self.guests.iter_mut().filter(|guest| !guest.finished).map(|guest| &mut guest.meter)
+        self.remote_sessions.iter_mut().filter(|session| !session.finished).map(|session| &mut session.meter)
     }
 
     /// Whether a run is over, and waits only for the socket to be read up to its end.
     pub fn any_is_ending(&self) -> bool {
-        self.guests.iter().any(|guest| guest.ended.is_some() && !guest.finished)
+        self.remote_sessions.iter().any(|session| session.ended.is_some() && !session.finished)
     }
 
     /// Notes that every frame which arrived before `read_until` has been counted.
     pub fn settle(&mut self, read_until: UnixTime, now: UnixTime) {
-        self.guests.retain(|guest| !guest.is_forgotten(now));
-        for guest in self.guests.iter_mut().filter(|guest| !guest.finished) {
-            if guest.ended.is_some_and(|ended| read_until.0 >= ended.0 + LAST_LOOKS.0) {
-                guest.meter.finish(&counts(&guest.update), guest.update.cut_short == Some(true), now);
-                guest.finished = true;
+        self.remote_sessions.retain(|session| !session.is_forgotten(now));
+        for session in self.remote_sessions.iter_mut().filter(|session| !session.finished) {
+            if session.ended.is_some_and(|ended| read_until.0 >= ended.0 + LAST_LOOKS.0) {
+                session.meter.finish(&counts(&session.update), session.update.cut_short == Some(true), now);
+                session.finished = true;
             }
         }
     }
 }
 
-impl Guest {
+impl RemoteSession {
     fn hear(&mut self, update: Update, now: UnixTime) {
         self.last_contact = now;
         if self.ended.is_some() {
@@ -132,7 +133,7 @@ impl Guest {
         }
         self.meter.note_sent(0, &counts(&update), now);
         let frames = update.frames_dropped.saturating_sub(self.update.frames_dropped).min(u32::MAX.into());
-        self.meter.sender_dropped(frames, CellCount(update.cells_dropped.saturating_sub(self.update.cells_dropped)));
+        self.meter.sender_dropped(frames, Count(update.cells_dropped.saturating_sub(self.update.cells_dropped)));
         for &stream in &update.restarted {
             self.meter.restart_estimate(stream.into(), now);
         }
@@ -145,6 +146,6 @@ impl Guest {
     }
 }
 
-fn counts(update: &Update) -> Vec<CellCount> {
-    update.cells_sent.iter().copied().map(CellCount).collect()
+fn counts(update: &Update) -> Vec<Count> {
+    update.cells_sent.iter().copied().map(Count).collect()
 }

@@ -10,7 +10,7 @@ const GRID: usize = 4096;
 const TAIL_POINTS: usize = 60;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Outcome(pub(super) Vec<Hop>);
+pub(crate) struct ModelCounts(pub(super) Vec<Hop>);
 
 /// A queue, or one class in it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -11,20 +11,20 @@ use super::silence::{
     FEWEST_CELLS, IdleGaps, LONGEST_LAST_SILENCE, Outages, SHORTEST_OUTAGE, SHORTEST_SILENCE, SendTimes,
 };
 use super::slot_clock::SlotClock;
-use super::stream_stats::{Delays, Figures, Findings, StreamStats};
+use super::stream_stats::{Delays, Findings, RxFigures, StreamStats};
 use crate::dataplane::wire::{CellFollowers, Payload};
 use crate::schedule::Span;
 use crate::stats::{SignedHistogram, Variation};
 
 /// Streams that are followed at once: four senders with 256 each.
-pub(super) const MAX_FLOWS: usize = 1024;
+pub(super) const MAX_RX_STREAMS: usize = 1024;
 
 /// A run id and a stream index.
-pub(super) type FlowId = (u32, u16);
+pub(super) type RxStreamId = (u32, u16);
 
 #[derive(Clone, Debug)]
-pub(super) struct Flow {
-    pub id: FlowId,
+pub(super) struct RxStream {
+    pub id: RxStreamId,
     pub sequence: Sequence,
     pub stats: StreamStats,
     pub headers: Headers,
@@ -85,7 +85,7 @@ enum Sender {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct StreamReport {
+pub(crate) struct RxStreamSummary {
     pub run_id: u32,
     pub stream: u16,
     /// As most cells had them, after any switch.
@@ -97,12 +97,12 @@ pub(crate) struct StreamReport {
     pub started_late: bool,
     pub cells_before_start: u64,
     #[serde(flatten)]
-    pub figures: Figures,
+    pub figures: RxFigures,
     #[serde(flatten)]
     pub outages: Outages,
 }
 
-impl Flow {
+impl RxStream {
     /// A stream that its sender has announced, and will send from the time `start`.
     pub fn own(run_id: u32, ExpectedStream { index, clp, sets_clock }: ExpectedStream, start: u64) -> Self {
         let sender = Sender::Own { sent: 0, last_sent: start, waiting_since: None };
@@ -113,9 +113,9 @@ impl Flow {
 
     /// Another sender's stream, whose first cell has come.
     pub fn discovered(first: Payload, arrived: u64, listened: Span) -> Self {
-        let flow =
+        let rx_stream =
             Self::new((first.run_id, first.stream), arrived, Sender::Other { first, stated_age: None, listened });
-        Self { last_stream: Some(first.last_stream.max(first.stream)), ..flow }
+        Self { last_stream: Some(first.last_stream.max(first.stream)), ..rx_stream }
     }
 
     /// The same for a stream of packets.
@@ -124,7 +124,7 @@ impl Flow {
         Self { sender, marks: Some(Marks::default()), ..Self::discovered(first, arrived, listened) }
     }
 
-    fn new(id: FlowId, time: u64, sender: Sender) -> Self {
+    fn new(id: RxStreamId, time: u64, sender: Sender) -> Self {
         Self {
             id,
             sequence: Sequence::default(),
@@ -347,10 +347,10 @@ impl Flow {
         }
     }
 
-    pub fn report(&self, findings: &Findings) -> StreamReport {
+    pub fn report(&self, findings: &Findings) -> RxStreamSummary {
         let started_late = self.started_late();
         let header = self.headers.usual();
-        StreamReport {
+        RxStreamSummary {
             run_id: self.id.0,
             stream: self.id.1,
             vpi: header.map(|header| header.vpi),
