@@ -11,14 +11,15 @@ use crate::humanize;
 use crate::schedule::{LinkRate, NANOS_PER_SECOND, Span};
 use crate::stats::{SLOTS_PER_BIN, slots_per_bin};
 
-/// The most bins when their width is ours to choose.
+/// The most bins when the user has not chosen their width.
 const AUTOMATIC_SAMPLES: i64 = 1 << 21;
-/// Once there are too many bins, it follows this many more events, to name a width for all of a file that is not huge.
+/// Once there are too many bins, this many more events are read, so that the error can suggest a width that suits the
+/// whole file, unless the file is huge.
 const EVENTS_PAST_LIMIT: u64 = 1 << 20;
 
-/// Bins begin at multiples of their width. The one with the last event is not whole, and is left out.
+/// Bins begin at multiples of their width. The bin with the last event is not whole, and is left out.
 pub(super) struct Bins {
-    /// In ticks, which are slots or nanoseconds.
+    /// The width of a bin in ticks, which are slots or nanoseconds.
     width: i64,
     in_slots: bool,
     tick_seconds: Option<f64>,
@@ -27,7 +28,7 @@ pub(super) struct Bins {
     /// The number of the first bin.
     first: i64,
     values: VecDeque<f64>,
-    /// The ticks of the last bin, or none. Most events come in order, and so need no division.
+    /// The ticks of the last bin, or an empty range. Most events come in order, and so need no division.
     last_bin: Range<i64>,
     /// The earliest and latest tick.
     span: Option<(i64, i64)>,
@@ -36,7 +37,7 @@ pub(super) struct Bins {
 }
 
 impl Bins {
-    /// Ticks are nanoseconds. `link` gives slots a length, and the default bin its usual width.
+    /// Bins whose ticks are nanoseconds. `link` gives slots a length, and the default bin its usual width.
     pub fn of_time(options: &Options, link: Option<LinkRate>) -> Result<Self, InputError> {
         let slots = |slots| link.map(|link| link.time_of(slots).0);
         let (width, growth) = match options.bin {
@@ -47,7 +48,7 @@ impl Bins {
         Ok(Self::new(width, growth, false, Some(1.0 / NANOS_PER_SECOND as f64)))
     }
 
-    /// Ticks are slots. A time is rounded to whole slots, so that all bins are alike.
+    /// Bins whose ticks are slots. A width given as a time is rounded to whole slots, so that all bins are alike.
     pub fn of_slots(options: &Options, link: Option<LinkRate>) -> Result<Self, InputError> {
         let (width, growth) = match (options.bin, link) {
             (None, _) => (link.map_or(SLOTS_PER_BIN, slots_per_bin), Some(2)),
@@ -85,7 +86,7 @@ impl Bins {
             && let Some(last) = self.values.back_mut()
         {
             *last += weight;
-            self.follow_span(tick);
+            self.extend_span(tick);
         } else {
             self.add_to_any_bin(tick, weight);
         }
@@ -94,16 +95,16 @@ impl Bins {
     fn add_to_any_bin(&mut self, tick: i64, weight: f64) {
         if self.cover(tick) {
             let bin = tick.div_euclid(self.width);
-            let place = (bin - self.first) as usize;
-            self.values[place] += weight;
-            if place + 1 == self.values.len() {
+            let index = (bin - self.first) as usize;
+            self.values[index] += weight;
+            if index + 1 == self.values.len() {
                 self.last_bin = bin.saturating_mul(self.width)..bin.saturating_add(1).saturating_mul(self.width);
             }
         }
     }
 
     #[inline]
-    fn follow_span(&mut self, tick: i64) {
+    fn extend_span(&mut self, tick: i64) {
         let (earliest, latest) = self.span.get_or_insert((tick, tick));
         *earliest = tick.min(*earliest);
         *latest = tick.max(*latest);
@@ -120,11 +121,11 @@ impl Bins {
         }
     }
 
-    /// Makes a bin for `tick`, unless there would be too many. Then only the span is followed, so that
-    /// the refusal can name a width that would do.
+    /// Makes a bin for `tick`, or returns false if there would be too many. Then only the span is tracked, so that the
+    /// error can suggest a width that would do.
     #[inline]
     pub fn cover(&mut self, tick: i64) -> bool {
-        self.follow_span(tick);
+        self.extend_span(tick);
         (tick.div_euclid(self.width).wrapping_sub(self.first) as usize) < self.values.len() || self.grow()
     }
 
@@ -160,9 +161,9 @@ impl Bins {
         let first = self.first.div_euclid(factor);
         let mut wider = VecDeque::new();
         for (bin, value) in (self.first..).zip(&self.values) {
-            let place = (bin.div_euclid(factor) - first) as usize;
-            wider.resize(place + 1, 0.0);
-            wider[place] += value;
+            let index = (bin.div_euclid(factor) - first) as usize;
+            wider.resize(index + 1, 0.0);
+            wider[index] += value;
         }
         self.first = first;
         self.values = wider;
@@ -170,7 +171,8 @@ impl Bins {
         self.last_bin = 0..0;
     }
 
-    /// Times that are all multiples of `resolution` would leave finer bins empty. A width that the user chose stays.
+    /// Widens the bins to `resolution`, since times that are all multiples of it would leave finer bins empty. A width
+    /// that the user chose stays.
     pub fn no_finer_than(&mut self, resolution: Span) {
         while self.growth == Some(10) && (self.width as u64) < resolution.0 {
             self.widen(10);

@@ -9,7 +9,7 @@ use super::unit::{Measure, Unit};
 use crate::schedule::{LinkRate, Span};
 use crate::stats::Longest;
 
-/// A trace of states and durations.
+/// Collects a run-length trace of states and durations.
 pub(super) struct Runs {
     bins: Bins,
     recorder: Option<Recorder>,
@@ -58,7 +58,7 @@ impl Runs {
     }
 }
 
-/// A list of times. With a link, cells in neighbouring slots make a burst.
+/// Collects a list of times. With a link, cells in neighbouring slots make a burst.
 pub(super) struct Times {
     bins: Bins,
     recorder: Option<Recorder>,

@@ -35,7 +35,7 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// `input` says what they are taken for.
+    /// The collected packets, created on first use. `input` names the kind of input, for the report.
     #[inline]
     pub fn packets(&mut self, input: &'static str, have_sizes: bool) -> Result<&mut Packets, InputError> {
         if let Content::Nothing = self.content {
@@ -47,7 +47,7 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// `first` makes them, if this is the first file.
+    /// The collected samples. `first` creates them, if this is the first file.
     pub fn samples(&mut self, first: impl FnOnce() -> Samples) -> Result<&mut Samples, InputError> {
         if let Content::Nothing = self.content {
             self.content = Content::Samples(Box::new(first()));

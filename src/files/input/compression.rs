@@ -9,7 +9,8 @@ use lzma_rust2::XzReader;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
-/// Enough for `xz -9`, and little enough that a damaged header cannot take the host's memory.
+/// The xz decoder's memory limit: enough for `xz -9`, and little enough that a damaged header cannot take the host's
+/// memory.
 const XZ_MEMORY_KB: u32 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, strum::IntoStaticStr)]
@@ -26,7 +27,7 @@ impl Compression {
     pub fn of(head: &[u8]) -> Option<Self> {
         match head {
             [0x1F, 0x8B, ..] => Some(Self::Gzip),
-            // The second is a skippable frame, which pzstd begins with.
+            // The second pattern is a skippable frame, which pzstd begins with.
             [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Some(Self::Zstd),
             [0xFD, b'7', b'z', b'X', b'Z', ..] => Some(Self::Xz),
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
@@ -47,13 +48,14 @@ impl Compression {
     }
 }
 
-/// The crates' own readers of these two stop after one frame.
+/// A zstd reader that goes on past the first frame. The zstd and lz4 crates' own readers stop there.
 struct Zstd<R> {
     input: R,
     frame: FrameDecoder,
 }
 
-/// Each frame gets a new decoder, since one cannot change its size of blocks. It is `None` at the end.
+/// An lz4 reader. Each frame gets a new decoder, since a decoder cannot change its block size. `None` at the end of the
+/// input.
 struct Lz4<R: Read>(Option<Lz4Decoder<R>>);
 
 impl<R: BufRead> Read for Zstd<R> {

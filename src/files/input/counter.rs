@@ -6,9 +6,9 @@ const WRAP_32: f64 = (1u64 << 32) as f64;
 const WRAP_64: f64 = WRAP_32 * WRAP_32;
 /// With fewer steps, values may rise by chance.
 const FEWEST_STEPS: usize = 8;
-/// A fall is a wrap if the rate that it would mean is at most this many times the highest usual one. Otherwise the
+/// A fall is a wrap if the rate that it would mean is at most this many times the highest usual rate. Otherwise the
 /// counter was reset.
-const PLAUSIBLE: f64 = 2.0;
+const MAX_WRAP_RATE_RATIO: f64 = 2.0;
 
 /// A number that may have more digits than a double holds, as a 64-bit counter does.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,7 +46,7 @@ pub(super) fn is_counter(values: impl Iterator<Item = f64> + Clone, is_named: bo
 }
 
 /// What the counter added between each reading and the next, which is NaN across a reset. `gaps` are the times between
-/// them, in any unit.
+/// readings, in any unit.
 pub(super) fn increases(readings: &[Exact], gaps: &[f64]) -> (Vec<f64>, CounterEvents) {
     let increase = |[before, after]: &[Exact; 2], wrap: f64| {
         (wrap - before.value + after.value) + f64::from(after.remainder - before.remainder)
@@ -62,7 +62,7 @@ pub(super) fn increases(readings: &[Exact], gaps: &[f64]) -> (Vec<f64>, CounterE
     for (pair, gap) in pairs() {
         increases.push(if increase(pair, 0.0) >= 0.0 {
             increase(pair, 0.0)
-        } else if (0.0..=PLAUSIBLE * usual * gap).contains(&increase(pair, wrap)) {
+        } else if (0.0..=MAX_WRAP_RATE_RATIO * usual * gap).contains(&increase(pair, wrap)) {
             events.wraps += 1;
             increase(pair, wrap)
         } else {

@@ -11,11 +11,11 @@ use crate::schedule::NANOS_PER_SECOND;
 const HEADER: usize = 16;
 /// Record types: one ATM cell, alone or on one of several channels.
 const CELLS: [u8; 2] = [3, 7];
-/// Counters, metadata and padding.
+/// Record types: counters, metadata and padding.
 const NOT_TRAFFIC: [u8; 5] = [13, 14, 26, 27, 48];
 const HIGHEST_TYPE: u8 = 29;
 /// A file is taken for ERF if it begins with this many records that follow one another.
-const RECORDS_TO_TELL: usize = 4;
+const RECORDS_TO_DETECT: usize = 4;
 
 struct Record {
     nanos: i64,
@@ -27,7 +27,7 @@ struct Record {
 impl Record {
     #[inline]
     fn parse(header: &[u8; HEADER]) -> Option<Self> {
-        let half = |place: usize| u16::from_be_bytes([header[place], header[place + 1]]);
+        let half = |offset: usize| u16::from_be_bytes([header[offset], header[offset + 1]]);
         // The time has 32 bits of seconds and 32 of their fraction.
         let time = u128::from(u64::from_le_bytes(*header.first_chunk()?)) * u128::from(NANOS_PER_SECOND);
         let record = Self {
@@ -45,14 +45,14 @@ impl Record {
 pub(super) fn begins(head: &[u8]) -> bool {
     let mut rest = head;
     let mut records = 0;
-    while let Some(header) = rest.first_chunk().filter(|_| records < RECORDS_TO_TELL) {
+    while let Some(header) = rest.first_chunk().filter(|_| records < RECORDS_TO_DETECT) {
         let Some(record) = Record::parse(header) else { return false };
         records += 1;
         rest = rest.get(record.length..).unwrap_or_default();
     }
     // Text in UTF-16 has every other byte zero, and any other text has none. A record's loss count is nearly always 0.
     records > 0
-        && (head[12..14] == [0, 0] || (records == RECORDS_TO_TELL && head.windows(3).any(|bytes| bytes == [0; 3])))
+        && (head[12..14] == [0, 0] || (records == RECORDS_TO_DETECT && head.windows(3).any(|bytes| bytes == [0; 3])))
 }
 
 pub(super) fn read(mut input: impl BufRead, packets: &mut Packets) -> Result<(), Stop> {

@@ -113,21 +113,21 @@ pub(crate) enum RowError {
     TooManySlots,
     #[error("\"{}\" cannot be put in {unit}, which the other rows are in", shorten(text))]
     OtherUnit { text: String, unit: &'static str },
-    /// It came to light at this row, which is not its cause.
+    /// An error of the whole input, which came to light at this row but was not caused by it.
     #[error(transparent)]
-    OfTheWhole(Box<InputError>),
+    WholeInput(Box<InputError>),
 }
 
 impl From<InputError> for RowError {
     fn from(error: InputError) -> Self {
-        Self::OfTheWhole(Box::new(error))
+        Self::WholeInput(Box::new(error))
     }
 }
 
 impl RowError {
     pub fn at(self, line: u64) -> InputError {
         match self {
-            Self::OfTheWhole(error) => *error,
+            Self::WholeInput(error) => *error,
             problem => InputError::BadRow { line, problem },
         }
     }

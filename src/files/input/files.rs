@@ -12,7 +12,7 @@ use super::options::Options;
 use super::series::Series;
 use super::{captures, listings, text_trace};
 
-/// Enough of the start to tell any format and encoding.
+/// The bytes read from the start of a file: enough to tell any format and encoding.
 const HEAD_BYTES: u64 = 1 << 16;
 
 /// Input whose first bytes have been looked at, and are still to be read.
@@ -20,7 +20,7 @@ type Peeked<'a> = io::Chain<Cursor<Vec<u8>>, Box<dyn Read + 'a>>;
 
 #[derive(Debug)]
 pub(crate) struct FileError {
-    /// The place of the file that it is about.
+    /// The index, in the list of paths, of the file that failed.
     pub file: usize,
     pub cause: InputError,
 }

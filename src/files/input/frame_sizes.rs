@@ -1,4 +1,4 @@
-//! From the lengths that a capture or a packet list gives to the sizes of Ethernet frames.
+//! Converts the lengths in a capture or a packet list to the sizes of Ethernet frames.
 
 use std::collections::BTreeMap;
 
@@ -8,14 +8,15 @@ const SMALLEST: u32 = 64;
 const LARGEST_STANDARD: u32 = 1518;
 /// A longer packet in a capture was joined by offload, and was on the wire as frames of the standard size.
 const LARGEST_JUMBO: u32 = 9216;
-/// The largest size in each class of a mix. They are those of RFC 2819, with the commonest two on their own.
+/// The largest size in each class of a mix. The classes are those of RFC 2819, with the two commonest sizes on their
+/// own.
 const CLASSES: [u16; 8] = [64, 127, 255, 511, 1023, 1517, 1518, u16::MAX];
 /// The weights of a mix sum to about this.
 const MIX_WEIGHT: f64 = 1000.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CapturedSizes {
-    /// What its lengths leave out.
+    /// The bytes of each frame that the captured lengths leave out.
     missing_bytes: u32,
 }
 
@@ -30,7 +31,7 @@ impl CapturedSizes {
         Self { missing_bytes: if least >= SMALLEST && most == LARGEST_STANDARD { 0 } else { FCS_BYTES.into() } }
     }
 
-    /// The frames that a packet of this length was. A short one was padded.
+    /// The sizes of the frames that carried a packet of this length. A short frame was padded.
     pub fn on_the_wire(self, length: u32) -> impl Iterator<Item = u16> {
         // No offload joins more than this.
         let size = length.min(1 << 19) + self.missing_bytes;
@@ -40,14 +41,14 @@ impl CapturedSizes {
 }
 
 impl LengthCounts {
-    /// Counts a packet, and gives about the bytes that it takes on the line.
+    /// Counts a packet, and returns roughly the bytes that it takes on the line.
     pub(super) fn add(&mut self, length: u32) -> u32 {
         let length = length.min(1 << 19);
         *self.0.entry(length).or_default() += 1;
         (length + u32::from(FCS_BYTES)).max(SMALLEST) + GAP_BYTES as u32
     }
 
-    /// The bytes that all take on the line, over the sum of what [`add`](Self::add) gave.
+    /// The bytes that all packets take on the line, divided by the sum of what [`add`](Self::add) returned.
     pub fn correction(&self) -> f64 {
         let exact: f64 = self.frames().map(|(size, count)| (f64::from(size) + GAP_BYTES as f64) * count).sum();
         let given: f64 =
@@ -55,7 +56,8 @@ impl LengthCounts {
         exact / given
     }
 
-    /// As a value of `size`: the mean size in each class, and its share of the frames.
+    /// The mix of frame sizes, as a value for the `size` setting: the mean size in each class, and its share of the
+    /// frames.
     pub fn mix(&self) -> String {
         let mut classes = [(0.0, 0.0); CLASSES.len()];
         for (size, count) in self.frames() {

@@ -92,7 +92,8 @@ impl<'a> Lines<'a> {
 }
 
 fn encoding_of(bytes: &[u8]) -> &'static Encoding {
-    // With no mark, UTF-16 shows by the zero byte of its first character, which is ASCII in any of our files.
+    // With no byte-order mark, UTF-16 shows by the zero byte of its first character, which is ASCII in any of our
+    // files.
     match (Encoding::for_bom(bytes), bytes) {
         (Some((encoding, _)), _) => encoding,
         (None, [1..=255, 0, ..]) => UTF_16LE,

@@ -1,7 +1,7 @@
-//! Any trace, capture or table as a series of numbers. The format is told from the content.
+//! Reads any trace, capture or table as a series of numbers. The format is detected from the content.
 //!
-//! A capture gives packets. Every kind of text but our own traces becomes rows of cells, and `table` works out what
-//! those are. The result is packets, which are counted in bins, or samples, which are made evenly spaced.
+//! A capture gives packets. Every kind of text but our own traces becomes rows of cells, and `table` works out what the
+//! columns mean. The result is packets, which are counted in bins, or samples, which are made evenly spaced.
 
 mod bins;
 mod bursts;

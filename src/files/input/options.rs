@@ -10,9 +10,9 @@ use crate::schedule::LinkRate;
 pub(crate) struct Options {
     pub bin: Option<Bin>,
     pub count: Quantity,
-    /// Keep each packet or run, where there are such, and make no bins.
+    /// Keep each packet or run of cells, if the file has them, and make no bins.
     pub record: bool,
-    /// Each is a name, or a number from 1.
+    /// The columns of values and of times, each given by name or by its number from 1.
     pub column: Option<String>,
     pub time_column: Option<String>,
     /// Only the rows that have this label.
@@ -20,12 +20,12 @@ pub(crate) struct Options {
     pub meaning: Option<Meaning>,
     pub times: Option<Times>,
     pub time_unit: Option<TimeUnit>,
-    /// Of values that have none of their own.
+    /// The unit of values that state none of their own.
     pub unit: Option<Unit>,
     pub missing: Option<Missing>,
     pub decimal_comma: bool,
     pub keep_strays: bool,
-    /// The link of a trace, from the settings in its header.
+    /// Finds the link of a trace from the settings in its header.
     pub link_of: fn(&str) -> Option<LinkRate>,
 }
 
@@ -46,7 +46,7 @@ pub(crate) enum Quantity {
     /// One, like `Packets`, which also says that the file is a list of packets
     #[value(skip)]
     One,
-    /// Its bytes on an Ethernet line. The lengths are counted too
+    /// The bytes that the packet takes on an Ethernet line. The lengths are counted too
     #[value(skip)]
     LineBytes,
 }
@@ -97,7 +97,7 @@ pub(crate) enum Missing {
 }
 
 impl Options {
-    /// Everything is told from the content.
+    /// The default options, with which everything is detected from the content.
     pub const fn new(link_of: fn(&str) -> Option<LinkRate>) -> Self {
         Self {
             bin: None,
@@ -117,7 +117,7 @@ impl Options {
         }
     }
 
-    /// For a format that has no columns.
+    /// Fails if a flag that applies only to tables was given. Formats that have no columns call this.
     pub(super) fn forbid_table_flags(&self) -> Result<(), InputError> {
         let given = [
             ("column", self.column.is_some()),

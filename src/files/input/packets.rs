@@ -27,7 +27,7 @@ pub(super) struct Packets {
     pub have_sizes: bool,
     count: Quantity,
     sink: Sink,
-    /// `None` if strays are kept.
+    /// Drops packets with stray timestamps. `None` if they are to be kept.
     filter: Option<StrayFilter>,
     pub packets: u64,
     bytes: u64,
@@ -167,11 +167,11 @@ impl Sink {
     }
 }
 
-/// A stretch with no packet that is a good part of the series, and unlike its other idle gaps.
+/// Warns of a stretch with no packet that is a good part of the series, and unlike its other idle gaps.
 fn long_silence(series: &Series) -> Option<Warning> {
     const LEAST_SHARE: f64 = 0.02;
     const FEWEST_BINS: usize = 20;
-    // It is compared with the tenth longest, since several files of a rotation may be missing.
+    // The longest gap is compared with the tenth longest, since several files of a rotation may be missing.
     const RANK: usize = 9;
     const UNLIKE: usize = 10;
     let mut gaps: Vec<_> =

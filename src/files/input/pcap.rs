@@ -21,7 +21,7 @@ struct Kind {
 
 struct Record {
     nanos: i64,
-    /// The bytes that follow its header.
+    /// The number of bytes that follow the record's header.
     stored: usize,
     on_the_wire: u32,
 }
@@ -78,7 +78,7 @@ pub(super) fn read(mut input: impl BufRead, packets: &mut Packets) -> Result<(),
     Ok(())
 }
 
-/// Reads the records that are whole in `buffer` where they lie, and gives the bytes that they took.
+/// Reads the whole records in `buffer` without copying them, and returns the number of bytes that they took.
 fn read_buffered(buffer: &[u8], kind: Kind, packets: &mut Packets) -> Result<usize, Stop> {
     let mut rest = buffer;
     while let Some((header, after)) = rest.split_first_chunk().filter(|(header, _)| !has_version(header)) {
@@ -90,7 +90,8 @@ fn read_buffered(buffer: &[u8], kind: Kind, packets: &mut Packets) -> Result<usi
     Ok(buffer.len() - rest.len())
 }
 
-/// A record could have the magic number as its time, but hardly with version 2.4 after it as well.
+/// Tells a file header from a record. A record could have the magic number as its time, but hardly with version 2.4
+/// after it as well.
 #[inline]
 fn has_version(header: &[u8; RECORD_HEADER]) -> bool {
     matches!(header[4..8], [2, 0, 4, 0] | [0, 2, 0, 4])

@@ -1,6 +1,6 @@
 //! The times and sizes of the packets in a pcapng file.
 //!
-//! It reads only what those need, so an option that is odd or unknown never stops it. The crate
+//! This reader parses only what times and sizes need, so an option that is odd or unknown never stops it. The crate
 //! pcap-file refuses whole files for such options.
 
 use std::io::BufRead;
@@ -12,10 +12,10 @@ const INTERFACE: u64 = 1;
 const OLD_PACKET: u64 = 2;
 const SIMPLE_PACKET: u64 = 3;
 const PACKET: u64 = 6;
-/// Options of an interface.
+/// The codes of two options of an interface block.
 const RESOLUTION: u64 = 9;
 const OFFSET: u64 = 14;
-/// The type, the length, and the length again at the end.
+/// The bytes around a block's body: the type, the length, and the length again at the end.
 const FRAME_BYTES: usize = 12;
 /// The limit that Wireshark's tools also have.
 const MAX_BLOCK_BYTES: usize = 16 << 20;
@@ -27,7 +27,7 @@ struct Clock {
     offset_seconds: i64,
 }
 
-/// Bytes, in the order of their section.
+/// A block's bytes, with the byte order of their section.
 #[derive(Clone, Copy)]
 struct Fields<'a> {
     bytes: &'a [u8],
@@ -82,20 +82,20 @@ pub(super) fn read(mut input: impl BufRead, packets: &mut Packets) -> Result<(),
 impl Clock {
     fn of(interface: Fields<'_>) -> Result<Self, Stop> {
         let mut clock = Self { ticks_per_second: 1_000_000, offset_seconds: 0 };
-        let mut place = 8;
-        while let (Ok(code @ 1..), Ok(length)) = (interface.number(place, 2), interface.number(place + 2, 2)) {
+        let mut offset = 8;
+        while let (Ok(code @ 1..), Ok(length)) = (interface.number(offset, 2), interface.number(offset + 2, 2)) {
             match (code, length) {
                 (RESOLUTION, 1) => {
-                    // The top bit makes it a power of two.
-                    let value = interface.number(place + 4, 1)? as u32;
+                    // The top bit makes the resolution a power of two, in place of a power of ten.
+                    let value = interface.number(offset + 4, 1)? as u32;
                     let ticks = if value & 0x80 == 0 { 10i128 } else { 2 }.checked_pow(value & 0x7F);
                     clock.ticks_per_second =
                         ticks.ok_or_else(|| Stop::damaged("an interface has an impossible resolution"))?;
                 }
-                (OFFSET, 8) => clock.offset_seconds = interface.number(place + 4, 8)?.cast_signed(),
+                (OFFSET, 8) => clock.offset_seconds = interface.number(offset + 4, 8)?.cast_signed(),
                 _ => {}
             }
-            place += 4 + (length as usize).next_multiple_of(4);
+            offset += 4 + (length as usize).next_multiple_of(4);
         }
         Ok(clock)
     }
@@ -103,8 +103,9 @@ impl Clock {
 
 impl Fields<'_> {
     #[inline]
-    fn number(self, place: usize, length: usize) -> Result<u64, Stop> {
-        let bytes = self.bytes.get(place..place + length).ok_or_else(|| Stop::damaged("a block is too short"))?.iter();
+    fn number(self, offset: usize, length: usize) -> Result<u64, Stop> {
+        let bytes =
+            self.bytes.get(offset..offset + length).ok_or_else(|| Stop::damaged("a block is too short"))?.iter();
         let append = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
         Ok(if self.big_endian { bytes.fold(0, append) } else { bytes.rev().fold(0, append) })
     }

@@ -5,7 +5,7 @@ use super::series::Series;
 use crate::schedule::LinkRate;
 use crate::traffic::model::{Arrival, Content};
 
-/// They take 12 bytes each, which makes 400 MB.
+/// The most packets or runs in a replay. They take 12 bytes each, which makes 400 MB.
 const MAX_ARRIVALS: usize = 1 << 25;
 
 #[derive(Default)]

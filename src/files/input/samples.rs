@@ -1,4 +1,4 @@
-//! Rows of a series, as monitoring exports them, into one value for each equal step of time.
+//! Turns rows of a series, as monitoring exports them, into one value for each equal step of time.
 //!
 //! The rows may be in any order, repeated, missing or unevenly spaced, and their values may be a running total.
 
@@ -14,10 +14,10 @@ use super::unit::{Measure, Unit};
 use crate::schedule::Span;
 use crate::warning::Warning;
 
-/// Beyond this many different labels, they are notes on single rows, and do not name series.
+/// With more different labels than this, the labels are notes on single rows, and do not name series.
 const MAX_LABELS: usize = 10_000;
 const LABELS_SHOWN: usize = 30;
-/// If more than one row in this many shares its time with a different value, they are not stray repeats.
+/// If more than one row in this many shares its time with a different value, the rows are not just accidental repeats.
 const ROWS_PER_CONFLICT: usize = 5;
 
 pub(super) struct Samples {
@@ -33,7 +33,7 @@ pub(super) struct Samples {
 #[derive(Clone, Copy)]
 struct Row {
     nanos: i64,
-    /// NaN if the row has none.
+    /// NaN if the row has no value.
     value: f64,
     remainder: f32,
     label: u32,
@@ -44,7 +44,7 @@ impl Samples {
         Self { unit, is_timed, is_named_counter, rows: Vec::new(), labels: HashMap::new() }
     }
 
-    /// `label` is the text that may tell its series from others.
+    /// `label` is the text that may tell the row's series from others.
     #[inline]
     pub fn add(&mut self, nanos: Option<i64>, value: Exact, label: &str) -> Result<(), RowError> {
         // A counter has one row more than it has steps.
@@ -92,7 +92,7 @@ impl Samples {
         drop(std::mem::take(&mut self.rows));
 
         let mut steps = Steps::new(step, options.missing.unwrap_or(Missing::Fill));
-        // A value is of the time since the row before. A counter's first row is only where it begins.
+        // A value covers the time since the row before. A counter's first row is only where it begins.
         let gaps = (!is_counter).then_some(step).into_iter().chain(gaps);
         let is_on_grid = spacing.is_none_or(|spacing| spacing.is_on_grid);
         let is_amount = is_counter || (self.unit.measure != Measure::Unknown && !self.unit.per_second);
@@ -156,7 +156,7 @@ pub(super) fn which_series<'a>(problem: &str, labels: impl Iterator<Item = &'a S
     InputError::WhichSeries { problem: problem.to_owned(), labels }
 }
 
-/// Joins steps into bins of `bin`. A last one that is not whole is left out.
+/// Joins steps into bins of `bin`. A last bin that is not whole is left out.
 fn widen(series: Series, bin: Span) -> Result<Series, InputError> {
     let step = series.bin_seconds.ok_or(InputError::HasNoTimes)?;
     let steps = bin.as_seconds() / step;

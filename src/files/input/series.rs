@@ -1,4 +1,4 @@
-//! What a file comes to, and how it was read.
+//! The series of numbers that is read from a file, and how it was read.
 
 use serde::Serialize;
 
@@ -15,14 +15,14 @@ use crate::warning::Warning;
 /// The longest series. Each copy of it that the analysis makes takes 134 MB.
 pub(super) const MAX_SAMPLES: usize = 1 << 24;
 
-/// What a table of values is taken for.
+/// The [`Series::input`] of a table of values.
 pub(super) const SAMPLED: &str = "series";
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Series {
     #[serde(skip)]
     pub values: Vec<f64>,
-    /// What the input was taken for.
+    /// The kind of input that the file was read as, such as "pcap" or "series".
     pub input: &'static str,
     /// What each value counts.
     #[serde(serialize_with = "unit_name")]
@@ -40,12 +40,12 @@ pub(crate) struct Series {
     pub recorded: Option<Content>,
     #[serde(skip)]
     pub lengths: Option<LengthCounts>,
-    /// Whether its bytes count the preamble and gap of each packet.
+    /// Whether the byte counts count the preamble and gap of each packet.
     #[serde(skip)]
     pub is_line_bytes: bool,
 }
 
-/// How a file was read. For several files, the counts are sums and the rest is of the last.
+/// How a file was read. For several files, the counts are sums and the other fields describe the last file.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub(crate) struct Reading {
     pub format: &'static str,
@@ -56,12 +56,13 @@ pub(crate) struct Reading {
     pub time_format: Option<String>,
     pub value_column: Option<String>,
     pub series: Option<String>,
-    /// The rows or packets of data, and those of them that are not in the result: strays, repeats and rows with no value.
+    /// The number of rows or packets of data, and how many of them are not in the result: strays, repeats and rows with
+    /// no value.
     pub rows: u64,
     pub rows_dropped: u64,
     /// Steps of time that had no value, and were given one.
     pub rows_filled: u64,
-    /// If the values were a running total.
+    /// The counter's wraps and resets, if the values were a running total.
     pub counter: Option<CounterEvents>,
 }
 
@@ -81,7 +82,8 @@ impl Series {
         self.input == SAMPLED
     }
 
-    /// Such as "table; times from Time, as dates; bytes from Length; 700 rows, 0 dropped and 0 filled".
+    /// A summary of the reading, such as "table; times from Time, as dates; bytes from Length; 700 rows, 0 dropped and
+    /// 0 filled".
     pub fn how_read(&self) -> String {
         let reading = &self.reading;
         let compression = reading.compression.map(|name| format!(" in {name}")).unwrap_or_default();
@@ -103,8 +105,8 @@ impl Series {
         parts.join("; ")
     }
 
-    /// Turns each value into the cells or packets of a step of this length, which have these sizes if they are packets. It
-    /// says whether the unit was known so that it could.
+    /// Converts each value to the number of cells in a step of this length, or of packets if `sizes` is given. Returns
+    /// false, and changes nothing, if the unit is not known.
     pub fn convert_to_cells(&mut self, step_seconds: f64, sizes: Option<&SizePattern>) -> bool {
         let mean = if self.is_line_bytes { SizePattern::mean_slots } else { SizePattern::mean_size };
         let bytes_each = sizes.map_or(Payload::BYTES as f64, mean);

@@ -1,22 +1,22 @@
 //! How the rows of a table are spaced in time.
 
-/// A gap is on the grid if it is within this share of a step from a whole number of steps...
+/// A gap is on the grid if it is within this share of a step from a whole number of steps.
 const TOLERANCE: f64 = 0.25;
-/// ...and the rows are if this share of their gaps is. Of gaps at random, half are.
+/// The rows are on the grid if this share of their gaps is. Half of all random gaps would be.
 const SHARE_ON_GRID: f64 = 0.95;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Spacing {
     /// The usual gap, in nanoseconds.
     pub step: f64,
-    /// Whether the rows are at multiples of that, though some may be missing.
+    /// Whether the rows are at multiples of `step`, though some may be missing.
     pub is_on_grid: bool,
     /// Whether the gaps are at least alike, as those between polls are and those between packets are not.
     pub is_steady: bool,
 }
 
 impl Spacing {
-    /// `gaps` are those between different times, in nanoseconds.
+    /// `gaps` are the intervals between different times, in nanoseconds.
     pub fn of(gaps: &[f64]) -> Option<Self> {
         let mut sorted = gaps.to_vec();
         sorted.sort_unstable_by(f64::total_cmp);

@@ -5,21 +5,22 @@ use super::options::Missing;
 use super::series::{MAX_SAMPLES, Reading};
 use crate::warning::Warning;
 
-/// A longer gap is left out. A line across it would be a smooth stretch, which reads as long-range dependence.
+/// The most missing steps that are interpolated. A longer gap is left out. A line across it would be a smooth stretch,
+/// which reads as long-range dependence.
 const LONGEST_FILL: usize = 16;
 
 pub(super) struct Steps {
-    /// In nanoseconds.
+    /// The length of a step, in nanoseconds.
     step: f64,
     missing: Missing,
     values: Vec<f64>,
-    /// The steps with no value since the last that had one.
+    /// The number of steps with no value since the last step that had one.
     pending: usize,
     filled: u64,
     /// The gaps that were left out, and their steps in all.
     gaps_left_out: u64,
     steps_left_out: f64,
-    /// For stretches: the share of the open step that they have covered, and what they have put in it.
+    /// For `add_stretch`: the share of the open step that is covered so far, and the sum so far in that step.
     covered: f64,
     sum: f64,
 }
@@ -39,13 +40,13 @@ impl Steps {
         }
     }
 
-    /// One value, which comes `gap` nanoseconds after the last.
+    /// Adds one value, which comes `gap` nanoseconds after the last.
     pub fn add_after(&mut self, value: f64, gap: f64) -> Result<(), InputError> {
         self.skip(self.steps_in(gap) - 1);
         self.push(value)
     }
 
-    /// The same value in each step of `gap` nanoseconds. It is NaN if it is not known.
+    /// Adds `value` to each step in the next `gap` nanoseconds. `value` is NaN if it is not known.
     pub fn add_whole_steps(&mut self, value: f64, gap: f64) -> Result<(), InputError> {
         let steps = self.steps_in(gap);
         if value.is_nan() || steps > LONGEST_FILL {
@@ -56,7 +57,7 @@ impl Steps {
         (0..steps).try_for_each(|_| self.push(value))
     }
 
-    /// A level that holds for `gap` nanoseconds, which need not be whole steps. Each step gets its mean level.
+    /// Adds a level that holds for `gap` nanoseconds, which need not be whole steps. Each step gets its mean level.
     pub fn add_stretch(&mut self, level: f64, gap: f64) -> Result<(), InputError> {
         if level.is_nan() || self.steps_in(gap) > LONGEST_FILL {
             self.skip(self.steps_in(gap));

@@ -1,26 +1,26 @@
 //! Finds the few packets whose timestamps lie far from all the others, as when a clock was not yet set.
 //!
-//! One of them would stretch the series with silence, which reads as long-range dependence. Packets may come in any
-//! order and need not fit in memory. So those outside the span that is accepted so far are set aside, and judged in
-//! batches.
+//! One such *stray* would stretch the series with silence, which reads as long-range dependence. Packets may come in
+//! any order and need not fit in memory. So packets outside the span that is accepted so far are set aside, and judged
+//! in batches.
 
 use std::ops::RangeInclusive;
 
-/// A packet is near the accepted span if it is within this part of its length.
+/// A packet is near the accepted span if it is within the span's length divided by this.
 const NEAR: u64 = 8;
-/// Of this many packets one may be a stray, and three in any case...
+/// One packet in this many may be a stray, and [`ALWAYS_FEW`] may be in any case.
 const PACKETS_PER_STRAY: u64 = 1000;
 const ALWAYS_FEW: u64 = 3;
-/// ...unless there are fewer than this, which cannot show what is usual.
+/// With fewer packets than this, none is a stray: so few cannot show what is usual.
 const FEWEST_PACKETS: u64 = 200;
 const LEAST_BATCH: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Event {
     pub nanos: i64,
-    /// What it adds to its bin.
+    /// What the packet adds to its bin.
     pub weight: u32,
-    /// Its place in the input, from 1.
+    /// The packet's position in the input, from 1.
     pub number: u64,
 }
 
@@ -51,7 +51,7 @@ impl StrayFilter {
         }
     }
 
-    /// Gives the strays, in order of time.
+    /// Returns the strays, in order of time.
     pub fn finish(mut self, mut accept: impl FnMut(Event)) -> Vec<Event> {
         self.accept_the_near(&mut accept);
         let is_short = self.accepted + (self.aside.len() as u64) < FEWEST_PACKETS;
@@ -65,7 +65,7 @@ impl StrayFilter {
         (self.accepted / PACKETS_PER_STRAY).max(ALWAYS_FEW) as usize
     }
 
-    /// They are too many to be strays, so all but the outermost tenth of them belong.
+    /// The packets set aside are too many to be strays, so all but the outermost tenth of them are accepted.
     fn accept_the_bulk(&mut self, accept: &mut impl FnMut(Event)) {
         self.aside.sort_unstable();
         let margin = self.aside.len() / 20;
@@ -75,7 +75,7 @@ impl StrayFilter {
         self.accept_the_near(accept);
     }
 
-    /// Each that is accepted widens the span, and may bring the next one near.
+    /// Accepts the packets set aside that are near the span. Each one widens the span, and may bring the next one near.
     fn accept_the_near(&mut self, accept: &mut impl FnMut(Event)) {
         let Some(span) = self.span.clone() else { return };
         let mut aside = std::mem::take(&mut self.aside);
@@ -139,9 +139,9 @@ mod tests {
             let mut clean: Vec<_> = (0..count).map(|_| 1000 * SECOND + rng.random_range(0..20 * SECOND)).collect();
             clean.sort();
             let far = [0, 1030 * SECOND, i64::MAX];
-            for place in [0, 1, count / 2, count] {
+            for position in [0, 1, count / 2, count] {
                 let mut times = clean.clone();
-                times.splice(place..place, far);
+                times.splice(position..position, far);
                 assert_eq!(strays(&times), far);
                 times.shuffle(&mut rng);
                 assert_eq!(strays(&times), far);

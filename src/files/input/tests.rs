@@ -25,7 +25,7 @@ fn date(unix_seconds: u64, format: &str) -> String {
 #[derive(Clone, Copy)]
 struct Packet {
     number: usize,
-    /// Since the first packet, and since the one before.
+    /// The time since the first packet, and since the packet before.
     micros: u64,
     gap: u64,
     size: u32,

@@ -17,7 +17,7 @@ pub(super) struct Header {
 }
 
 impl Header {
-    /// `None` if the text is not ours. Then no line has been taken.
+    /// Reads the header. `None` if the text is not one of our traces, and then no line has been consumed.
     pub fn read(lines: &mut Lines<'_>, options: &Options) -> Result<Option<Self>, InputError> {
         let first = lines.next()?.map(|(_, line)| line.replace(',', " ")).unwrap_or_default();
         let words: Vec<_> = first.split_whitespace().collect();
@@ -94,7 +94,7 @@ pub(super) fn read(header: &Header, lines: Lines<'_>, options: &Options) -> Resu
     Ok(Series { reading: Reading { format: "burstline trace", rows, ..Reading::default() }, ..series })
 }
 
-/// Gives the number of lines that it took.
+/// Calls `take` on each line that is neither blank nor a comment, and returns the number of those lines.
 fn each(mut lines: Lines<'_>, mut take: impl FnMut(&str) -> Result<(), RowError>) -> Result<u64, InputError> {
     let mut rows = 0;
     while let Some((number, line)) = lines.next()? {
@@ -102,7 +102,7 @@ fn each(mut lines: Lines<'_>, mut take: impl FnMut(&str) -> Result<(), RowError>
         if !line.is_empty() && !line.starts_with('#') {
             rows += 1;
             take(line).map_err(|problem| match problem {
-                RowError::OfTheWhole(error) => *error,
+                RowError::WholeInput(error) => *error,
                 problem => InputError::BadLine { line: number, text: line.to_owned(), problem },
             })?;
         }

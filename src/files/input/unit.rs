@@ -14,7 +14,7 @@ pub(crate) enum Measure {
 pub(crate) struct Unit {
     pub(super) measure: Measure,
     pub(super) per_second: bool,
-    /// What its prefix multiplies by.
+    /// The multiplier of the unit's prefix, such as 1,000 for k.
     pub(super) factor: f64,
 }
 
@@ -76,7 +76,7 @@ impl Unit {
         Some(Self { measure, per_second: rate.is_some(), factor })
     }
 
-    /// What a column's name says, such as `rx_bytes`, `ifHCInOctets` or `Rate (Mb/s)`.
+    /// The unit that a column's name states, such as `rx_bytes`, `ifHCInOctets` or `Rate (Mb/s)`.
     pub(super) fn of_name(name: &str) -> Self {
         let lower = name.to_lowercase();
         let per_second = ["/s", "per_sec", "per sec", "persec", "rate"].iter().any(|mark| lower.contains(mark));
@@ -89,7 +89,7 @@ impl Unit {
         unit.map_or_else(Self::default, |unit| Self { per_second: unit.per_second || per_second, ..unit })
     }
 
-    /// The same with no prefix.
+    /// This unit with no prefix.
     pub(super) fn plain(self) -> Self {
         Self { factor: 1.0, ..self }
     }

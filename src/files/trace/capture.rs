@@ -26,13 +26,13 @@ pub(crate) struct Capture<W: Write> {
 }
 
 enum File<W: Write> {
-    /// With an envelope for datagrams, and a buffer to put each in it.
+    /// If the frames are bare datagrams, the headers to wrap each in, and a buffer for the whole frame.
     Pcap(PcapWriter<W>, Option<(Envelope, Vec<u8>)>),
     Erf(W),
 }
 
 impl<W: Write> Capture<W> {
-    /// Ethernet frames, with nanosecond times. `format` gives whole frames, or datagrams for `envelope`.
+    /// A pcap file of Ethernet frames, with nanosecond times. `format` gives whole frames, or datagrams for `envelope`.
     pub fn pcap(
         out: W,
         rules: Rules,
@@ -49,7 +49,7 @@ impl<W: Write> Capture<W> {
         Ok(Self::new(file, rules, format, run_id))
     }
 
-    /// A record for each cell, at its slot's time.
+    /// An ERF file with a record for each cell, at its slot's time.
     pub fn erf(out: W, rules: Rules, headers: impl Iterator<Item = Header>, run_id: u32) -> Self {
         Self::new(
             File::Erf(out),
@@ -65,7 +65,7 @@ impl<W: Write> Capture<W> {
         Self { pacer, stamper, kind: rules.link.kind(), now: RunTime::START, file }
     }
 
-    /// Writes every frame that this much of the schedule settles.
+    /// Writes every frame that the schedule so far determines.
     fn pace(&mut self, mut feed: impl Iterator<Item = Feed>) -> io::Result<()> {
         loop {
             self.pacer.feed(|| feed.next());

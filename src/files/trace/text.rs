@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crate::schedule::{LinkRate, NANOS_PER_SECOND, Run};
 
-/// The version of all three, which their first line states.
+/// The version of all three formats, which their first line states.
 pub(crate) const VERSION: u32 = 1;
 
 /// Writes a schedule. The bytes must not depend on where runs are cut.
@@ -27,7 +27,7 @@ fn number(out: &mut impl Write, value: u64, then: u8) -> io::Result<()> {
     out.write_all(&[then])
 }
 
-/// `STATE DURATION` a line.
+/// The run-length format, with `STATE DURATION` on each line.
 pub(crate) struct Rle<W> {
     out: W,
     /// The line that may still grow: its state, first slot and end.
@@ -77,7 +77,7 @@ impl<W: Write> TraceWriter for Rle<W> {
     }
 }
 
-/// Cells in each whole bin.
+/// The format that lists the number of cells in each whole bin.
 pub(crate) struct Counts<W, F> {
     out: W,
     /// The first slot of each bin.
@@ -122,7 +122,7 @@ impl<W: Write, F: Fn(u64) -> u64> TraceWriter for Counts<W, F> {
     }
 }
 
-/// Each cell's or packet's time in seconds, to the nanosecond.
+/// The format that lists each cell's or packet's time in seconds, to the nanosecond.
 pub(crate) struct Times<W> {
     out: W,
     link: LinkRate,

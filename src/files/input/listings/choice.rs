@@ -1,4 +1,4 @@
-//! Tells which tool printed a text, and reads it.
+//! Detects which tool printed a text, and reads it.
 
 use super::listing::{Listing, PACKET_COLUMNS};
 use super::{io_stat, iperf, prometheus, tcpdump, wireshark};

@@ -6,13 +6,13 @@ use crate::files::input::table::{Cells, Table};
 
 #[derive(Default)]
 struct IoStat {
-    /// In seconds.
+    /// The length of the capture and of each interval, in seconds.
     duration: Option<f64>,
     interval: f64,
     /// The filter of each numbered group of columns, and where in a line each group begins.
     filters: Vec<String>,
     group_starts: Vec<usize>,
-    /// The columns of values. It is 0 until their names have come.
+    /// The number of columns of values, or 0 until their names have been read.
     width: usize,
     rows: u32,
     row: Cells,
@@ -36,7 +36,7 @@ impl Listing for IoStat {
         } else if !first.starts_with(|c: char| c.is_ascii_digit()) {
             return Err(RowError::BadLine("a row of the same table"));
         }
-        // Its own times may be whole seconds, whatever the interval.
+        // The times that tshark prints may be whole seconds, whatever the interval.
         let start = f64::from(self.rows) * self.interval;
         self.rows = self.rows.saturating_add(1);
         let is_partial =
@@ -57,17 +57,17 @@ impl IoStat {
         let seconds = |text: &str| text.replace([' ', 's', 'e', 'c'], "").replace(',', ".").parse().ok();
         let cells = line
             .match_indices('|')
-            .map(|(place, _)| (place, line[place + 1..].split('|').next().unwrap_or_default().trim()));
+            .map(|(position, _)| (position, line[position + 1..].split('|').next().unwrap_or_default().trim()));
         let cells: Vec<_> = cells.filter(|(_, cell)| !cell.is_empty()).collect();
         match first.split_once(':') {
             Some(("Duration", text)) => self.duration = seconds(text),
             Some(("Interval", text)) => self.interval = seconds(text).unwrap_or(0.0),
             Some((_, filter)) => self.filters.push(filter.trim().to_owned()),
             None if cells.is_empty() => {}
-            None if first.is_empty() => self.group_starts = cells.iter().map(|&(place, _)| place).collect(),
+            None if first.is_empty() => self.group_starts = cells.iter().map(|&(position, _)| position).collect(),
             None => {
-                let name = |&(place, name): &(usize, &str)| {
-                    let group = self.group_starts.partition_point(|&start| start <= place).saturating_sub(1);
+                let name = |&(position, name): &(usize, &str)| {
+                    let group = self.group_starts.partition_point(|&start| start <= position).saturating_sub(1);
                     match self.filters.get(group).filter(|_| self.filters.len() > 1) {
                         Some(filter) => format!("{filter} {name}"),
                         None => name.to_owned(),

@@ -12,10 +12,10 @@ struct Iperf {
     row: Cells,
 }
 
-/// Such as `[  5][TX-C]   0.00-1.00   sec   112 MBytes   941 Mbits/sec`.
+/// One interval line, such as `[  5][TX-C]   0.00-1.00   sec   112 MBytes   941 Mbits/sec`.
 struct Interval<'a> {
     stream: &'a str,
-    /// In a test of both directions.
+    /// The role, such as `TX-C`, which is printed only in a test of both directions.
     role: &'a str,
     start: &'a str,
     seconds: f64,
@@ -51,7 +51,7 @@ impl Listing for Iperf {
         let is_result = ["sender", "receiver", "(omitted)"].iter().any(|word| line.trim_end().ends_with(word));
         let wanted = |interval: &Interval<'_>| !is_result && (interval.stream == "SUM") == self.has_sums;
         let Some(interval) = Interval::parse(line).filter(wanted) else { return Ok(()) };
-        // The last interval may be a sliver, and iperf 2 ends with one for the whole test.
+        // The last interval may be very short, and iperf 2 ends with one for the whole test.
         let usual = *self.usual.get_or_insert(interval.seconds);
         if interval.seconds < usual / 2.0 || (interval.start.parse() == Ok(0.0) && interval.seconds > 1.5 * usual) {
             return Ok(());

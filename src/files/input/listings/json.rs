@@ -1,4 +1,4 @@
-//! The JSON of Prometheus, iperf3 and tshark. Errors count its rows as lines.
+//! The JSON of Prometheus, iperf3 and tshark. In errors, the line number is the number of the row.
 
 use std::collections::BTreeMap;
 use std::io::BufRead;
@@ -9,7 +9,7 @@ use crate::files::input::collector::Collector;
 use crate::files::input::error::InputError;
 use crate::files::input::table::{Cells, Table};
 
-/// The fields of tshark's that can be a packet's time and its length, the best first.
+/// The tshark fields that can be a packet's time and its length, the best first.
 const TIME_FIELDS: [&str; 5] =
     ["frame.time_epoch", "frame.time", "frame.time_relative", "frame.time_delta_displayed", "frame.time_delta"];
 const LENGTH_FIELDS: [&str; 3] = ["frame.len", "frame.cap_len", "ip.len"];
@@ -19,9 +19,9 @@ const MAX_FIELDS: usize = 200;
 
 struct Reader<'a, 'o> {
     table: Table<'a, 'o>,
-    /// The tool, once a row has come.
+    /// The name of the format, known once a row has been read.
     format: Option<&'static str>,
-    /// What has been seen of the packet, the interval or the series' labels.
+    /// The fields read so far of the packet, the interval or the series' labels.
     fields: BTreeMap<String, String>,
     /// The Prometheus series whose samples follow, and the time of the one that is being read.
     series: Option<String>,
@@ -66,7 +66,7 @@ impl Listener for Reader<'_, '_> {
     fn value(&mut self, path: &[String], index: usize, text: &str) -> Result<(), InputError> {
         let Some((key, parents)) = path.split_last() else { return Ok(()) };
         if key == "values" && self.series.is_none() && parents.last().is_some_and(|parent| parent == "result") {
-            // Its labels have not come yet, so it goes by the number of its first row.
+            // The series' labels have not come yet, so it is named by the number of its first row.
             self.series = Some(format!("{{from_row=\"{}\"}}", self.rows + 1));
         }
         match (parents, key.as_str()) {
@@ -118,7 +118,7 @@ impl Listener for Reader<'_, '_> {
             let fields = std::mem::take(&mut self.fields);
             let field = |name: &str| fields.get(name).map_or("", String::as_str);
             let seconds = field("end").parse().unwrap_or(0.0) - field("start").parse().unwrap_or(0.0);
-            // The last interval may be a sliver.
+            // The last interval may be very short.
             if field("omitted") != "true" && seconds >= *self.usual.get_or_insert(seconds) / 2.0 {
                 self.add("iperf3's JSON", &["time (s)", "direction", "bytes"], &[field("start"), key, field("bytes")])?;
             }

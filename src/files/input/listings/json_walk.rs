@@ -7,9 +7,9 @@ use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
 use crate::files::input::error::InputError;
 
-/// A `path` is the keys that lead to a value. Arrays add nothing to it.
+/// Receives the values of a JSON document. A `path` is the keys that lead to a value. Arrays add nothing to it.
 pub(super) trait Listener {
-    /// A string, a number, a truth value or null, as text. `index` is its place, if it is in an array.
+    /// A string, a number, a boolean or null, as text. `index` is its position, if it is in an array.
     fn value(&mut self, path: &[String], index: usize, text: &str) -> Result<(), InputError>;
 
     fn object_ends(&mut self, path: &[String]) -> Result<(), InputError>;
@@ -18,10 +18,10 @@ pub(super) trait Listener {
 /// The input may be several documents, as in JSON Lines.
 pub(super) fn walk(input: impl BufRead, listener: &mut dyn Listener) -> Result<(), InputError> {
     let mut documents = serde_json::Deserializer::from_reader(input);
-    let mut walk = Walk { listener, path: Vec::new(), index: 0, refusal: None };
+    let mut walk = Walk { listener, path: Vec::new(), index: 0, listener_error: None };
     while documents.end().is_err() {
         if let Err(error) = walk.deserialize(&mut documents) {
-            return Err(walk.refusal.unwrap_or_else(|| match error.is_eof() {
+            return Err(walk.listener_error.unwrap_or_else(|| match error.is_eof() {
                 true => InputError::CutOff,
                 false => InputError::NotJson(error.to_string()),
             }));
@@ -34,8 +34,8 @@ struct Walk<'a> {
     listener: &'a mut dyn Listener,
     path: Vec<String>,
     index: usize,
-    /// Serde's errors can carry only text.
-    refusal: Option<InputError>,
+    /// The listener's error, kept here because serde's errors can carry only text.
+    listener_error: Option<InputError>,
 }
 
 impl Walk<'_> {
@@ -45,8 +45,8 @@ impl Walk<'_> {
     }
 
     fn stop_if<E: de::Error>(&mut self, result: Result<(), InputError>) -> Result<(), E> {
-        result.map_err(|refusal| {
-            self.refusal = Some(refusal);
+        result.map_err(|listener_error| {
+            self.listener_error = Some(listener_error);
             E::custom("refused")
         })
     }

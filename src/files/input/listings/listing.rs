@@ -8,10 +8,10 @@ use crate::warning::Warning;
 pub(super) const PACKET_COLUMNS: [&str; 3] = ["No.", "Time", "Length"];
 
 pub(super) trait Listing {
-    /// What the result calls the format.
+    /// The name of the format, for the report.
     fn name(&self) -> &'static str;
 
-    /// Adds the line to the table if it is a row. Before the first, it names the columns.
+    /// Adds the line to the table if it is a row. Before the first row, it also names the columns.
     fn take(&mut self, number: u64, line: &str, table: &mut Table<'_, '_>) -> Result<(), RowError>;
 
     fn warnings(&self) -> Vec<Warning> {

@@ -1,5 +1,5 @@
-//! What tools print that is not a plain table. Each reader turns it into rows with named columns, and leaves the rest
-//! to `table`.
+//! Readers for tools' output that is not a plain table. Each reader turns the output into rows with named columns, and
+//! leaves the rest to `table`.
 
 mod choice;
 mod io_stat;

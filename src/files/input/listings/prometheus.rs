@@ -6,7 +6,7 @@ use crate::files::input::table::{Cells, Table};
 
 #[derive(Default)]
 struct Promtool {
-    /// That of the values that follow, in the output of a query.
+    /// The series that the following values belong to, in the output of a query.
     series: String,
     row: Cells,
 }

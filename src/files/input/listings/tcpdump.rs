@@ -13,18 +13,19 @@ const IPV4: u32 = 20;
 const IPV6: u32 = 40;
 const UDP: u32 = 8;
 const TCP: u32 = 20;
-/// What stands in for a packet whose line has no length at all.
+/// The size assumed for a packet whose line has no length at all.
 const SHORTEST_FRAME: u32 = 60;
 
 #[derive(Default)]
 struct Tcpdump {
     lacks_times: bool,
-    /// Whether it has the packets' own text, as with `-A`, so that a line may be anything.
+    /// Whether the listing has the packets' own text, as with `-A`, so that a line may be anything.
     has_payloads: bool,
-    /// The lines that are neither packets nor anything else that it prints, and the first of them.
+    /// The number of lines that are neither packets nor anything else that tcpdump prints, and the first one's line
+    /// number.
     skipped: Option<(u64, u64)>,
     packets: u64,
-    /// Those whose size could not be worked out exactly.
+    /// The number of packets whose size could not be worked out exactly.
     guessed: u64,
     row: Cells,
 }
@@ -85,7 +86,7 @@ fn is_remark(line: &str) -> bool {
     ["tcpdump: ", "listening on ", "reading from ", "dropped privs "].iter().any(|start| line.starts_with(start))
 }
 
-/// Neither a packet, nor a remark, nor what `-v` and `-x` add, nor one of the counts at the end.
+/// Whether a line is neither a packet, nor a remark, nor what `-v` and `-x` add, nor one of the counts at the end.
 fn is_stray(line: &str) -> bool {
     let is_count = line.split_once(" packet").is_some_and(|(count, _)| is_digits(count.trim_start_matches("^C")));
     !(line.trim().is_empty() || is_count || is_remark(line) || is_detail(line) || split_time(line).is_some())
@@ -145,7 +146,7 @@ fn size(text: &str) -> Size {
         Some(length) if text.contains(": ICMP") => Size::Exact(with(ip, length)),
         Some(length) if text.contains(": UDP, ") => Size::Exact(with(ip + UDP, length)),
         Some(length) => Size::Guessed(with(ip + UDP, length)),
-        // With -q, and then DNS.
+        // With no `length`, try the TCP length that -q prints, and then the length at the end of a DNS line.
         None => match (
             number_after(text, ": tcp "),
             text.rsplit_once(" (").and_then(|(_, end)| end.strip_suffix(')')?.parse().ok()),
@@ -163,7 +164,7 @@ fn is_interface(before: &str) -> bool {
     matches!((words.nth(1), words.next()), (Some("In" | "Out" | "B" | "M" | "P"), None))
 }
 
-/// The bytes of the options that are listed. `None` if one is not known.
+/// The bytes of the TCP options that a line lists. `None` if an option is not known.
 fn tcp_options(text: &str) -> Option<u32> {
     let Some((_, rest)) = text.split_once("options [") else { return Some(0) };
     let mut bytes = 0;

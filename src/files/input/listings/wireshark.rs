@@ -19,7 +19,7 @@ struct Details {
 
 /// PSML: an element for each cell, and the names first.
 #[derive(Default)]
-struct Sections {
+struct Psml {
     row: Cells,
 }
 
@@ -32,7 +32,7 @@ pub(super) fn recognise(lines: &[&str]) -> Option<Box<dyn Listing>> {
     let has_arrow = |line: &str| (line.contains('→') || line.contains(" -> ")) && summary_row(line).is_some();
     let has_bytes = matches!(lines, [first, second, ..] if has_arrow(first) && second.starts_with("0000  "));
     if has("<psml") {
-        Some(Box::new(Sections::default()))
+        Some(Box::new(Psml::default()))
     } else if has("<pdml") {
         Some(Box::new(details(true)))
     } else if lines.iter().any(|line| line.trim_start().starts_with("Epoch ")) && has("Frame ") {
@@ -59,14 +59,14 @@ impl Listing for Summary {
     }
 }
 
-/// A line of a packet's bytes begins with their offset, in a multiple of 16, and then the first of them.
+/// A line of a packet's hex dump begins with an offset, which is a multiple of 16, and then the first byte.
 fn is_hex_dump(line: &str) -> bool {
     line.split_once("  ").is_some_and(|(offset, rest)| {
         offset.len() >= 4 && offset.ends_with('0') && rest.as_bytes().get(2) == Some(&b' ')
     })
 }
 
-/// The number, the time and the length. The length is the first whole number after the protocol.
+/// The packet's number, time and length, from a summary line. The length is the first whole number after the protocol.
 fn summary_row(line: &str) -> Option<[&str; 3]> {
     let (number, rest) = line.trim_start().split_once([' ', '\t']).filter(|(number, _)| is_digits(number))?;
     let rest = rest.trim_start();
@@ -104,7 +104,7 @@ impl Listing for Details {
         if let Some(time) = field("frame.time_epoch", &["Epoch Time: ", "Epoch Arrival Time: "]) {
             self.time = Some(time.to_owned());
         }
-        // The time comes first.
+        // A packet's time comes before its length.
         let Some(length) = field("frame.len", &["Frame Length: "]) else { return Ok(()) };
         let Some(time) = self.time.take() else { return Ok(()) };
         if table.is_empty() {
@@ -114,7 +114,7 @@ impl Listing for Details {
     }
 }
 
-impl Listing for Sections {
+impl Listing for Psml {
     fn name(&self) -> &'static str {
         "Wireshark's packet list"
     }

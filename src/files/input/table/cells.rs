@@ -1,6 +1,6 @@
 //! The cells of one row.
 
-/// It can be cleared and filled again without allocating.
+/// The cells of a row, which can be cleared and filled again without allocating.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(in crate::files::input) struct Cells {
     text: String,
@@ -19,7 +19,7 @@ impl Cells {
         self.ends.push(self.text.len());
     }
 
-    /// Makes them these, and nothing else.
+    /// Replaces all the cells with `cells`.
     pub fn set(&mut self, cells: &[&str]) -> &Self {
         self.clear();
         for cell in cells {

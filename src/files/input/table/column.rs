@@ -15,15 +15,15 @@ const EPOCHS: std::ops::Range<f64> = 6e8..4.2e9;
 const SPREADSHEET_DAYS: std::ops::Range<f64> = 36_000.0..60_000.0;
 
 pub(super) struct Column {
-    /// From 0.
+    /// The column's position, from 0.
     pub index: usize,
     pub name: String,
     pub role: Role,
     pub decimal: Decimal,
     pub kind: Kind,
-    /// The unit that its first cells have, if they have one.
+    /// The unit that the column's first cells have, if they have one.
     pub cell_unit: Option<Unit>,
-    /// Its numbers in the first rows.
+    /// The column's numbers in the first rows.
     pub sample: Vec<f64>,
 }
 
@@ -74,7 +74,7 @@ impl Column {
         Self { index, name: name.to_owned(), role: Role::of(name), decimal, kind, cell_unit, sample }
     }
 
-    /// For a second row of names, which may have its unit.
+    /// Adds the column's cell from a second header row, which may hold its unit.
     pub fn add_to_name(&mut self, second: &str) {
         if !second.is_empty() {
             self.name = format!("{} ({second})", self.name);
@@ -84,7 +84,7 @@ impl Column {
         }
     }
 
-    /// By its whole name, or by either part of one such as `in (bytes)`.
+    /// Whether `wanted` is the column's whole name, or either part of a name such as `in (bytes)`.
     pub fn is_called(&self, wanted: &str) -> bool {
         let name = self.name.to_lowercase();
         let wanted = wanted.trim().to_lowercase();
@@ -92,7 +92,7 @@ impl Column {
         name == wanted || parts.is_some_and(|(first, second)| first == wanted || second == wanted)
     }
 
-    /// Its name, or else its number.
+    /// The column's name, or else its number.
     pub fn title(&self) -> String {
         if self.name.is_empty() { format!("column {}", self.index + 1) } else { shorten(&self.name) }
     }
@@ -109,21 +109,23 @@ impl Column {
         self.sample.iter().all(|value| value.fract() == 0.0)
     }
 
-    /// Whether its name or its cells say that it is an amount of traffic.
+    /// Whether the column's name or cells say that it is an amount of traffic.
     pub fn is_traffic(&self) -> bool {
         matches!(self.role, Role::Counter | Role::Size { .. })
             || self.cell_unit.is_some()
             || Unit::of_name(&self.name).measure != Measure::Unknown
     }
 
-    /// The unit in which its numbers are moments of our time, if there is one. A few strays make no difference.
+    /// The unit in which the column's numbers are plausible calendar times, if there is one. A few strays make no
+    /// difference.
     pub fn calendar_unit(&self) -> Option<TimeUnit> {
         let mut sorted = self.sample.clone();
         sorted.sort_unstable_by(f64::total_cmp);
         let margin = sorted.len() / 20;
         let low = *sorted.get(margin)?;
         let high = sorted[sorted.len() - 1 - margin];
-        // Such numbers could also be seconds since midnight. Days show in long fractions that come to whole seconds.
+        // A spreadsheet's days could also be seconds since midnight. Days show in long fractions that come to whole
+        // seconds.
         let is_near_whole = |number: f64, within: f64| (number - number.round()).abs() < within;
         let come_to_seconds = sorted.iter().all(|days| is_near_whole(days * 86_400.0, 0.05))
             && sorted.iter().any(|days| !is_near_whole(days * 1e4, 1e-3));
@@ -142,7 +144,8 @@ impl Column {
     }
 }
 
-/// Nine steps in ten must agree, so that a missing row or a packet out of order changes nothing.
+/// Classifies numbers by the steps between them. Nine steps in ten must agree, so that a missing row or a packet out of
+/// order changes nothing.
 fn kind_of(sample: &[f64]) -> Kind {
     let mut steps: Vec<_> = sample.array_windows().map(|[one, next]| next - one).collect();
     steps.sort_unstable_by(f64::total_cmp);

@@ -39,7 +39,7 @@ pub(in crate::files::input) fn read_delimited(
     let mut table = Table::of_text(delimiter, collector);
     let mut add = |line, text: &str| {
         let cells = splitter.split(text);
-        // Only quotes make a row of nothing but delimiters worth a look: in a single column they are a hole.
+        // A row of only delimiters is skipped unless it has quotes: in a single column, `""` is a missing value.
         if cells.is_blank() && !text.contains('"') { Ok(()) } else { table.add(line, cells) }
     };
     for (line, row) in &sample {
@@ -52,7 +52,7 @@ pub(in crate::files::input) fn read_delimited(
     table.finish("table")
 }
 
-/// Puts the next row that is neither blank nor a comment in `row`, and gives its first line.
+/// Puts the next row that is neither blank nor a comment in `row`, and returns the number of its first line.
 fn next_row(lines: &mut Lines<'_>, row: &mut String) -> Result<Option<u64>, InputError> {
     while let Some((number, line)) = lines.next()? {
         // Each file that `cat` has joined may have had a byte-order mark.

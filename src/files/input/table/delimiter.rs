@@ -18,7 +18,7 @@ pub(super) enum Delimiter {
 /// Cuts rows into their cells.
 pub(super) struct Splitter {
     delimiter: Delimiter,
-    /// It is made for the first row that has a quote. Other rows are cut at each delimiter.
+    /// The CSV reader, created at the first row that has a quote. Other rows are cut at each delimiter.
     quoted: Option<Box<QuotedRows>>,
     cells: Cells,
 }
@@ -30,7 +30,7 @@ struct QuotedRows {
 }
 
 impl Delimiter {
-    /// The one that most of these rows use. A title and a header may be among them.
+    /// The delimiter that most of these rows use. A title and a header may be among them.
     pub fn of(rows: &[&str], decimal_comma: bool) -> Self {
         // The later rows are data, even in a short file.
         let data = &rows[rows.len() / 2..];
@@ -47,7 +47,7 @@ impl Delimiter {
             row.split(' ').filter(|cell| !cell.is_empty()).skip(1).any(|cell| cell.contains(','))
                 && row.split_whitespace().all(|cell| !cell.ends_with(',') && Decimal::Comma.parse(cell).is_some())
         });
-        // So is the one comma of a number with its unit, such as 1,14 Mb/s.
+        // The one comma of a number with its unit, such as 1,14 Mb/s, is decimal too.
         let has_units = mostly(&|row| Decimal::Comma.quantity(row.trim()).is_some_and(|(_, unit)| unit.is_some()))
             && data.iter().any(|row| !row.contains(','));
         let comma = Self::Mark(',');

@@ -4,15 +4,15 @@ use crate::files::input::options::TimeUnit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
-    /// Such as `Time`, `frame.time_epoch` or `t (ms)`. It is a time in whatever order its rows are.
+    /// A name such as `Time`, `frame.time_epoch` or `t (ms)`. The column holds times in whatever order its rows are.
     Time,
-    /// Such as `poll_time`, but also `response_time`. It is a time only if it rises or falls.
+    /// A name such as `poll_time`, but also `response_time`. The column holds times only if it rises or falls.
     MaybeTime,
     /// The gap since the row before.
     Delta,
     /// The number of the row or frame.
     Number,
-    /// The size of a packet. The whole frame's has rank 0.
+    /// The size of a packet. The lowest rank is preferred, and the whole frame's size has rank 0.
     Size {
         rank: u8,
     },
@@ -23,7 +23,8 @@ pub(super) enum Role {
 }
 
 const TIME_WORDS: [&str; 9] = ["time", "timestamp", "ts", "t", "date", "datetime", "epoch", "clock", "zeit"];
-/// Words that may stand beside those, and those of them that rule a gap out.
+/// Words that may stand beside the [`TIME_WORDS`] in a name. The words in [`ABSOLUTE`] may too, and also rule out that
+/// the times are gaps.
 const BESIDE_TIME: [&str; 8] = ["frame", "ws", "col", "cls", "arrival", "stamp", "and", "in"];
 const ABSOLUTE: [&str; 7] = ["epoch", "relative", "absolute", "unix", "utc", "timestamp", "ts"];
 

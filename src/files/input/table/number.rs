@@ -50,7 +50,7 @@ impl Decimal {
         if point != comma {
             return if point > comma { Self::Point } else { Self::Comma };
         }
-        // Every mark has three digits after it. Fixed decimals would be in every cell, and thousands are not.
+        // A tie: every mark has three digits after it. Fixed decimals would be in every cell, and thousands are not.
         let with = |mark| cells.clone().filter(|cell| cell.contains(mark)).count();
         let all = cells.clone().filter(|cell| Self::Point.parse(cell).is_some()).count();
         let points = with('.');
@@ -62,7 +62,7 @@ impl Decimal {
         }
     }
 
-    /// A finite number, or nothing.
+    /// The cell's value, if it is a finite number.
     pub fn parse(self, cell: &str) -> Option<f64> {
         self.plain(cell)?.parse().ok().filter(|value: &f64| value.is_finite())
     }
@@ -120,7 +120,7 @@ pub(in crate::files::input) fn nanos(text: &str, unit: TimeUnit) -> Option<i64> 
     Some(nanos)
 }
 
-/// The number and what follows it, if that is a unit.
+/// Splits a cell into its number and the unit that follows, if there is one.
 #[inline]
 pub(super) fn split_unit(cell: &str) -> (&str, Option<Unit>) {
     let number = cell.trim_end_matches(|c: char| !c.is_ascii_digit());

@@ -18,15 +18,15 @@ const LARGEST_PACKET: f64 = 262_144.0;
 /// Rows this far apart, in nanoseconds, and steady, are polls and not packets.
 const SHORTEST_POLL: f64 = 0.5e9;
 
-/// Columns are given by their index.
+/// How a table is read. Columns are given by their index.
 pub(super) enum Plan {
-    /// With no times, an index may show rows that are missing.
+    /// One value a row. With no times, an index may show rows that are missing.
     Series {
         values: usize,
         time: Option<TimeReader>,
         index: Option<(usize, f64)>,
     },
-    /// With no sizes, each counts as one.
+    /// One packet a row. With no sizes, each packet counts as one.
     Packets {
         time: TimeReader,
         size: Option<usize>,
@@ -153,7 +153,7 @@ fn is_binned(options: &Options) -> bool {
     options.bin.is_some() || options.count == Quantity::Packets || options.meaning == Some(Meaning::Packets)
 }
 
-/// The column that is most like times. Of equals, the first.
+/// The column that is most like times. In a tie, the first wins.
 fn find_time<'a>(shape: &'a Shape, chosen: Option<&Column>, options: &Options) -> Option<&'a Column> {
     let others = |column: &Column| {
         shape.columns.iter().filter(|other| other.is_numeric() && other.index != column.index).collect::<Vec<_>>()
@@ -212,7 +212,7 @@ fn find_time<'a>(shape: &'a Shape, chosen: Option<&Column>, options: &Options) -
         .map(|(_, column)| column)
 }
 
-/// Whether its numbers could be the sizes of packets, and repeat as those do.
+/// Whether a column's numbers could be the sizes of packets, and repeat as packet sizes do.
 fn has_few_sizes(column: &Column) -> bool {
     let mut sizes = column.sample.clone();
     sizes.sort_unstable_by(f64::total_cmp);
@@ -242,7 +242,7 @@ fn candidates<'a>(shape: &'a Shape, time: Option<&Column>, is_even: bool) -> Vec
         all.retain(|column| column.role != Role::Label);
     }
     if all.is_empty() && time.is_some() {
-        // Sizes that the list is sorted by rise too.
+        // A column of sizes also rises, if the list is sorted by size.
         all.extend(shape.columns.iter().rfind(|column| {
             column.is_numeric()
                 && column.role == Role::Unknown
@@ -279,7 +279,7 @@ fn choose_values<'a>(
     }
 }
 
-/// Whole numbers, with small states that alternate and are often idle.
+/// Whether the table looks like a run-length trace: whole numbers, with small states that alternate and are often idle.
 fn looks_like_rle(shape: &Shape) -> bool {
     let [states, durations] = &shape.columns[..] else { return false };
     let within = |column: &Column, least: f64, most: f64| {

@@ -21,10 +21,10 @@ use crate::files::input::series::{Reading, Series};
 use crate::files::input::unit::{Measure, Unit};
 use crate::warning::Warning;
 
-/// The rows that decide, and the most text that they may hold.
+/// The number of first rows that decide how a table is read, and the most text that they may hold.
 pub(super) const SAMPLE_ROWS: usize = 1000;
 pub(super) const SAMPLE_BYTES: usize = 4 << 20;
-/// The labels that are kept, to be listed if `--series` names none of them.
+/// The most labels that are kept, to be listed if `--series` names none of them.
 const OTHER_LABELS: usize = 31;
 
 pub(in crate::files::input) struct Table<'a, 'o> {
@@ -51,7 +51,7 @@ struct RowReader {
     plan: Plan,
     /// The title and the header. They come again where `cat` has joined files.
     preamble: Vec<Cells>,
-    /// What values with no unit of their own are in.
+    /// The unit of values that state none of their own.
     unit: Unit,
     /// The columns that may say which series a row is of, and their text in the latest row.
     label_columns: Vec<usize>,
@@ -76,12 +76,12 @@ impl<'a, 'o> Table<'a, 'o> {
         Self { collector, source, sample: Vec::new(), lines: Vec::new(), sample_bytes: 0, reader: None }
     }
 
-    /// For a format that learns the names of its columns as it goes. It must come before the first row.
+    /// Names the columns, for a format that learns the names as it goes. Call it before the first row.
     pub fn rename(&mut self, names: &[&str]) {
         self.source = Source::Named { names: Cells::default().set(names).clone(), is_series: false };
     }
 
-    /// The same, for a format whose rows are never packets.
+    /// Like [`rename`](Self::rename), for a format whose rows are never packets.
     pub fn rename_as_series(&mut self, names: &[&str]) {
         self.source = Source::Named { names: Cells::default().set(names).clone(), is_series: true };
     }
@@ -104,7 +104,7 @@ impl<'a, 'o> Table<'a, 'o> {
         Ok(())
     }
 
-    /// `format` is what the rows came from.
+    /// Ends the table. `format` names the format that the rows came from.
     pub fn finish(mut self, format: &'static str) -> Result<(), InputError> {
         let reader = match self.reader.take() {
             Some(reader) => reader,
@@ -157,7 +157,7 @@ impl RowReader {
         })
     }
 
-    /// Notes how the table is read, and what is doubtful about that.
+    /// Records how the table is read, and warns where that may be wrong.
     fn describe(&self, rows: &[Cells], collector: &mut Collector<'_>) {
         let title = |index: usize| self.shape.columns[index].title();
         let time = self.plan.time();
@@ -185,18 +185,19 @@ impl RowReader {
 
     #[inline]
     fn add(&mut self, line: u64, row: &Cells, collector: &mut Collector<'_>) -> Result<(), InputError> {
-        // In a single column, a pair of quotes is a hole and not a blank row.
+        // In a single column, a pair of quotes is a missing value and not a blank row.
         if row.is_blank() && self.shape.columns.len() > 1 {
             return Ok(());
         }
         match self.fits(row).and_then(|()| self.take(line, row, collector)) {
-            Err(RowError::OfTheWhole(error)) => Err(*error),
+            Err(RowError::WholeInput(error)) => Err(*error),
             Err(_) if !row.is_blank() && self.preamble.contains(row) => Ok(()),
             result => result.map_err(|problem| problem.at(line)),
         }
     }
 
-    /// A row of totals, or a comma that was not quoted, must not pass for data.
+    /// Checks that a row has the table's shape. A row of totals, or a comma that was not quoted, must not pass for
+    /// data.
     fn fits(&self, row: &Cells) -> Result<(), RowError> {
         let width = self.shape.columns.len();
         let filled = row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
@@ -213,7 +214,7 @@ impl RowReader {
     #[inline]
     fn take(&mut self, line: u64, row: &Cells, collector: &mut Collector<'_>) -> Result<(), RowError> {
         let options = collector.options;
-        // Every row moves the time on, if its times are gaps.
+        // If the times are gaps, every row moves the time on, even a row of another series.
         let nanos = match &mut self.plan {
             Plan::Packets { time, .. } | Plan::Series { time: Some(time), .. } => Some(time.read(row)?),
             _ => None,
@@ -228,15 +229,15 @@ impl RowReader {
                 let packets =
                     collector.packets(if bytes.is_some() { "time and size" } else { "times" }, bytes.is_some())?;
                 if let Err(Stop::PastLimit(error)) = packets.add(nanos.unwrap_or(0), bytes.unwrap_or(0)) {
-                    return Err(RowError::OfTheWhole(error));
+                    return Err(RowError::WholeInput(error));
                 }
             }
             Plan::Series { values, time, index } => {
                 let column = &columns[*values];
-                // Monitoring leaves holes. In other tables one is more likely a mistake.
+                // Monitoring exports often lack a value. In other tables a missing value is more likely a mistake.
                 let may_be_missing = time.as_ref().is_some_and(|time| time.is_calendar || options.missing.is_some());
-                let is_hole = may_be_missing && is_missing(row.get(*values));
-                let value = if is_hole { f64::NAN.into() } else { quantity(column, row, self.unit)? };
+                let is_absent = may_be_missing && is_missing(row.get(*values));
+                let value = if is_absent { f64::NAN.into() } else { quantity(column, row, self.unit)? };
                 if let Some((index, step)) = *index {
                     let now = quantity(&columns[index], row, Unit::default())?.value;
                     if self.last_index.replace(now).is_some_and(|last| ((now - last) / step - 1.0).abs() > 0.5) {
@@ -303,7 +304,7 @@ fn has_label(label: &str, wanted: &str) -> bool {
     })
 }
 
-/// The cell's value with no prefix. If it has no unit of its own, it is in `unit`.
+/// The cell's value with any prefix such as k or M multiplied out. If it has no unit of its own, it is in `unit`.
 #[inline]
 fn quantity(column: &Column, row: &Cells, unit: Unit) -> Result<Exact, RowError> {
     let cell = row.get(column.index);
@@ -318,7 +319,7 @@ fn quantity(column: &Column, row: &Cells, unit: Unit) -> Result<Exact, RowError>
             .ok_or_else(|| RowError::OtherUnit { text: cell.to_owned(), unit: unit.name() })?,
     };
     let value = value.map(|value| value * factor).filter(|value| value.is_finite());
-    let value = value.ok_or_else(|| refusal(column, cell, "a finite number"))?;
+    let value = value.ok_or_else(|| cell_error(column, cell, "a finite number"))?;
     let digits = plain.filter(|_| factor == 1.0 && value > 9e15).and_then(|plain| plain.parse::<i128>().ok());
     Ok(Exact { value, remainder: digits.map_or(0.0, |digits| (digits - value as i128) as f32) })
 }
@@ -332,10 +333,10 @@ fn whole<T: TryFrom<u64>>(column: &Column, row: &Cells) -> Result<T, RowError> {
         (is_exact && unit.is_none_or(|unit| unit == Unit::of(Measure::Bytes))).then_some(value as u64)
     };
     let number = cell.parse::<u64>().ok().or_else(in_any_form);
-    number.and_then(|number| T::try_from(number).ok()).ok_or_else(|| refusal(column, cell, "a size or a count"))
+    number.and_then(|number| T::try_from(number).ok()).ok_or_else(|| cell_error(column, cell, "a size or a count"))
 }
 
-fn refusal(column: &Column, cell: &str, expected: &'static str) -> RowError {
+fn cell_error(column: &Column, cell: &str, expected: &'static str) -> RowError {
     match cell {
         "" => RowError::NoValue(column.index + 1),
         _ => RowError::BadValue { text: cell.to_owned(), expected },

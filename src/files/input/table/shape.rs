@@ -10,7 +10,7 @@ use crate::files::input::error::InputError;
 use crate::files::input::options::Options;
 use crate::humanize::shorten;
 
-/// Each column's first rows are kept, so a table that is far wider is taken for something else.
+/// The widest table. Each column's first rows are kept in memory, so a wider one is refused.
 const MAX_COLUMNS: usize = 4096;
 
 pub(super) struct Shape {
@@ -19,12 +19,12 @@ pub(super) struct Shape {
     pub columns: Vec<Column>,
     /// The number of rows before the data.
     pub preamble: usize,
-    /// Whether its format rules out that its rows are packets.
+    /// Whether the table's format rules out that the rows are packets.
     pub is_series: bool,
 }
 
 impl Shape {
-    /// Of rows that may begin with a title and a header.
+    /// The shape of rows that may begin with a title and a header.
     pub fn of_text(rows: &[Cells], delimiter: Delimiter, options: &Options) -> Result<Self, InputError> {
         let rows: Vec<Vec<_>> = rows.iter().map(|row| row.iter().collect()).collect();
         let is_filled = |row: &&Vec<&str>| row.iter().any(|cell| !cell.is_empty());
@@ -43,18 +43,19 @@ impl Shape {
         let preamble = first_data_row(&rows, &rough).ok_or(InputError::NoNumbers)?;
         let mut above = rows[..preamble].iter().rev().filter(is_filled);
         let mut header = above.next().filter(|row| row.len() <= width).cloned().unwrap_or_default();
-        // Of two whole rows of names, the second has the units.
+        // If there are two full header rows, the second has the units.
         let is_whole = |row: &&Vec<&str>| width > 1 && row.len() == width && row.iter().all(|cell| !cell.is_empty());
         let units = above.next().filter(is_whole).map(|names| std::mem::replace(&mut header, names.clone()));
         // R leaves the name of its row numbers out.
         let unnamed = usize::from(header.len() + 1 == width && width > 2);
-        let name =
-            |index: usize| index.checked_sub(unnamed).and_then(|place| header.get(place)).copied().unwrap_or_default();
+        let name = |index: usize| {
+            index.checked_sub(unnamed).and_then(|position| header.get(position)).copied().unwrap_or_default()
+        };
         let mut columns: Vec<_> = (0..width).map(|index| column(index, name(index), &rows[preamble..])).collect();
         for (column, unit) in columns.iter_mut().zip(units.unwrap_or_default()) {
             column.add_to_name(unit);
         }
-        // So does pandas, and after a filter they rise unevenly.
+        // pandas also leaves its row numbers unnamed, and after a filter they rise unevenly.
         if width > 1
             && name(0).is_empty()
             && !name(1).is_empty()
@@ -67,13 +68,13 @@ impl Shape {
         Ok(Self { delimiter: Some(delimiter), columns, preamble, is_series: false })
     }
 
-    /// Of rows that are all data.
+    /// The shape of rows that are all data.
     pub fn with_names(rows: &[Cells], names: &Cells, is_series: bool, options: &Options) -> Self {
         let column = |(index, name)| Column::of(index, name, rows.iter().map(|row| row.get(index)), options);
         Self { delimiter: None, columns: names.iter().enumerate().map(column).collect(), preamble: 0, is_series }
     }
 
-    /// A name beats a number, since a column may be called 0 or 1.
+    /// Finds a column by name or by number. A name beats a number, since a column may be called 0 or 1.
     pub fn find(&self, wanted: &str, refuse: fn(&Self, &str) -> InputError) -> Result<&Column, InputError> {
         let mut named: Vec<_> = self.columns.iter().filter(|column| column.is_called(wanted)).collect();
         if named.len() > 1 && named.iter().any(|column| column.name.eq_ignore_ascii_case(wanted.trim())) {
@@ -112,8 +113,8 @@ impl Shape {
     }
 }
 
-/// The first column that is not text tells data from what is above it. A first value that is spoilt
-/// counts as data, so that it is refused and not passed over.
+/// Finds the first row of data, by the first column that is not text. A malformed first value counts as data, so that
+/// it is refused and not skipped.
 fn first_data_row(rows: &[Vec<&str>], columns: &[Column]) -> Option<usize> {
     let key = columns.iter().position(|column| column.kind != Kind::Text)?;
     let width = columns.len();
@@ -136,9 +137,9 @@ fn first_data_row(rows: &[Vec<&str>], columns: &[Column]) -> Option<usize> {
         // A spreadsheet pads a title with empty cells.
         is_number(cell) || (mistyped && (width == 1 || row.iter().filter(|cell| !cell.is_empty()).count() > 1))
     };
-    let is_spoilt = |place: usize| match rows[place][..] {
+    let is_malformed = |position: usize| match rows[position][..] {
         [cell] if width == 1 => {
-            let under_header = place > 0 && !rows[place - 1].concat().is_empty();
+            let under_header = position > 0 && !rows[position - 1].concat().is_empty();
             is_missing(cell) || (under_header && cell.split(' ').next_back().is_some_and(is_number))
         }
         // An empty first cell is a header with no name for its index.
@@ -146,11 +147,11 @@ fn first_data_row(rows: &[Vec<&str>], columns: &[Column]) -> Option<usize> {
             let is_header = |above: &Vec<&str>| {
                 above.len() == width && above.iter().all(|cell| !cell.is_empty() && !is_number(cell))
             };
-            let under_header = place > 0 && row.len() == width && is_header(&rows[place - 1]);
+            let under_header = position > 0 && row.len() == width && is_header(&rows[position - 1]);
             (under_header || row.get(key).is_some_and(|cell| !cell.is_empty() && is_missing(cell)))
                 && row.iter().any(|cell| is_number(cell))
         }
     };
     let first = rows.iter().position(is_data)?;
-    Some((0..first).rev().take_while(|&place| is_spoilt(place)).last().unwrap_or(first))
+    Some((0..first).rev().take_while(|&position| is_malformed(position)).last().unwrap_or(first))
 }

@@ -12,12 +12,12 @@ const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 /// No date is longer, so longer text need not be looked at.
 const LONGEST: usize = 80;
 
-/// It has a date, a time of day, or both.
+/// A timestamp: a date, a time of day, or both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Stamp {
     /// Days since 1970 if the day comes first, and if the month does. They differ for a date such as 01/02/2024.
     pub days: Option<[Option<i64>; 2]>,
-    /// Nanoseconds since midnight, in UTC if it has an offset.
+    /// Nanoseconds since midnight, in UTC if the timestamp has an offset.
     pub clock: Option<i64>,
 }
 
@@ -40,7 +40,7 @@ pub(in crate::files::input) fn is_stamp(text: &str) -> bool {
     Stamp::parse(text).is_some()
 }
 
-/// Where spaces part the cells: whether `next` belongs to the date or time that `so_far` begins.
+/// Where spaces separate the cells: whether `next` belongs to the date or time that `so_far` begins.
 pub(super) fn continues_stamp(so_far: &str, next: &str) -> bool {
     if so_far.ends_with(['h', 'm']) && next.ends_with(['m', 's']) && so_far.len() <= LONGEST {
         let seconds = if next.ends_with('m') { " 0s" } else { "" };
@@ -61,14 +61,14 @@ pub(super) fn continues_stamp(so_far: &str, next: &str) -> bool {
         || (if has_clock { is_zone } else { next.contains(':') } && is_stamp(&format!("{so_far} {next}")))
 }
 
-/// Whether `so_far` is such as "Mar 1", and `next` begins with the year. tshark does not quote that comma.
+/// Whether `so_far` is text such as "Mar 1", and `next` begins with the year. tshark does not quote that comma.
 pub(super) fn lacks_year(so_far: &str, next: &str) -> bool {
     so_far.len() <= 6
         && so_far.split_once(' ').is_some_and(|(name, day)| month(name).is_some() && day.trim().parse::<u8>().is_ok())
         && next.as_bytes().first_chunk::<4>().is_some_and(|year| year.iter().all(u8::is_ascii_digit))
 }
 
-/// The nanoseconds of such as `1h 2m 3.5s`, which Wireshark can show in place of seconds.
+/// The nanoseconds of a duration such as `1h 2m 3.5s`, which Wireshark can show in place of seconds.
 fn spelled_out(text: &str) -> Option<i64> {
     let mut parts =
         text.strip_suffix('s').filter(|_| text.starts_with(|c: char| c.is_ascii_digit()))?.split_whitespace().rev();
@@ -122,7 +122,8 @@ fn date(text: &str) -> Option<[Option<i64>; 2]> {
     (is_marked && orders.iter().any(Option::is_some)).then_some(orders)
 }
 
-/// Hours and minutes, perhaps seconds, perhaps AM or PM, and perhaps a zone. A zone's name is passed over.
+/// Parses a time of day: hours and minutes, perhaps seconds, perhaps AM or PM, and perhaps a zone. A zone's name is
+/// ignored.
 fn clock(text: &str) -> Option<i64> {
     let end = text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len());
     let mut fields = text[..end].splitn(3, ':');

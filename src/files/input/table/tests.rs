@@ -5,7 +5,7 @@ use crate::files::input::{self, Bin, Options, Quantity, Series};
 
 const PLAIN: Options = Options::new(|_| None);
 
-/// More than the rows that decide.
+/// More values than the first rows that decide how a table is read.
 fn values() -> Vec<f64> {
     let mut rng = StdRng::seed_from_u64(1);
     (0..1500).map(|_| f64::from(rng.random_range(-4000..400_000)) / 100.0).collect()
@@ -73,16 +73,16 @@ fn a_legacy_code_page_still_has_its_column_names() {
 
 #[test]
 fn a_bad_value_anywhere_is_an_error_with_its_line() {
-    for place in [0, 7, 1499] {
+    for position in [0, 7, 1499] {
         for bad in ["NaN", "inf", "#N/A", "12o4", "about 5", "７", "\"\"", "1e999"]
             .into_iter()
-            .chain((place > 0).then_some("word"))
+            .chain((position > 0).then_some("word"))
         {
-            let spoil = |index, value: f64| if index == place { bad.to_owned() } else { value.to_string() };
+            let spoil = |index, value: f64| if index == position { bad.to_owned() } else { value.to_string() };
             for text in [table("x\n", spoil), table("n,x\n", |index, value| format!("{index},{}", spoil(index, value)))]
             {
                 let error = read(&text, &PLAIN).map(|series| series.values.len()).expect_err(bad);
-                assert!(error.starts_with(&format!("line {}: ", place + 2)), "{bad} at {place}: {error}");
+                assert!(error.starts_with(&format!("line {}: ", position + 2)), "{bad} at {position}: {error}");
             }
         }
     }

@@ -14,9 +14,9 @@ use crate::schedule::NANOS_PER_SECOND;
 pub(super) struct TimeReader {
     pub column: usize,
     format: Format,
-    /// Whether its times are moments of the calendar or the day, and not counted from the start.
+    /// Whether the times are dates or times of day, and not counted from the start.
     pub is_calendar: bool,
-    /// Whether nothing says which unit its numbers are in.
+    /// Whether nothing says which unit the column's numbers are in.
     pub unit_is_assumed: bool,
     pub is_delta: bool,
     previous: Option<i64>,
@@ -34,13 +34,14 @@ enum Format {
     },
 }
 
-/// Whether 01/02/2024 has the day or the month first. That shows when the date first changes: the nearer reading is right.
+/// Whether 01/02/2024 has the day or the month first. That shows when the date first changes: the nearer reading is
+/// right.
 #[derive(Clone, Copy)]
 enum DateOrder {
     NoDateYet,
-    /// Both readings of the only date so far. The first is being given.
+    /// Both readings of the only date so far. The day-first reading is used until the order is settled.
     Open([i64; 2]),
-    /// The reading to take, and the days to add so that it goes on from those given before.
+    /// The reading to take, and the days to add so that its dates continue from the dates already returned.
     Settled {
         reading: usize,
         shift: i64,
@@ -85,13 +86,13 @@ impl TimeReader {
         Ok(reader)
     }
 
-    /// The times of those of the rows that have one.
+    /// The time of each row that has one.
     pub fn sample(&self, rows: &[Cells]) -> Vec<i64> {
         let mut reader = self.clone();
         rows.iter().filter_map(|row| reader.read(row).ok()).collect()
     }
 
-    /// The same, each with its row's number. It is empty if the rows are not numbered.
+    /// Like [`sample`](Self::sample), with each row's number. Empty if the rows are not numbered.
     pub fn numbered_sample(&self, shape: &Shape, rows: &[Cells]) -> Vec<(u64, i64)> {
         let counts_rows = |column: &&Column| {
             column.name.is_empty() && column.is_ordered() && column.is_whole() && column.calendar_unit().is_none()
