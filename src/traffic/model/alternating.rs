@@ -1,10 +1,10 @@
-//! Single ON/OFF sources with a choice of laws, for the queueing models.
+//! Single ON/OFF sources with a choice of laws (probability distributions) for their periods, for the queueing models.
 
 use super::period::{Geometric, Mixture, Pareto, Period};
 use super::random::uniform;
 use super::{Key, Lanes};
 
-/// The periods of each kind that are drawn at once.
+/// The number of periods of each kind that are drawn at once.
 const BLOCK: usize = 32;
 
 /// The law of a period, and its mean in slots.
@@ -13,7 +13,7 @@ pub(crate) enum Law {
     Geometric {
         mean: f64,
     },
-    /// Of two geometric laws, with this squared coefficient of variation.
+    /// A mixture of two geometric laws, with this squared coefficient of variation.
     Mixture {
         mean: f64,
         scv: f64,
@@ -30,10 +30,10 @@ pub(crate) struct Alternating {
     pub off: Law,
 }
 
-/// A source at work.
+/// A running ON/OFF source.
 pub(crate) struct Switching {
     pub on: bool,
-    /// The first slot of its next period.
+    /// The first slot of the source's next period.
     until: u64,
     /// The law of the next period and of the one after, and the periods drawn of each.
     laws: [Sampler; 2],
@@ -70,7 +70,7 @@ impl Alternating {
 }
 
 impl Switching {
-    /// Tells `each` the slot and the new state of every switch before `end`.
+    /// Calls `each` with the slot and the new state of every switch before `end`.
     #[inline]
     pub fn switch_until(&mut self, end: u64, mut each: impl FnMut(u64, bool)) {
         // Copies stay in registers.
@@ -92,7 +92,7 @@ impl Switching {
         self.used = used;
     }
 
-    /// For slots that do not fall.
+    /// Whether the source is ON in `slot`. Successive calls must not go back in time.
     #[inline]
     pub fn is_on_in(&mut self, slot: u64) -> bool {
         if self.until <= slot {
@@ -130,7 +130,7 @@ impl Law {
         mean
     }
 
-    /// The same shape, with another mean. A mixture too short to exist is geometric.
+    /// This law with another mean. A mixture too short to exist is geometric.
     pub fn with_mean(self, mean: f64) -> Self {
         match self {
             Self::Mixture { scv, .. } if mean >= Mixture::LEAST_MEAN => Self::Mixture { mean, scv },

@@ -5,7 +5,7 @@ use super::Trains;
 use super::interface::{Share, Sources};
 use crate::schedule::Offer;
 
-/// Far past any run, and far from overflow.
+/// A slot far past any run, and far from overflow.
 const NEVER: f64 = (1u64 << 61) as f64;
 
 /// Bursts in order of start, in slots from the start of the model.
@@ -14,7 +14,7 @@ pub(super) trait Arrivals: Send + 'static {
     fn next_before(&mut self, end: u64) -> Option<(u64, u64)>;
 }
 
-/// The sources of one worker, of which only the first calls `start`.
+/// One worker's sources for a single process. Only worker 0 calls `start`, and the other workers offer nothing.
 pub(super) fn on_one_worker<A: Arrivals>(share: Share, start: impl FnOnce() -> A) -> Box<dyn Sources> {
     Box::new(Single { arrivals: (share.worker == 0).then(start), first_slot: share.first_slot })
 }
@@ -76,7 +76,7 @@ pub(super) struct Stretch {
 }
 
 impl Stretch {
-    /// Steps of `width` slots, without end. `cells` is given each one's whole slots.
+    /// Steps of `width` slots, without end. `cells` takes a step's whole number of slots, and returns its cells.
     pub fn steps(width: f64, mut cells: impl FnMut(u64) -> f64) -> impl Iterator<Item = Self> {
         // An edge that falls on a slot must not be rounded past it.
         let width = if (width - width.round()).abs() < 1e-9 * width { width.round() } else { width };
@@ -96,24 +96,24 @@ pub(super) struct Spread<I> {
     train: u64,
     carry: f64,
     stretch: Stretch,
-    /// The trains still to come in this stretch, the place of the next, and the gap between them.
+    /// The trains still to come in this stretch, the offset in slots of the next, and the gap between them.
     left: u64,
-    place: f64,
+    offset: f64,
     gap: f64,
 }
 
 impl<I: Iterator<Item = Stretch>> Spread<I> {
     /// `stretches` must not overlap.
     pub fn new(stretches: I, train: u64) -> Self {
-        Self { stretches, train, carry: 0.5, stretch: Stretch::default(), left: 0, place: 0.0, gap: 0.0 }
+        Self { stretches, train, carry: 0.5, stretch: Stretch::default(), left: 0, offset: 0.0, gap: 0.0 }
     }
 
-    /// Moves to the next stretch, and gives its slots and the whole cells that begin in it.
+    /// Moves to the next stretch, and returns its slots and the whole cells that begin in it.
     pub fn next_stretch(&mut self) -> Option<(u64, u64)> {
         self.stretch = self.stretches.next()?;
         let trains = self.stretch.cells.min(NEVER) / self.train as f64;
         self.gap = self.stretch.slots as f64 / trains;
-        self.place = (1.0 - self.carry) * self.gap;
+        self.offset = (1.0 - self.carry) * self.gap;
         self.left = (self.carry + trains) as u64;
         self.carry = (self.carry + trains).fract();
         Some((self.stretch.slots, self.left * self.train))
@@ -130,9 +130,9 @@ impl<I: Iterator<Item = Stretch> + Send + 'static> Arrivals for Spread<I> {
         if self.gap <= self.train as f64 || self.left == 0 {
             return (start < end).then(|| (start, std::mem::take(&mut self.left) * self.train));
         }
-        let slot = Some(start + (self.place as u64).min(slots - 1)).filter(|&slot| slot < end)?;
+        let slot = Some(start + (self.offset as u64).min(slots - 1)).filter(|&slot| slot < end)?;
         self.left -= 1;
-        self.place += self.gap;
+        self.offset += self.gap;
         Some((slot, self.train))
     }
 }

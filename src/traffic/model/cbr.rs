@@ -30,7 +30,7 @@ impl TrafficModel for Cbr {
 
     fn start(&self, share: Share) -> Box<dyn Sources> {
         let gap = self.0.gap();
-        // The first cell is in the first slot. Starting in its middle keeps rounding from moving a later one.
+        // The first cell is in the first slot. Starting mid-slot keeps rounding from moving a later cell.
         on_one_worker(share, || Gaps::new(0.5, self.0.train, move || gap))
     }
 }

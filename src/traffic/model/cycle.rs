@@ -11,7 +11,7 @@ pub(super) struct Source {
     pub key: Key,
 }
 
-/// A burst and the rest that follows it.
+/// One cycle of a source: a burst (ON), and the idle period (OFF) that follows it.
 #[derive(Clone, Copy)]
 pub(super) struct Cycle<Off> {
     pub on: Pareto,
@@ -20,7 +20,7 @@ pub(super) struct Cycle<Off> {
 }
 
 impl<Off: Period> Cycle<Off> {
-    /// A cycle takes a word for its ON period, then one for its OFF period.
+    /// A cycle takes a random word for its ON period, then one for its OFF period.
     pub const WORDS: u64 = 2;
 
     /// A source in equilibrium at slot 0, and what is left of its burst if it is ON then.

@@ -1,8 +1,8 @@
 //! Settings whose traffic resembles a series of cell counts.
 //!
-//! The model is F-ARIMA(1, d, 0), driving the rate through the series' own distribution, because it sets each of
-//! four things apart: the mean, the distribution with its ceiling, H, and the correlation at short lags. The first three are the
-//! series' own. The last is found by trial, since the marginal and the link both change it.
+//! The model is F-ARIMA(1, d, 0), driving the rate through the series' own distribution, because it sets each of four
+//! things separately: the mean, the distribution with its ceiling, H, and the correlation at short lags. The first
+//! three are the series' own. The last is found by trial, since the marginal and the link both change it.
 
 use super::likeness::{IdealQueue, Likeness, rounded};
 use super::process::{Arma, Empirical, Family, Gaussian, Marginal};
@@ -14,7 +14,7 @@ use crate::schedule::{LinkRate, Span};
 use crate::stats::{Analysis, Density, median};
 use crate::warning::{NoEstimate, Warning};
 
-/// The seeds from 1 that trials and the comparison use.
+/// The number of seeds, from 1, that trials and the comparison use.
 pub(crate) const SEEDS: u64 = 5;
 /// The most samples of a trial.
 const TRIAL_SAMPLES: usize = 1 << 15;
@@ -32,7 +32,8 @@ pub(crate) struct Fitted {
 }
 
 impl Fitted {
-    /// `cells` are those of each `step`, and `analysis` is of them. An error says why there is no H.
+    /// Fits a model to `cells`, the count in each `step`. `analysis` is the analysis of `cells`. An error says why
+    /// there is no H.
     pub fn of(cells: &[f64], analysis: &Analysis, step: Span, train: u64, link: LinkRate) -> Result<Self, NoEstimate> {
         let slots_per_step = link.slots_in(step);
         let queues = IdealQueue::for_load(analysis.mean.unwrap_or(0.0) / slots_per_step, slots_per_step);

@@ -10,7 +10,7 @@ use crate::schedule::{LinkRate, Offer};
 
 /// How a model is made from the keys of a config.
 pub(crate) trait Configurable: Sized {
-    /// The keys that it takes. It is never given any other.
+    /// The config keys that the model takes. It is never given any other.
     const KEYS: &[&str];
 
     /// `previous` is the stream's model until now, if that is of the same kind. A key that is not in `settings` keeps
@@ -28,36 +28,37 @@ pub(crate) struct Basics {
 
 /// A model with its settings.
 pub(crate) trait TrafficModel {
-    /// The long-run share of slots that it fills.
+    /// The long-run share of slots that the model fills.
     fn load(&self) -> f64;
 
     /// The mean number of bursts that begin in a slot, or of random draws that cost as much. It sizes the slices.
     fn work_per_slot(&self) -> f64;
 
-    /// Starts one worker's share of its sources.
+    /// Starts one worker's share of the model's sources.
     fn start(&self, share: Share) -> Box<dyn Sources>;
 
-    /// The Hurst parameter that it is set to.
+    /// The Hurst parameter that the model is set to.
     fn hurst(&self) -> Option<f64> {
         None
     }
 
-    /// The key, if it has one, that keeps the load of a run near its setting by limiting the longest busy spells.
+    /// The model's key, if it has one, that keeps the load of a run near its setting by limiting the longest busy
+    /// spells.
     fn steadying_key(&self) -> Option<&'static str> {
         None
     }
 
-    /// The number of sources or customers whose state it keeps.
+    /// The number of sources or customers whose state the model keeps.
     fn source_count(&self) -> u32 {
         0
     }
 
-    /// The slots in which it offers cells, if it ever ends.
+    /// The number of slots in which the model offers cells, if it ever ends.
     fn length(&self) -> Option<u64> {
         None
     }
 
-    /// The file that it was read from. Only worker 0 can draw such a model.
+    /// The file that the model was read from. Only worker 0 can draw such a model.
     fn file(&self) -> Option<&Path> {
         None
     }

@@ -1,4 +1,4 @@
-//! The choice of vector instructions, made at run time. It changes speed and never a result.
+//! The choice of vector instructions, made at run time. The choice changes speed and never a result.
 
 use fearless_simd::Level;
 
@@ -7,7 +7,7 @@ use fearless_simd::Level;
 pub(crate) struct Lanes(Level);
 
 impl Lanes {
-    /// The widest that this processor has.
+    /// The widest instruction set that this processor has.
     pub fn widest() -> Self {
         Self(Level::new())
     }
@@ -32,7 +32,7 @@ impl Lanes {
         self.0.as_avx512()
     }
 
-    /// Runs `kernel` compiled for these instructions. It, and what it calls, must be `#[inline(always)]`.
+    /// Runs `kernel` compiled for these instructions. The kernel, and what it calls, must be `#[inline(always)]`.
     #[inline(always)]
     pub fn run<T>(self, kernel: impl FnOnce() -> T) -> T {
         fearless_simd::dispatch!(self.0, _simd => kernel())

@@ -6,10 +6,10 @@ use crate::stats::{Analysis, Density, median, percentile_of_sorted, ratio};
 
 /// The steps that are summed, at each time scale.
 pub(crate) const SCALES: [usize; 3] = [1, 10, 100];
-/// A time scale with fewer sums has no figures, and one with fewer than the second has no H.
+/// A time scale with fewer sums has no figures, and one with fewer than [`FEWEST_SUMS_FOR_H`] has no H.
 const FEWEST_SUMS: usize = 10;
 const FEWEST_SUMS_FOR_H: usize = 100;
-/// The ideal queues: how busy the original keeps each, and the steps of service that its buffer holds.
+/// The ideal queues: how busy the original series keeps each, and the steps of service that its buffer holds.
 const QUEUES: [(f64, f64); 3] = [(0.3, 0.5), (0.5, 2.0), (0.7, 20.0)];
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -24,11 +24,11 @@ pub(crate) struct Likeness {
     /// Standard deviation over mean, at each of the [`SCALES`].
     pub cv: [Option<f64>; 3],
     pub scales: [Option<AtScale>; 3],
-    /// In each of the ideal queues.
+    /// The loss ratio in each of the ideal queues.
     pub loss_ratio: [f64; 3],
 }
 
-/// Of the cells in stretches of one length.
+/// Statistics of the cell counts in stretches of one length.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct AtScale {
     pub steps: usize,
@@ -39,10 +39,10 @@ pub(crate) struct AtScale {
     pub whittle_fgn_estimate: Option<f64>,
 }
 
-/// A queue that is fed evenly within each step. It is given as `[device]` would give it.
+/// A queue that is fed evenly within each step. Its fields are the keys of a config's `[device]` table.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct IdealQueue {
-    /// As a share of the link.
+    /// The service rate, as a share of the link's rate.
     pub service: f64,
     pub buffer: u64,
 }
@@ -69,7 +69,7 @@ impl IdealQueue {
 }
 
 impl Likeness {
-    /// `analysis` is of `cells`.
+    /// The figures of `cells`. `analysis` must be the analysis of `cells`.
     pub(super) fn of(cells: &[f64], analysis: &Analysis, queues: [IdealQueue; 3], slots_per_step: f64) -> Self {
         let scales = SCALES.map(|steps| AtScale::of(cells, steps));
         Self {
@@ -128,7 +128,7 @@ impl AtScale {
     }
 }
 
-/// To this many significant figures.
+/// Rounds to this many significant figures.
 pub(super) fn rounded(value: f64, figures: usize) -> f64 {
     format!("{value:.*e}", figures - 1).parse().unwrap_or(value)
 }

@@ -22,7 +22,7 @@ impl Limit {
     pub const HURST: Self = Self { setting: "hurst", above: 0.5, upper: Bound::Excluded(1.0) };
     pub const LOAD: Self = Self { setting: "load", above: 0.0, upper: Bound::Excluded(1.0) };
     pub const BURST: Self = Self { setting: "burst", above: 1.0, upper: Bound::Included(1e6) };
-    /// A series may also have no memory, or a negative one.
+    /// The wider range for a series, which may also be uncorrelated (H = 0.5) or negatively correlated (H below 0.5).
     pub const ANY_HURST: Self = Self { above: 0.0, ..Self::HURST };
     pub const LAG1: Self = Self { setting: "lag1", above: 1e-6, upper: Bound::Included(0.999_999) };
     pub const MEAN: Self = Self { setting: "mean", above: 0.001, upper: Bound::Included(1e6) };

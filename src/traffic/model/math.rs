@@ -1,7 +1,7 @@
 //! `log2` and `exp2` that give the same bits on every machine and in every vector lane.
 //!
-//! They use only IEEE 754 addition, multiplication and division, never fused, and have no branch,
-//! so the compiler can spread a loop of them over lanes. The relative error is under 2e-12.
+//! Both functions use only IEEE 754 addition, multiplication and division, never fused, and have no branch, so the
+//! compiler can spread a loop of them over lanes. The relative error is under 2e-12.
 //! Any change here changes the schedule that a seed gives.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
@@ -72,7 +72,7 @@ pub(super) fn pow(x: f64, y: f64) -> f64 {
 /// The integer nearest to `x` between the integers `least` and `most`, which lie in 0 to 2^51.
 #[inline(always)]
 pub(super) fn round_within(x: f64, least: f64, most: f64) -> u64 {
-    // Written as comparisons, these become one instruction each.
+    // Written as comparisons, these two bounds become one instruction each.
     let x = if x > least { x } else { least };
     let x = if x < most { x } else { most };
     (x + ROUNDER).to_bits() - ROUNDER.to_bits()

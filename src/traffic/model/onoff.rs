@@ -75,7 +75,7 @@ impl OnOff {
         Self { off, ..self }
     }
 
-    /// As the keys of a config. A derived `Serialize` would be part of the library's interface.
+    /// Serialises the model as the keys of a config. A derived `Serialize` would be part of the library's interface.
     pub(super) fn write_keys<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         #[derive(Serialize)]
         struct Keys {
@@ -118,7 +118,8 @@ impl OnOff {
         super::tail_index(self.hurst)
     }
 
-    /// The paper prints B(1 − U/N), which does not give load U. The bound keeps a tiny load finite.
+    /// The mean OFF period, in slots. The paper prints B(1 − U/N), which does not give load U. The bound keeps a tiny
+    /// load finite.
     fn mean_off(&self) -> f64 {
         (self.burst * (f64::from(self.sources) - self.load) / self.load).min(1e200)
     }

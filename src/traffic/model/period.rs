@@ -1,4 +1,5 @@
-//! The laws of ON and OFF periods, in whole slots, each with an exact mean and its residual life.
+//! The laws (probability distributions) of ON and OFF periods, in whole slots, each with an exact mean and its residual
+//! life.
 
 use super::Lanes;
 use super::math::{exp2, log2, log2_ratio, pow, round_within};
@@ -26,7 +27,7 @@ pub(super) trait Period: Copy + Send + 'static {
         }
     }
 
-    /// The same, by the quickest way that `lanes` has.
+    /// Like [`Self::sample_all`], by the quickest way that `lanes` has.
     #[inline(always)]
     fn sample_in(&self, lanes: Lanes, words: &mut [u64]) {
         #[cfg(target_arch = "x86_64")]
@@ -121,7 +122,7 @@ impl Period for Pareto {
         round_within(pareto + dither(word), self.least, self.most)
     }
 
-    /// In two loops, since one has too long a chain of operations for the processor to overlap.
+    /// Runs as two loops, since a single loop has too long a chain of operations for the processor to overlap.
     #[inline(always)]
     fn sample_all(&self, words: &mut [u64]) {
         let mut logs = [0.0; BLOCK];
@@ -188,17 +189,17 @@ impl Period for Geometric {
 /// One of two geometric laws, chosen so that each covers half of the time.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Mixture {
-    /// The chance of the long one.
+    /// The chance of the law with the longer mean.
     chance: f64,
     long: Geometric,
     short: Geometric,
 }
 
 impl Mixture {
-    /// Below this the short one would have a mean under a slot.
+    /// Below this mean, the shorter law would have a mean under a slot.
     pub const LEAST_MEAN: f64 = 2.0;
 
-    /// `scv` is the variance over the square of the mean, from 1.
+    /// `scv` is the variance over the square of the mean, and at least 1.
     pub fn new(mean: f64, scv: f64) -> Self {
         let sum = (scv + 1.0) * mean + 1.0;
         let long = (sum + (sum * (sum - 2.0 * mean)).sqrt()) / 2.0;
@@ -207,7 +208,7 @@ impl Mixture {
 
     #[inline(always)]
     fn with_chance(&self, chance: f64, word: u64) -> u64 {
-        // What is left of the uniform after the choice is uniform again.
+        // What is left of the uniform variable after the choice is uniform again.
         let u = uniform(word);
         let (rest, scale) = if u <= chance {
             (u * chance.recip(), self.long.scale)

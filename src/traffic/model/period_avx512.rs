@@ -1,8 +1,8 @@
-//! A short cut to periods with AVX-512, which gives the very periods of `Period::sample`.
+//! A short cut to periods with AVX-512, which gives exactly the same periods as `Period::sample`.
 //!
 //! A period is a real number rounded to whole slots, so an estimate of that number will do unless it lies within its
-//! error of halfway between two. Tables and fused operations make the estimate at under half of the cost. Periods
-//! in doubt, a few in 10^5 for the default model, are drawn in the exact way.
+//! error of halfway between two whole numbers. Tables and fused operations make the estimate at under half of the cost.
+//! Periods that are too close to call, a few in 10^5 for the default model, are drawn in the exact way.
 
 use std::arch::x86_64::*;
 use std::f64::consts::{LN_2, LOG2_E};
@@ -17,18 +17,19 @@ use super::random::{dither, uniform};
 /// of it, whose series adds 4e-11. The exact way's own errors are under 2e-12.
 const ERROR: f64 = 5e-10;
 
-/// A line in log2 of a word's uniform, rounded to between two whole numbers.
+/// A period's formula: `slope` × log2(u) + `offset` for a word's uniform value u, rounded to a whole number from
+/// `least` to `most`.
 #[derive(Clone, Copy)]
 pub(super) struct Curve {
     pub slope: f64,
     pub offset: f64,
-    /// What is rounded is then 2 to the power of the line, plus the word's dither. The slope is within ±1.
+    /// If set, the value that is rounded is 2 to the power of the line, plus the word's dither. The slope is within ±1.
     pub is_exponent: bool,
     pub least: f64,
     pub most: f64,
 }
 
-/// Each cuts an octave into sixteen steps.
+/// Look-up tables for log2 and exp2. Each cuts an octave into sixteen steps.
 struct Tables {
     /// The reciprocal and the logarithm of the middle of each step from 1 to 2.
     reciprocals: [f64; 16],
@@ -93,7 +94,7 @@ fn sample_exactly(law: &impl Fn(u64) -> u64, words: &mut [u64; 8]) {
 fn rough_log2(x: __m512d, tables: &Tables) -> __m512d {
     let step = _mm512_srli_epi64::<48>(cast(x));
     let mantissa = _mm512_getmant_pd::<_MM_MANT_NORM_1_2, _MM_MANT_SIGN_ZERO>(x);
-    // It is within 1/33 of zero.
+    // `rest` is within 1/33 of zero.
     let rest = _mm512_fmsub_pd(mantissa, look_up(tables.reciprocals, step), splat(1.0));
     let series = polynomial(rest, [LOG2_E, -LOG2_E / 2.0, LOG2_E / 3.0, -LOG2_E / 4.0, LOG2_E / 5.0]);
     _mm512_fmadd_pd(series, rest, _mm512_add_pd(_mm512_getexp_pd(x), look_up(tables.logs, step)))
@@ -109,7 +110,7 @@ fn rough_exp2(y: __m512d, tables: &Tables) -> __m512d {
     _mm512_mul_pd(series, _mm512_scalef_pd(look_up(tables.powers, cast(step)), nearest))
 }
 
-/// By the low four bits of `step`.
+/// The table's entry for each lane, indexed by the low four bits of `step`.
 #[inline]
 #[target_feature(enable = "avx512f")]
 fn look_up(table: [f64; 16], step: __m512i) -> __m512d {

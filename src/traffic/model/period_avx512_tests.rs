@@ -3,7 +3,8 @@
 use super::period::{Geometric, Pareto, Period};
 use super::{Key, Lanes};
 
-/// Each eight are about the word at which the period changes, at distances from a hair to well past the error.
+/// Each group of eight words lies around a word at which the period changes, at distances from tiny to well past the
+/// error.
 fn check_beside_steps(law: impl Period) {
     for turn in 0..3000 {
         // Shifting reaches into the tail.

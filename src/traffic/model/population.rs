@@ -10,8 +10,8 @@ use super::{Key, Lanes};
 use crate::schedule::Offer;
 
 /// Fewer sources than this cannot keep the lanes busy, so each is drawn alone if it has many bursts.
-const CROWD: usize = 24;
-/// Cycles drawn at once for a source alone.
+const FEWEST_SOURCES_TOGETHER: usize = 24;
+/// The number of cycles drawn at once for a source that is drawn alone.
 const AHEAD: usize = 64;
 
 /// One worker's sources of one stream.
@@ -33,7 +33,7 @@ struct Active {
     /// The periods of the cycles at those keys.
     on: [u64; BLOCK],
     off: [u64; BLOCK],
-    homes: [u32; BLOCK],
+    source_indices: [u32; BLOCK],
 }
 
 impl<Off: Period> Population<Off> {
@@ -56,21 +56,21 @@ impl<Off: Period> Population<Off> {
         population
     }
 
-    /// Gives every active source one cycle a pass. One that leaves the slice makes room for another.
+    /// Gives every active source one cycle a pass. A source that leaves the slice makes room for another.
     #[inline(always)]
     fn draw_together(&mut self, offer: &mut Offer<'_>, active: &mut Active) {
         let end = offer.window().end;
         let mut count = 0;
-        // The sources that have been looked at, and those among the last 64 of them that wait for room.
+        // The number of sources looked at so far, and a bit for each of the last 64 that waits for room.
         let mut seen = 0;
         let mut due = 0u64;
         loop {
             while count < BLOCK {
                 if due != 0 {
-                    let home = seen - 64 + due.trailing_zeros() as usize;
-                    active.next[count] = self.next[home];
-                    active.keys[count] = self.keys[home];
-                    active.homes[count] = home as u32;
+                    let source_index = seen - 64 + due.trailing_zeros() as usize;
+                    active.next[count] = self.next[source_index];
+                    active.keys[count] = self.keys[source_index];
+                    active.source_indices[count] = source_index as u32;
                     count += 1;
                     due = due & (due - 1);
                 } else if seen < self.next.len() {
@@ -85,23 +85,23 @@ impl<Off: Period> Population<Off> {
             }
             active.sample(&self.cycle, self.lanes, count);
             offer.extend(&active.next[..count], &active.on[..count]);
-            // From the last, so that the one that fills a gap is one that stays.
+            // Go backwards, so that the source that is moved into a gap is one that stays active.
             for first in (0..count).step_by(64).rev() {
                 let mut done = 0;
-                for (bit, place) in (first..count.min(first + 64).min(BLOCK)).enumerate() {
-                    active.next[place] += active.on[place] + active.off[place];
-                    done |= u64::from(active.next[place] >= end) << bit;
+                for (bit, index) in (first..count.min(first + 64).min(BLOCK)).enumerate() {
+                    active.next[index] += active.on[index] + active.off[index];
+                    done |= u64::from(active.next[index] >= end) << bit;
                 }
                 while done != 0 {
-                    let place = first + done.ilog2() as usize;
-                    let home = active.homes[place] as usize;
-                    self.next[home] = active.next[place];
-                    self.keys[home] = active.keys[place];
+                    let index = first + done.ilog2() as usize;
+                    let source_index = active.source_indices[index] as usize;
+                    self.next[source_index] = active.next[index];
+                    self.keys[source_index] = active.keys[index];
                     count -= 1;
                     done = done ^ 1 << done.ilog2();
-                    active.next[place] = active.next[count];
-                    active.keys[place] = active.keys[count];
-                    active.homes[place] = active.homes[count];
+                    active.next[index] = active.next[count];
+                    active.keys[index] = active.keys[count];
+                    active.source_indices[index] = active.source_indices[count];
                 }
             }
         }
@@ -139,8 +139,9 @@ impl<Off: Period> Sources for Population<Off> {
             offer.extend(&[window.start], &[cells]);
         }
         let bursts_each = (window.end - window.start) as f64 * self.bursts_per_source_slot;
-        let apart = self.next.len() < CROWD && bursts_each >= AHEAD as f64;
-        let active = &mut Active { next: [0; _], keys: [Key::default(); _], on: [0; _], off: [0; _], homes: [0; _] };
+        let apart = self.next.len() < FEWEST_SOURCES_TOGETHER && bursts_each >= AHEAD as f64;
+        let active =
+            &mut Active { next: [0; _], keys: [Key::default(); _], on: [0; _], off: [0; _], source_indices: [0; _] };
         self.lanes.run(
             #[inline(always)]
             || if apart { self.draw_apart(offer, active) } else { self.draw_together(offer, active) },
@@ -149,7 +150,7 @@ impl<Off: Period> Sources for Population<Off> {
 }
 
 impl Active {
-    /// Draws a cycle at each of the first `count` keys, and moves them on to the next.
+    /// Draws a cycle at each of the first `count` keys, and advances each key to its next cycle.
     #[inline(always)]
     fn sample<Off: Period>(&mut self, cycle: &Cycle<Off>, lanes: Lanes, count: usize) {
         // Whole vectors are quicker, and the lanes past the last source are never read.

@@ -15,7 +15,7 @@ const GAMMA: u64 = 0x9E37_79B9_7F4A_7C15;
 pub(crate) struct Key(u64);
 
 impl Key {
-    /// The key of a stream from `slot` on. It depends on the name and not on the stream's place, so
+    /// The key of a stream from `slot` on. It depends on the name and not on the stream's index, so
     /// adding a stream leaves the others as they were.
     pub fn of_stream(seed: u64, name: &str, slot: u64) -> Self {
         name.bytes().fold(Self(seed).child(slot), |key, byte| key.child(byte.into()))

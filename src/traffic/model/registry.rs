@@ -91,7 +91,7 @@ impl Kind {
         Self::ALL[self as usize].0
     }
 
-    /// The refusal of `key`, if it belongs to other models and not to this one.
+    /// The error for `key`, if it belongs to other models and not to this one.
     pub fn refusal_of(self, key: &'static str) -> Option<Conflict> {
         let owners: Vec<_> =
             Self::ALL.iter().filter(|(_, kind)| kind.keys().contains(&key)).map(|(name, _)| *name).collect();
@@ -108,7 +108,7 @@ impl ModelUpdate {
         Self { model: None, settings: ModelSettings { load: Some(load), ..ModelSettings::default() } }
     }
 
-    /// The refusal of the first key that is set here and that a model of this kind does not have.
+    /// The error for the first key that is set here and that a model of this kind does not have.
     pub fn foreign_to(&self, kind: Kind) -> Option<Conflict> {
         let given = serde_json::json!(self.settings);
         let keys = Kind::ALL.iter().flat_map(|(_, kind)| kind.keys());

@@ -29,15 +29,15 @@ pub(crate) struct Recording {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Content {
-    /// In order of time, in nanoseconds from the first. Each leaves back to back.
+    /// Packets in order of time, in nanoseconds from the first. Each packet's cells leave back to back.
     Packets(Vec<Arrival>),
-    /// In slots of `link`, or of the link that plays them if there is none. Each has a cell a slot.
+    /// Runs of cells, in slots of `link`, or of the link that plays them if there is none. Each run has a cell a slot.
     Runs { runs: Vec<Arrival>, slots: u64, link: Option<LinkRate> },
     /// The cells in each equal step, none negative.
     Series { values: Vec<f64>, seconds: Option<f64> },
 }
 
-/// It is packed because there may be tens of millions.
+/// A packet or a run of cells. The struct is packed because there may be tens of millions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C, packed(4))]
 pub(crate) struct Arrival {
@@ -65,7 +65,7 @@ pub(crate) struct Playing {
     pub looped: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub speed: Option<f64>,
-    /// It scales the values of a series, and sets the speed of anything else.
+    /// The load to play at. It scales the values of a series, and sets the speed of anything else.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub load: Option<f64>,
     /// The time that a value of a series stands for, in place of the file's own.
@@ -99,7 +99,7 @@ impl Configurable for Replay {
 }
 
 impl Replay {
-    /// The keys that say which file it is and how to read it. They cannot change while it runs.
+    /// The keys that say which file to replay and how to read it. They cannot change during a run.
     pub const FILE_KEYS: &[&str] = &[
         "file",
         "column",
@@ -121,7 +121,7 @@ impl Replay {
         old: Playing,
         link: LinkRate,
     ) -> Result<Self, Conflict> {
-        // Of a file with times, the load and the speed are two ways to say one thing, so the newer holds.
+        // For a file with times, the load and the speed are two ways to say one thing, so the newer holds.
         let keeps = |other: Option<f64>| other.is_none() || recording.content.is_series();
         let playing = Playing {
             looped: settings.looped.unwrap_or(old.looped),
@@ -180,12 +180,12 @@ impl TrafficModel for Replay {
         Some(&self.recording.file)
     }
 
-    /// While it plays.
+    /// The load while the recording plays.
     fn load(&self) -> f64 {
         self.playing.load.unwrap_or(self.size.1 / self.size.0.max(self.size.1 + 1.0))
     }
 
-    /// The slots in which it offers cells, unless it loops.
+    /// The number of slots in which the replay offers cells, unless it loops.
     fn length(&self) -> Option<u64> {
         (!self.playing.looped).then(|| (self.size.0 - 1e-6).ceil().max(1.0) as u64)
     }
@@ -230,7 +230,7 @@ impl Content {
         matches!(self, Self::Series { .. })
     }
 
-    /// Its length. Packets end one mean gap after the last, so that a loop keeps their rate.
+    /// The recording's length in ticks. Packets end one mean gap after the last, so that a loop keeps their rate.
     fn ticks(&self) -> f64 {
         match self {
             Self::Packets(packets) => {

@@ -21,7 +21,7 @@ fn marginals() -> [(&'static str, Marginal); 6] {
 
 pub(super) const DEFAULT_RATES: Marginal = Marginal::Gamma { cv: 0.5 };
 
-/// A field is `None` if its key was not given. Each value is within its own range.
+/// The model keys of a config. A field is `None` if its key was not given. Each value is within its own range.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub(crate) struct ModelSettings {
     pub hurst: Option<f64>,
@@ -62,7 +62,7 @@ impl ModelSettings {
         Ok(Arma::new(self.ar.as_ref().unwrap_or(&old.ar).clone(), self.ma.as_ref().unwrap_or(&old.ma).clone())?)
     }
 
-    /// Whether it asks for anything but a standard normal marginal.
+    /// Whether the settings ask for anything but a standard normal marginal.
     pub fn changes_marginal(&self) -> bool {
         self.marginal.is_some_and(|name| name != "normal") || self.cv.or(self.tail).is_some()
     }
@@ -95,7 +95,7 @@ impl ModelSettings {
         }
     }
 
-    /// A millisecond by default, or a slot on a link that slow.
+    /// The length of a step: a millisecond by default, or a slot on a link that slow.
     pub fn step(&self, old: Option<Span>, link: LinkRate) -> Result<Span, Conflict> {
         let slot = link.time_of(1);
         let step = self.step.or(old).unwrap_or(Span::millis(1).max(slot));

@@ -1,6 +1,6 @@
 //! The models `fgn` and `farima`: a Gaussian process with long-range dependence sets the gaps or the rate.
 //!
-//! They differ only in the process, so [`Shaped`] does the work of both.
+//! The two models differ only in the process, so [`Shaped`] does the work of both.
 
 use rand::RngExt;
 use serde::Serialize;
@@ -122,7 +122,7 @@ impl<const IS_FARIMA: bool> TrafficModel for Shaped<IS_FARIMA> {
 }
 
 impl<const IS_FARIMA: bool> Shaped<IS_FARIMA> {
-    /// Where it drives the rate: the cells that leave in each step, if it has the link to itself.
+    /// For a process that drives the rate: the cells that leave in each step, if the stream has the link to itself.
     pub(super) fn cells_per_step(&self, quantiles: Quantiles, key: Key) -> impl Iterator<Item = f64> + use<IS_FARIMA> {
         let mut spread = rates(self.trains, self.slots_per_sample(), self.levels(quantiles, key));
         let mut queue = 0u64;
@@ -145,7 +145,7 @@ impl<const IS_FARIMA: bool> Shaped<IS_FARIMA> {
         }
     }
 
-    /// Samples with mean 1.
+    /// Samples of the process, mapped to the marginal distribution, which has mean 1.
     fn levels(&self, quantiles: Quantiles, key: Key) -> impl FnMut() -> f64 + use<IS_FARIMA> {
         let reach = self.reach.map(|reach| self.link.slots_in(reach) / self.slots_per_sample());
         let mut process = Endless::new(&self.process, reach, key);

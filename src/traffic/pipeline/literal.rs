@@ -1,7 +1,7 @@
 //! The steps of Nikolaidis and others, "Time-Parallel Generation of Self-Similar ATM Traffic", as
 //! the paper gives them.
 //!
-//! They are for reading and for checking: [`Schedule`](crate::Schedule) gives the same slots much
+//! These functions are for reading and for checking: [`Schedule`](crate::Schedule) gives the same slots much
 //! faster. A trace is a list of [`Tuple`]s in which neighbours differ in state.
 //!
 //! ```
@@ -58,14 +58,14 @@ pub fn merge(traces: &[Vec<Tuple>]) -> Vec<Tuple> {
     let mut merged = Vec::new();
     let mut now = 0;
     let mut sum = 0;
-    while let Some(Reverse((slot, trace, place))) = changes.pop() {
+    while let Some(Reverse((slot, trace, index))) = changes.pop() {
         append(&mut merged, sum, slot - now);
         now = slot;
-        let tuple = traces[trace].get(place);
+        let tuple = traces[trace].get(index);
         sum -= states[trace];
         states[trace] = tuple.map_or(0, |tuple| tuple.state);
         sum += states[trace];
-        changes.extend(tuple.map(|tuple| Reverse((slot + tuple.duration, trace, place + 1))));
+        changes.extend(tuple.map(|tuple| Reverse((slot + tuple.duration, trace, index + 1))));
     }
     merged
 }
@@ -88,7 +88,7 @@ pub fn multiplex(arrivals: &[Tuple]) -> (Vec<Tuple>, u64) {
 
 /// Step 4: pours the `queue` that the slice before left into the first idle slots of `departures`.
 ///
-/// It also gives the cells that found no idle slot. The paper assumes that there are none, but one
+/// Also returns the cells that found no idle slot. The paper assumes that there are none, but one
 /// heavy-tailed burst can outlast many slices: add them to the queue that this slice leaves.
 pub fn fix_up(departures: &[Tuple], mut queue: u64) -> (Vec<Tuple>, u64) {
     let mut fixed = Vec::new();
@@ -102,7 +102,7 @@ pub fn fix_up(departures: &[Tuple], mut queue: u64) -> (Vec<Tuple>, u64) {
     (fixed, queue)
 }
 
-/// Sends from the queue during `slots` slots with no arrival, and gives what is left of it.
+/// Sends from the queue during `slots` slots with no arrival, and returns what is left of it.
 fn drain(departures: &mut Vec<Tuple>, queue: u64, slots: u64) -> u64 {
     let busy = queue.min(slots);
     append(departures, 1, busy);

@@ -30,7 +30,7 @@ impl Merger {
             sorted.sort_unstable();
             return sorted;
         }
-        // They never shrink, so that they are not cleared again and again.
+        // The buffers never shrink, so that they are not cleared again and again.
         let [sorted, spare] = [sorted, &mut self.spare].map(|buffer| {
             buffer.resize(total.max(buffer.len()), Burst::default());
             &mut buffer[..total]
@@ -40,13 +40,13 @@ impl Merger {
         let high = &mut self.high;
         for part in parts {
             each(part, |burst| {
-                *low.place(burst) += 1;
-                *high.place(burst) += 1;
+                *low.counter(burst) += 1;
+                *high.counter(burst) += 1;
             });
         }
         if several_streams {
             for &burst in parts.iter().flatten() {
-                *stream.place(burst) += 1;
+                *stream.counter(burst) += 1;
             }
             stream.sort(MAX_STREAMS, parts, sorted);
             low.sort(slots as usize, &[&*sorted], spare);
@@ -58,7 +58,8 @@ impl Merger {
     }
 }
 
-/// One pass of a radix sort. It holds first the bursts with each value, and then where the next of them goes.
+/// One pass of a radix sort. For each value of the digit it holds first the number of bursts, and then the index at
+/// which the next such burst goes.
 struct Digit<const SHIFT: u32, const VALUES: usize>(Box<[u32; VALUES]>);
 
 impl<const SHIFT: u32, const VALUES: usize> Default for Digit<SHIFT, VALUES> {
@@ -69,29 +70,31 @@ impl<const SHIFT: u32, const VALUES: usize> Default for Digit<SHIFT, VALUES> {
 
 impl<const SHIFT: u32, const VALUES: usize> Digit<SHIFT, VALUES> {
     #[inline(always)]
-    fn place(&mut self, burst: Burst) -> &mut u32 {
+    fn counter(&mut self, burst: Burst) -> &mut u32 {
         &mut self.0[(burst.bits() >> SHIFT) as usize % VALUES]
     }
 
-    /// The digit is below `bound` in every burst. The counts are zero again afterwards.
+    /// Sorts `parts` into `sorted` by this digit, which is below `bound` in every burst. The counts are zero again
+    /// afterwards.
     fn sort(&mut self, bound: usize, parts: &[impl AsRef<[Burst]>], sorted: &mut [Burst]) {
         let used = ..bound.min(VALUES);
         let mut before = 0;
-        for place in &mut self.0[used] {
-            before += std::mem::replace(place, before);
+        for counter in &mut self.0[used] {
+            before += std::mem::replace(counter, before);
         }
         for part in parts {
             each(part.as_ref(), |burst| {
-                let place = self.place(burst);
-                sorted[*place as usize] = burst;
-                *place += 1;
+                let counter = self.counter(burst);
+                sorted[*counter as usize] = burst;
+                *counter += 1;
             });
         }
         self.0[used].fill(0);
     }
 }
 
-/// Four to a turn of the loop, whose own counting would otherwise be a quarter of the work.
+/// Calls `work` on each burst, four to an iteration, since the loop's own counting would otherwise be a quarter of the
+/// work.
 #[inline(always)]
 fn each(bursts: &[Burst], mut work: impl FnMut(Burst)) {
     let (fours, rest) = bursts.as_chunks::<4>();

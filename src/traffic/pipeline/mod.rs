@@ -40,13 +40,14 @@ use crate::traffic::model::{Lanes, MAX_SOURCES, Model, OnOff};
 /// The most worker threads.
 pub(crate) const MAX_THREADS: usize = 64;
 
-/// The runs that are handed out together stay in the first-level cache.
+/// The number of runs handed out together: few enough to stay in the first-level cache.
 const RUNS_AT_ONCE: usize = 768;
 
 /// The most bytes of the line that are cut into packets at once, and the fewest.
 const MOST_PACKET_SLOTS: u64 = 1 << 17;
 const LEAST_PACKET_SLOTS: u64 = 64;
-/// The most where every burst stays one train, whose work does not grow with its length.
+/// The most bytes of the line that are cut at once where every burst stays one train, whose work does not grow with its
+/// length.
 const MOST_TRAIN_SLOTS: u64 = 1 << 24;
 
 /// A model with a name. The name and the seed select its random numbers.
@@ -96,7 +97,7 @@ pub enum ScheduleError {
     /// Together the streams would fill the link, or have more than a million sources.
     #[error("the streams' loads must sum to less than 1, and their sources to {MAX_SOURCES} at most")]
     TooMuch,
-    // Only the program meets the next two, and only it can name their fields.
+    // Only the `burstline` program meets the next two variants, and only it can name their fields.
     /// A rank of an MPI job ended before the others.
     #[doc(hidden)]
     #[non_exhaustive]
@@ -118,7 +119,7 @@ pub struct Schedule {
     /// The slice being handed out, and how many of its bursts have become runs.
     slice: Slice,
     unpacked: usize,
-    /// The latest of those, and the place of the next to be handed out.
+    /// The runs unpacked most recently, and the index of the next to be handed out.
     runs: Vec<Run>,
     next: usize,
     /// The part of a run that came before the last limit.
@@ -126,9 +127,9 @@ pub struct Schedule {
     position: u64,
     /// The (slot, stream) of each change that the position has not reached, in order of slot.
     changes: VecDeque<(u64, usize)>,
-    /// The slot of each stream's last change. What it offered before then is void.
+    /// The slot of each stream's last change. What the stream offered before then is dropped.
     began: Vec<u64>,
-    /// Only on a link of packets.
+    /// Cuts runs into packets. `None` on a link of cells.
     packetizer: Option<Box<Packetizer>>,
 }
 
@@ -161,7 +162,7 @@ impl Schedule {
         )
     }
 
-    /// With the workers that `channel` leads to, in place of threads of its own.
+    /// Starts a schedule on the workers that `channel` leads to, in place of threads of its own.
     pub(crate) fn over(
         seed: u64,
         streams: &[Stream],
@@ -219,8 +220,8 @@ impl Schedule {
         }
     }
 
-    /// As [`next_runs`](Self::next_runs), but packets of one size that are back to back come as one train, which may
-    /// reach past `until`. It says whether there were any slots left. Use only one of the two on a schedule.
+    /// Like [`next_runs`](Self::next_runs), but packets of one size that are back to back come as one train, which may
+    /// reach past `until`. Returns whether there were any slots left. Use only one of the two methods on a schedule.
     pub(crate) fn next_trains(&mut self, until: u64, mut take: impl FnMut(Train)) -> Result<bool, ScheduleError> {
         if let Some(packetizer) = &mut self.packetizer {
             packetizer.lays_trains = true;
@@ -257,7 +258,7 @@ impl Schedule {
         while let Some((slot, stream)) = self.changes.pop_front_if(|(slot, _)| *slot <= self.position) {
             self.began[stream] = slot;
             self.plan.silence_until(slot, stream);
-            self.drop_void_runs();
+            self.drop_stale_runs();
             if let Some(packetizer) = &mut self.packetizer {
                 packetizer.restart(stream);
             }
@@ -293,8 +294,8 @@ impl Schedule {
         Ok(&self.piece)
     }
 
-    /// Begins a stream anew with `model`, at `slot` or as soon after it as is still open, and gives
-    /// the slot. Its cells that are queued then are dropped, so a long burst cannot hold a change up.
+    /// Restarts a stream with `model`, at `slot` or else at the first slot that can still be changed, and returns the
+    /// slot used. The stream's queued cells are dropped then, so a long burst cannot hold a change up.
     pub(crate) fn change(&mut self, slot: u64, stream: usize, model: Model) -> u64 {
         let slot = slot.max(self.first_open_slot());
         self.plan.restart(slot, stream, model);
@@ -307,20 +308,21 @@ impl Schedule {
         self.position.max(self.plan.planned())
     }
 
-    /// Takes back the changes after `slot`, which must be open.
+    /// Takes back the changes after `slot`, which must not be before [`first_open_slot`](Self::first_open_slot).
     pub(crate) fn cancel_changes_after(&mut self, slot: u64) {
         self.changes.retain(|&(at, _)| at <= slot);
         self.plan.cancel_after(slot);
     }
 
-    /// The queue is carried as nothing but the position, so it may outlast any number of slices.
+    /// Fetches the next slice. The queue is carried as nothing but the position, so it may outlast any number of
+    /// slices.
     fn take_slice(&mut self) -> Result<(), ScheduleError> {
         let spent = std::mem::take(&mut self.slice.bursts);
         self.unpacked = 0;
         self.slice = self.workers.next_slice(|share| self.plan.next_round(share), spent)?;
         self.slice.wait_for(self.position);
         if self.began.iter().any(|&slot| slot >= self.slice.window.end) {
-            self.drop_void_runs();
+            self.drop_stale_runs();
         }
         Ok(())
     }
@@ -332,8 +334,9 @@ impl Schedule {
         self.slice.unpack(std::mem::replace(&mut self.unpacked, end)..end, &mut self.runs, self.lanes);
     }
 
-    /// Slices end at changes, so all that is left of this one is in the queue: it leaves back to back.
-    fn drop_void_runs(&mut self) {
+    /// Drops the queued runs of streams that have restarted. Slices end at changes, so all that is left of this slice
+    /// is in the queue: it leaves back to back.
+    fn drop_stale_runs(&mut self) {
         let arrived_by = self.slice.window.end;
         let mut free = self.position;
         self.unpack(usize::MAX);

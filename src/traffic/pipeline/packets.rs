@@ -12,7 +12,7 @@ const LONGEST_BURST: u64 = Burst::FAR >> 15;
 
 /// A model's sources, on a link whose slots are finer than the model's.
 pub(super) struct Scaled {
-    /// They began in their own slot 0, and that is this slot of the link.
+    /// The sources count from their own slot 0, which is the link's `first_slot`.
     sources: Box<dyn Sources>,
     first_slot: u64,
     scale: SlotScale,
@@ -24,7 +24,7 @@ pub(super) struct Packetizer {
     /// The slot after the multiplexer's last run, and after the last packet.
     offered_until: u64,
     line_free: u64,
-    /// The packets that have been laid, and the place of the first that has not been handed out.
+    /// The packets that have been laid, and the index of the first that has not been handed out.
     packets: Vec<Run>,
     next: usize,
     /// The first slot that has not been handed out.
@@ -35,8 +35,8 @@ pub(super) struct Packetizer {
 
 struct StreamState {
     pattern: SizePattern,
-    /// The place in it of the next packet.
-    place: usize,
+    /// The index in `pattern` of the next packet's size.
+    size_index: usize,
     /// The slots of the multiplexer that belong to the last packet, and have yet to come.
     slots_owed: u64,
 }
@@ -65,7 +65,8 @@ impl Sources for Scaled {
 
 impl Packetizer {
     pub fn new(patterns: Vec<SizePattern>) -> Self {
-        let streams = patterns.into_iter().map(|pattern| StreamState { pattern, place: 0, slots_owed: 0 }).collect();
+        let streams =
+            patterns.into_iter().map(|pattern| StreamState { pattern, size_index: 0, slots_owed: 0 }).collect();
         Self { streams, offered_until: 0, line_free: 0, packets: Vec::new(), next: 0, position: 0, lays_trains: false }
     }
 
@@ -77,9 +78,9 @@ impl Packetizer {
         self.lays_trains && self.streams.iter().all(|stream| stream.pattern.sizes().len() == 1)
     }
 
-    /// A stream begins anew, and what it had queued is gone.
+    /// Restarts a stream's pattern of sizes, and forgets what the stream had queued.
     pub fn restart(&mut self, stream: usize) {
-        self.streams[stream].place = 0;
+        self.streams[stream].size_index = 0;
         self.streams[stream].slots_owed = 0;
     }
 
@@ -104,8 +105,8 @@ impl Packetizer {
                 slot += slots;
             }
             while slot < run.end {
-                let slots = u64::from(sizes[stream.place]) + GAP_BYTES;
-                stream.place = if stream.place + 1 == sizes.len() { 0 } else { stream.place + 1 };
+                let slots = u64::from(sizes[stream.size_index]) + GAP_BYTES;
+                stream.size_index = if stream.size_index + 1 == sizes.len() { 0 } else { stream.size_index + 1 };
                 self.packets.push(Run::new(self.line_free, self.line_free + slots, run.stream));
                 self.line_free += slots;
                 slot += mean_slots.unwrap_or(slots);
@@ -114,7 +115,7 @@ impl Packetizer {
         }
     }
 
-    /// The last `count` runs that were handed out.
+    /// The last `count` runs that were handed out, as trains.
     pub fn last_trains(&self, count: usize) -> impl Iterator<Item = Train> {
         self.packets[self.next - count..self.next].iter().map(|run| {
             let sizes = self.streams[run.stream].pattern.sizes();

@@ -24,7 +24,7 @@ pub(super) struct Plan {
     /// Changes that no round has carried yet, in order of slot.
     upcoming: VecDeque<(u64, usize, Option<Model>)>,
     planned: u64,
-    /// That of each stream, on a link of packets.
+    /// Each stream's scale from model slots to link slots. Empty on a link of cells.
     pub scales: Arc<[SlotScale]>,
 }
 
@@ -53,8 +53,8 @@ impl Plan {
 
     /// Begins `stream` anew at `slot`, which no round may cover yet.
     pub fn restart(&mut self, slot: u64, stream: usize, model: Model) {
-        let place = self.upcoming.partition_point(|&(at, ..)| at <= slot);
-        self.upcoming.insert(place, (slot, stream, Some(model)));
+        let index = self.upcoming.partition_point(|&(at, ..)| at <= slot);
+        self.upcoming.insert(index, (slot, stream, Some(model)));
     }
 
     pub fn cancel_after(&mut self, slot: u64) {
@@ -69,7 +69,7 @@ impl Plan {
         }
     }
 
-    /// Worker 0's slice is `share` of the length of the others.
+    /// Plans the next round. Worker 0's slice is `share` of the length of the others.
     pub fn next_round(&mut self, share: f64) -> Round {
         let mut restarts = Vec::new();
         while let Some((slot, stream, model)) = self.upcoming.pop_front_if(|(at, ..)| *at <= self.planned) {

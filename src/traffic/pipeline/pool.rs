@@ -8,7 +8,7 @@ use rayon::{ThreadPool, Yield};
 /// Runs `work` in `pool`, whose other threads poll meanwhile. A core that has gone idle can take
 /// milliseconds to wake, above all in a virtual machine.
 pub(crate) fn awake<T: Send>(pool: &ThreadPool, work: impl FnOnce() -> T + Send) -> T {
-    /// It is set when dropped, so a panic also ends the polling.
+    /// Sets the flag when dropped, so a panic also ends the polling.
     struct Done<'a>(&'a AtomicBool);
     impl Drop for Done<'_> {
         fn drop(&mut self) {

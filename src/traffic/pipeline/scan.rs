@@ -10,11 +10,13 @@ use bytemuck::{cast, cast_slice};
 
 use crate::schedule::{Burst, Run};
 
-/// Bursts whose ends are found before their runs are written, so that the compiler can spread that over lanes too.
+/// The number of bursts whose ends are found before their runs are written, so that the compiler can spread that over
+/// lanes too.
 const BLOCK: usize = 128;
 
 fearless_simd::kernel!(
-    /// Serves the first of `sorted` into `bursts`. It gives the slot after them, and the idle slots before that.
+    /// Serves a prefix of `sorted` into `bursts`. Returns the slot after those bursts, and the idle slots before that
+    /// slot.
     pub(super) fn serve(_simd: Avx512, sorted: &[Burst], bursts: &mut Vec<Burst>) -> (u64, u64) {
         let [mut cells, mut idle] = [_mm512_setzero_si512(); 2];
         for &eight in sorted.as_chunks::<8>().0 {
@@ -34,7 +36,8 @@ fearless_simd::kernel!(
 );
 
 fearless_simd::kernel!(
-    /// Adds the first of `bursts` to `runs`, from the slot `free`. It gives their number, and the slot after them.
+    /// Adds a prefix of `bursts` to `runs`, from the slot `free`. Returns the number of bursts added, and the slot
+    /// after them.
     pub(super) fn unpack(_simd: Avx512, bursts: &[Burst], free: u64, runs: &mut Vec<Run>) -> (usize, u64) {
         let mut ends = [_mm512_setzero_si512(); BLOCK / 8];
         let mut done = 0;
@@ -62,7 +65,7 @@ fn run((burst, &end): (&Burst, &u64)) -> Run {
     Run::new(end - burst.bits() % Burst::UNIT, end, burst.stream())
 }
 
-/// `None` if one of them is long.
+/// The lengths of eight bursts, or `None` if one is long: [`Burst::UNIT`] cells or more.
 #[inline]
 #[target_feature(enable = "avx512f")]
 fn lengths(bursts: [Burst; 8]) -> Option<__m512i> {

@@ -13,7 +13,7 @@ use crate::traffic::model::Lanes;
 #[derive(Debug, Default)]
 pub(crate) struct Slice {
     pub window: Range<u64>,
-    /// In order of service. The offset of each is the idle slots before it.
+    /// The bursts in order of service. The offset of each is the number of idle slots before it.
     pub bursts: Vec<Burst>,
     /// The slot after the last burst, and the idle slots before that, if the queue starts empty.
     pub end: u64,
@@ -44,7 +44,7 @@ impl Slice {
 
     /// The fix-up: cells of earlier slices keep the link busy until `free`, so this slice's first bursts move later,
     /// into its idle slots. Returns the slot until which the link is then busy.
-    /// It can be done again, since a change of model shortens the queue.
+    /// The fix-up can be repeated, since a change of model shortens the queue.
     pub(super) fn wait_for(&mut self, free: u64) -> u64 {
         let free = free.max(self.window.start);
         let mut queue = free - self.window.start;
@@ -66,9 +66,9 @@ impl Slice {
         end
     }
 
-    /// Adds the bursts at these places to `runs`. It must be given them in order.
-    pub(super) fn unpack(&mut self, places: Range<usize>, runs: &mut Vec<Run>, lanes: Lanes) {
-        let bursts = &self.bursts[places];
+    /// Adds the bursts at these indices to `runs`. Successive calls must take the bursts in order.
+    pub(super) fn unpack(&mut self, indices: Range<usize>, runs: &mut Vec<Run>, lanes: Lanes) {
+        let bursts = &self.bursts[indices];
         let mut free = self.free;
         #[cfg(target_arch = "x86_64")]
         let bursts = lanes.avx512().map_or(bursts, |simd| {
@@ -101,8 +101,8 @@ mod tests {
             let mut expected = Vec::new();
             let mut start = 1000;
             let mut free = 1050;
-            for place in 0..300 {
-                let cells = if place == long { 3 * Burst::UNIT } else { rng.random_range(1..20) };
+            for index in 0..300 {
+                let cells = if index == long { 3 * Burst::UNIT } else { rng.random_range(1..20) };
                 let stream = rng.random_range(0..256);
                 start += rng.random_range(0..25);
                 Offer::new(1000..9000, stream, &mut sorted).extend(&[start], &[cells]);

@@ -11,19 +11,19 @@ use crate::traffic::model::Lanes;
 /// can take longer than a round to wake.
 const POLLS: u32 = 2000;
 
-/// `None` says that its sender has gone.
-type Letter = Option<(usize, Message)>;
+/// A message with its sender's index. `None` says that a worker has exited.
+type Delivery = Option<(usize, Message)>;
 
 pub(super) struct ThreadChannel {
     index: usize,
-    inbox: Receiver<Letter>,
-    outboxes: Vec<Sender<Letter>>,
+    inbox: Receiver<Delivery>,
+    outboxes: Vec<Sender<Delivery>>,
     /// The other workers' threads. Only worker 0 has them.
     threads: Vec<JoinHandle<()>>,
 }
 
 impl ThreadChannel {
-    /// Starts every worker but 0, and gives that one's end.
+    /// Starts every worker but 0, and returns worker 0's end of the channel.
     pub fn spawn(workers: usize, lanes: Lanes) -> Result<Self, ScheduleError> {
         let (outboxes, inboxes): (Vec<_>, Vec<_>) = (0..workers).map(|_| channel()).unzip();
         let mut ends = (0..).zip(inboxes).map(|(index, inbox)| Self {
@@ -49,12 +49,12 @@ impl Channel for ThreadChannel {
     }
 
     fn send(&mut self, to: usize, message: Message) {
-        // A worker that has gone has said so, or is about to.
+        // A send fails only to a worker that has exited, which has said so or is about to.
         let _ = self.outboxes[to].send(Some((self.index, message)));
     }
 
     fn receive(&mut self, wait: bool) -> Result<Option<(usize, Message)>, ScheduleError> {
-        let letter = if wait {
+        let delivery = if wait {
             let polled = (0..POLLS).find_map(|_| self.inbox.try_recv().inspect_err(|_| thread::yield_now()).ok());
             polled.or_else(|| self.inbox.recv().ok())
         } else {
@@ -62,7 +62,7 @@ impl Channel for ThreadChannel {
         };
         // Any later call must fail too.
         let died = |_: &_| drop(self.outboxes[self.index].send(None));
-        letter.map(|letter| letter.ok_or(ScheduleError::WorkerDied)).transpose().inspect_err(died)
+        delivery.map(|delivery| delivery.ok_or(ScheduleError::WorkerDied)).transpose().inspect_err(died)
     }
 }
 

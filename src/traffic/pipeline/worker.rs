@@ -15,11 +15,11 @@ use crate::traffic::model::{Key, Lanes, Model, Share, Sources};
 /// What every worker is told about a round.
 #[derive(Clone, Debug)]
 pub(crate) struct Round {
-    /// The slots of each worker's slice. Those after a change of model are empty.
+    /// The slots of each worker's slice. Slices after a change of model are empty.
     pub windows: Vec<Range<u64>>,
     /// Streams that begin anew in the round's first slot, or fall silent there.
     pub restarts: Vec<Restart>,
-    /// That of each stream. A link of cells has none.
+    /// Each stream's scale from model slots to link slots. Empty on a link of cells.
     pub scales: Arc<[SlotScale]>,
 }
 

@@ -10,18 +10,19 @@ use super::{ScheduleError, Slice};
 use crate::schedule::Burst;
 use crate::traffic::model::Lanes;
 
-/// The most rounds that are under way. They hold a few milliseconds of work, for when a core is taken away.
+/// The most rounds that are under way. They hold a few milliseconds of work, for when a core is taken away by the
+/// system.
 pub(super) const ROUNDS_AHEAD: usize = 12;
 
-/// Carries messages between workers, in order between each two. When it is dropped, the others hear so.
+/// Carries messages between workers, in order between each two. When one end is dropped, the other workers are told.
 pub(crate) trait Channel: Send {
     /// This worker's number, and the number of workers.
     fn place(&self) -> (usize, usize);
 
-    /// It never waits for the other worker.
+    /// Sends a message, and never waits for the other worker.
     fn send(&mut self, to: usize, message: Message);
 
-    /// A message from any other worker, with its sender. It fails once one has gone.
+    /// A message from any other worker, with its sender. Fails once any worker has exited.
     fn receive(&mut self, wait: bool) -> Result<Option<(usize, Message)>, ScheduleError>;
 
     /// For the profile: the worker now begins this phase.
@@ -29,7 +30,7 @@ pub(crate) trait Channel: Send {
 }
 
 pub(crate) enum Message {
-    /// With a buffer for its slice.
+    /// An order to work on a round, with a buffer for the worker's slice.
     Order(Round, Vec<Burst>),
     Part(Vec<Burst>),
     /// The slot until which the link is busy.
@@ -47,20 +48,21 @@ pub(crate) enum Phase {
     Output,
 }
 
-/// Worker 0.
+/// Worker 0, which orders the rounds and collects the slices.
 pub(super) struct WorkerGroup {
     member: Member,
-    /// Whose slice is next, and the rounds that are ordered and not handed out in full.
+    /// The worker whose slice is next, and the number of rounds that are ordered and not handed out in full.
     turn: usize,
     ordered: usize,
     spent: Vec<Vec<Burst>>,
 }
 
-/// A worker does whichever step it has the messages for, so one that is held up does not stop the others.
+/// One worker of the group. It does whichever step it has the messages for, so one that is held up does not stop the
+/// others.
 struct Member {
     worker: Worker,
     channel: Box<dyn Channel>,
-    /// What has come and is not used yet. Parts and slices are by sender.
+    /// Messages that have arrived and are not used yet. Parts and slices are by sender.
     orders: VecDeque<(Round, Vec<Burst>)>,
     parts: Vec<VecDeque<Vec<Burst>>>,
     queue: Option<u64>,
@@ -68,11 +70,11 @@ struct Member {
     /// Rounds that are drawn and not served, and slices that are served and not fixed up.
     drawn: VecDeque<(Round, Vec<Burst>)>,
     served: VecDeque<Slice>,
-    /// Parts that have been merged, to draw into.
+    /// The buffers of parts that have been merged, to be reused.
     spare: Vec<Vec<Burst>>,
 }
 
-/// What every worker but 0 does, until one of them has gone.
+/// What every worker but 0 does, until one of them has exited.
 pub(crate) fn assist(channel: Box<dyn Channel>, lanes: Lanes) -> Result<std::convert::Infallible, ScheduleError> {
     let mut member = Member::new(channel, lanes);
     loop {
@@ -143,7 +145,7 @@ impl Member {
         let (index, workers) = self.channel.place();
         self.channel.enter(Phase::Receive);
         if let Some((from, message)) = self.channel.receive(false)? {
-            self.file(from, message);
+            self.store(from, message);
         } else if let Some(free) = self.queue
             && let Some(mut slice) = self.served.pop_front()
         {
@@ -167,17 +169,17 @@ impl Member {
         } else {
             self.channel.enter(if self.served.is_empty() { Phase::Receive } else { Phase::WaitForFixUp });
             if let Some((from, message)) = self.channel.receive(true)? {
-                self.file(from, message);
+                self.store(from, message);
             }
         }
         Ok(())
     }
 
     fn send(&mut self, to: usize, message: Message) {
-        if to == self.channel.place().0 { self.file(to, message) } else { self.channel.send(to, message) }
+        if to == self.channel.place().0 { self.store(to, message) } else { self.channel.send(to, message) }
     }
 
-    fn file(&mut self, from: usize, message: Message) {
+    fn store(&mut self, from: usize, message: Message) {
         match message {
             Message::Order(round, buffer) => self.orders.push_back((round, buffer)),
             Message::Part(part) => self.parts[from].push_back(part),

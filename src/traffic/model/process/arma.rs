@@ -21,7 +21,7 @@ pub(crate) struct Arma {
     pub ma: Vec<f64>,
 }
 
-/// The filter at work, with its latest inputs and outputs, the newest first.
+/// A running filter, with its latest inputs and outputs, the newest first.
 pub(super) struct Filter {
     arma: Arma,
     inputs: Vec<f64>,
@@ -60,7 +60,7 @@ impl Arma {
         self.impulse_response().len() - 1
     }
 
-    /// What it multiplies the amplitude by at this frequency.
+    /// What the filter multiplies the amplitude by at this frequency.
     pub(super) fn gain(&self, frequency: f64) -> f64 {
         let z = Complex::cis(frequency);
         let sum =
@@ -103,13 +103,14 @@ impl Filter {
         let dot = |weights: &[f64], past: &[f64]| weights.iter().zip(past).map(|(a, b)| a * b).sum::<f64>();
         let output = input + dot(&self.arma.ma, &self.inputs) + dot(&self.arma.ar, &self.outputs);
         for (past, newest) in [(&mut self.inputs, input), (&mut self.outputs, output)] {
-            past.iter_mut().fold(newest, |newer, place| std::mem::replace(place, newer));
+            past.iter_mut().fold(newest, |newer, entry| std::mem::replace(entry, newer));
         }
         output
     }
 }
 
-/// For 1 − a1 z − a2 z² − …, by running Levinson's recursion backwards.
+/// Whether all roots of 1 − a1 z − a2 z² − … lie outside the unit circle, found by running Levinson's recursion
+/// backwards.
 fn has_roots_outside_circle(mut terms: Vec<f64>) -> bool {
     while let Some(last) = terms.pop() {
         // The margin keeps rounding from passing a root on the circle, such as that of 0.3, 0.7.

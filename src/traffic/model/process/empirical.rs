@@ -4,17 +4,18 @@ use serde::Serialize;
 
 use crate::stats::percentile_of_sorted;
 
-/// The most percentiles.
+/// The most percentiles that a distribution may have.
 const MAX_POINTS: usize = 1000;
-/// Those that describe a series. They crowd together at the top, since the highest rates decide the loss.
+/// The percentiles that describe a series. They crowd together at the top, since the highest rates decide the loss.
 const PERCENTILES: [f64; 28] = [
     0.0, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 75.0, 80.0, 85.0, 90.0, 93.0, 95.0, 97.0, 98.0, 99.0,
     99.5, 99.8, 99.9, 99.97, 99.99, 99.997, 99.999, 100.0,
 ];
 
-/// Up to this many are added where straight lines fit a series badly, as at a jump from one level to another...
+/// Up to this many percentiles are added where straight lines fit a series badly, as at a jump from one level to
+/// another.
 const MORE_PERCENTILES: usize = 12;
-/// ...which is where one is off by this share of all the series' traffic.
+/// A straight line fits badly if it is off by this share of all the series' traffic.
 const BAD_FIT: f64 = 0.004;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -22,7 +23,7 @@ pub(crate) struct Empirical {
     /// Each level's distance from the mean is stretched to give this deviation over mean.
     pub cv: f64,
     percentiles: Vec<f64>,
-    /// In any unit, since only their ratios to their mean count.
+    /// The value at each percentile, in any unit, since only their ratios to their mean count.
     levels: Vec<f64>,
 }
 
@@ -35,7 +36,7 @@ pub(crate) struct BadDistribution {
 }
 
 impl Empirical {
-    /// Its `cv` is that of the levels.
+    /// A distribution through these points, whose `cv` is the levels' own.
     pub fn new(percentiles: Vec<f64>, levels: Vec<f64>) -> Result<Self, BadDistribution> {
         let refuse = |key, expected| Err(BadDistribution { key, expected });
         let spans_all = percentiles.first() == Some(&0.0) && percentiles.last() == Some(&100.0);
@@ -52,7 +53,8 @@ impl Empirical {
         Ok(found)
     }
 
-    /// That of `sorted`, with `round` applied to each level. They are not negative, and not all the same.
+    /// The distribution of `sorted`, with `round` applied to each level. The values must not be negative, nor all the
+    /// same.
     pub fn of_sorted(sorted: &[f64], round: impl Fn(f64) -> f64) -> Result<Self, BadDistribution> {
         let last = (sorted.len() - 1) as f64;
         let mean = sorted.iter().sum::<f64>() / sorted.len() as f64;
@@ -66,8 +68,8 @@ impl Empirical {
             percentiles.dedup();
         }
         let level = |percentile: f64| round(percentile_of_sorted(sorted, percentile) / mean);
-        let points: Vec<_> = percentiles.into_iter().map(|place| (place, level(place))).collect();
-        // Of several with the same level, the first and the last say it all.
+        let points: Vec<_> = percentiles.into_iter().map(|percentile| (percentile, level(percentile))).collect();
+        // Where several points have the same level, only the first and the last are needed.
         let mut kept = Vec::new();
         for same in points.chunk_by(|one, next| one.1 == next.1) {
             kept.push(same[0]);
@@ -77,7 +79,7 @@ impl Empirical {
         Self::new(percentiles, levels)
     }
 
-    /// The same shape, with whichever lists are given in place of its own.
+    /// This distribution, with whichever lists are given in place of its own.
     pub fn with(&self, percentiles: Option<&Vec<f64>>, levels: Option<&Vec<f64>>) -> Result<Self, BadDistribution> {
         if percentiles.or(levels).is_none() {
             return Ok(self.clone());
@@ -112,7 +114,7 @@ impl Empirical {
     }
 }
 
-/// Of the straight piece that fits `sorted` worst, if it fits badly: the rank of the value that is furthest from it.
+/// The rank of the value that is furthest from the straight piece that fits `sorted` worst, if that piece fits badly.
 fn worst_fitted(sorted: &[f64], percentiles: &[f64]) -> Option<usize> {
     let mut worst = None;
     let mut worst_sum = BAD_FIT * sorted.iter().sum::<f64>();

@@ -24,13 +24,13 @@ const WHITE_FROM: f64 = 12.0;
 /// A term with a lower rate sums so many steps that it is Gaussian though each is ±1, which takes one
 /// random bit. Its excess kurtosis is 4 times its rate.
 const COINS_BELOW: f64 = 1.0 / 200.0;
-/// Enough lanes for the terms from there to [`LONGEST`].
+/// Enough lanes for the terms from [`COINS_BELOW`] to [`LONGEST`].
 const SLOW_TERMS: usize = 20;
 
 pub(crate) struct Endless {
     rng: Xoshiro256PlusPlus,
     fast: Vec<Term>,
-    /// The same for the slow terms, as arrays.
+    /// The fields of [`Term`] for the slow terms, as arrays.
     keep: [f64; SLOW_TERMS],
     step: [f64; SLOW_TERMS],
     slow: [f64; SLOW_TERMS],
@@ -57,7 +57,7 @@ pub(super) struct Mixture {
 }
 
 impl Endless {
-    /// With a `reach` in samples, that is the longest time constant, and nothing is slower.
+    /// Starts the process. A `reach`, in samples, is the longest time constant, and nothing is slower.
     pub fn new(process: &Gaussian, reach: Option<f64>, key: Key) -> Self {
         let mixture = Mixture::new(process, reach);
         let mut rng = key.rng();
@@ -156,7 +156,7 @@ impl Mixture {
         Self { constant: if reach.is_some() { 0.0 } else { constant }, ..mixture }
     }
 
-    /// Before the ARMA filter.
+    /// The covariance at `lag`, before the ARMA filter.
     pub fn covariance(&self, lag: f64) -> f64 {
         let of_terms = |lag: f64| {
             self.constant + self.terms.iter().map(|(rate, variance)| variance * (-rate * lag.abs()).exp()).sum::<f64>()

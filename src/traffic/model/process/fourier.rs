@@ -54,7 +54,7 @@ pub(super) fn davies_harte(
     circle[half + 1..].reverse();
     let transform = RealFftPlanner::new().plan_fft_forward(2 * half);
     let mut powers = transform.make_output_vec();
-    // It can fail only on buffers of the wrong length.
+    // The transform can fail only on buffers of the wrong length.
     let _ = transform.process(&mut circle, &mut powers);
     // For both families the powers are positive, but for rounding.
     synthesiser(powers.iter().map(|power| (power.re.max(0.0) / (2 * half) as f64).sqrt()).collect(), samples)
@@ -73,7 +73,7 @@ fn synthesiser(amplitudes: Vec<f64>, samples: usize) -> impl Fn(Key) -> Vec<f64>
             terms[end] = Complex::new(amplitudes[end] * normal(), 0.0);
         }
         let mut trace = transform.make_output_vec();
-        // The lengths are its own, and the ends are real.
+        // The transform cannot fail: the buffers have its own lengths, and the first and last terms are real.
         let _ = transform.process(&mut terms, &mut trace);
         trace.truncate(samples);
         trace

@@ -96,13 +96,14 @@ impl Gaussian {
 }
 
 impl Method {
-    /// Hosking's time grows with the square of the length. The others are held by memory.
+    /// Hosking's time grows with the square of the length. The others are limited by memory.
     fn max_samples(self) -> usize {
         if self == Self::Hosking { 1 << 17 } else { 1 << 24 }
     }
 }
 
-/// Of k^power. Far out, the three terms would cancel to nothing, so a series stands in for them.
+/// Half the second difference of k^power. Far out, the three terms would cancel to nothing, so a series stands in for
+/// them.
 fn half_second_difference(k: f64, power: f64) -> f64 {
     if k < 1000.0 {
         return ((k + 1.0).powf(power) + (k - 1.0).powf(power)) / 2.0 - k.powf(power);

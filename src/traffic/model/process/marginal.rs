@@ -10,14 +10,14 @@ use super::empirical::Empirical;
 
 /// The table reaches this many standard deviations each way, which one value in 10^18 passes.
 const REACH: f64 = 9.0;
-/// Its entries for each standard deviation.
-const GRAIN: f64 = 64.0;
+/// The table's entries for each standard deviation.
+const ENTRIES_PER_SIGMA: f64 = 64.0;
 
 /// A distribution with mean 1 and no negative value. `cv` is its standard deviation.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "marginal", rename_all = "lowercase")]
 pub(crate) enum Marginal {
-    /// Cut at zero, and scaled to keep the mean.
+    /// A normal distribution, cut at zero, and scaled to keep the mean.
     Normal {
         cv: f64,
     },
@@ -31,7 +31,7 @@ pub(crate) enum Marginal {
     Pareto {
         tail: f64,
     },
-    /// Cut at zero too, if its `cv` stretches it that far.
+    /// A distribution given by its percentiles, cut at zero if its `cv` stretches it that far.
     Empirical(Empirical),
 }
 
@@ -40,18 +40,21 @@ pub(crate) enum Marginal {
 pub(crate) struct Quantiles(Vec<f64>);
 
 impl Marginal {
-    /// Values are raised to about `least`, and the mean stays 1.
+    /// The table for this distribution. Lower values are raised to about `least`, and the mean stays 1.
     pub fn quantiles(&self, least: f64) -> Quantiles {
-        let grid = (0..=(2.0 * REACH * GRAIN) as u32).map(|index| f64::from(index) / GRAIN - REACH);
+        let grid =
+            (0..=(2.0 * REACH * ENTRIES_PER_SIGMA) as u32).map(|index| f64::from(index) / ENTRIES_PER_SIGMA - REACH);
         let table = Quantiles(grid.clone().map(|z| self.quantile(z).max(least)).collect());
         // Simpson's rule on each straight piece.
-        let points = grid.flat_map(|z| [(z, 1.0), (z + 0.5 / GRAIN, 2.0)]).map(|(z, w)| (z, w * (-z * z / 2.0).exp()));
+        let points = grid
+            .flat_map(|z| [(z, 1.0), (z + 0.5 / ENTRIES_PER_SIGMA, 2.0)])
+            .map(|(z, w)| (z, w * (-z * z / 2.0).exp()));
         let (sum, weight) =
             points.fold((0.0, 0.0), |(sum, all), (z, weight)| (sum + weight * table.at(z), all + weight));
         Quantiles(table.0.iter().map(|value| value * weight / sum).collect())
     }
 
-    /// Up to a factor.
+    /// The value with the same rank as the standard Gaussian value `z`, up to a constant factor.
     fn quantile(&self, z: f64) -> f64 {
         let above = |z: f64| libm::erfc(z / SQRT_2) / 2.0;
         match *self {
@@ -82,11 +85,11 @@ impl Marginal {
 impl Quantiles {
     #[inline]
     pub fn at(&self, z: f64) -> f64 {
-        let place = (z.clamp(-REACH, REACH - 1e-9) + REACH) * GRAIN;
-        let index = place as i32;
+        let position = (z.clamp(-REACH, REACH - 1e-9) + REACH) * ENTRIES_PER_SIGMA;
+        let index = position as i32;
         let low = self.0[index as usize];
         let high = self.0[index as usize + 1];
-        low + (high - low) * (place - f64::from(index))
+        low + (high - low) * (position - f64::from(index))
     }
 }
 

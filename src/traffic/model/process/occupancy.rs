@@ -28,7 +28,7 @@ pub(crate) struct Occupancy {
     pub mean: f64,
 }
 
-/// The process at work.
+/// The running M/G/∞ process.
 pub(crate) struct Servers {
     rng: Xoshiro256PlusPlus,
     groups: Vec<(u64, Poisson)>,

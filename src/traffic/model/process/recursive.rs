@@ -5,7 +5,7 @@ use rand_distr::StandardNormal;
 
 use crate::traffic::model::Key;
 
-/// The latest values that Haslett and Raftery weigh one by one.
+/// The number of latest values that Haslett and Raftery weigh one by one.
 const NEAR: usize = 100;
 
 /// Hosking's method, which is exact: the recursion of Durbin and Levinson.
@@ -18,14 +18,14 @@ pub(super) fn hosking(correlations: &[f64], key: Key) -> Vec<f64> {
     let mut trace = Vec::new();
     for lag in 0..correlations.len() {
         if lag > 0 {
-            let partial = (correlations[lag] - weigh(&weights, &correlations[1..lag])) / variance;
+            let partial = (correlations[lag] - weighted_sum(&weights, &correlations[1..lag])) / variance;
             spare.clear();
             spare.extend(weights.iter().zip(weights.iter().rev()).map(|(near, far)| near - partial * far));
             spare.push(partial);
             std::mem::swap(&mut weights, &mut spare);
             variance = (variance * (1.0 - partial * partial)).max(f64::EPSILON);
         }
-        trace.push(weigh(&weights, &trace) + variance.sqrt() * rng.sample::<f64, _>(StandardNormal));
+        trace.push(weighted_sum(&weights, &trace) + variance.sqrt() * rng.sample::<f64, _>(StandardNormal));
     }
     trace
 }
@@ -65,7 +65,7 @@ pub(super) fn haslett_raftery(d: f64, samples: usize, key: Key) -> Vec<f64> {
 }
 
 /// The sum of each weight times the value that far from the end.
-fn weigh(weights: &[f64], values: &[f64]) -> f64 {
+fn weighted_sum(weights: &[f64], values: &[f64]) -> f64 {
     // Separate sums can go in vector lanes.
     let (weights, last_weights) = weights.as_chunks::<8>();
     let (first_values, values) = values.as_rchunks::<8>();

@@ -28,7 +28,7 @@ fn closed_form(family: Family, hurst: f64, k: f64) -> f64 {
     }
 }
 
-/// By the double sum over the filter's weights.
+/// The expected autocorrelation, by the double sum over the filter's weights.
 fn expected(process: &Gaussian, lag: usize) -> f64 {
     let mut weights = vec![1.0];
     for j in 1..80 {
@@ -159,7 +159,7 @@ fn the_occupancy_is_poisson_with_the_papers_autocorrelation_from_its_first_sampl
             |k: f64| if k <= m { 1.0 - (alpha - 1.0) / (m * alpha) * k } else { (m / k).powf(alpha - 1.0) / alpha };
         let trace = |seed| {
             let mut servers = process.start(decomposed, key(seed));
-            // The last ones are past the ring.
+            // The longest lags are beyond the ring of departures.
             (0..if lag1 > 0.8 { 5001 } else { 101 }).map(|_| servers.sample() as u32).collect::<Vec<_>>()
         };
         let traces: Vec<_> = (0..runs).map(trace).collect();
