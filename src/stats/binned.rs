@@ -7,12 +7,12 @@ use crate::schedule::LinkRate;
 /// Slots in the finest bin that cells are counted in.
 pub(crate) const SLOTS_PER_BIN: u64 = 256;
 
-/// The same for any link: the time of that many cells or mean packets.
+/// Slots in the finest bin on any link: the time of [`SLOTS_PER_BIN`] cells or mean packets.
 pub(crate) fn slots_per_bin(link: LinkRate) -> u64 {
     SLOTS_PER_BIN * link.typical_slots()
 }
 
-/// Time is in ticks, which are a link's slots.
+/// Counts of cells in bins, as they stream by. Time is in ticks, which are a link's slots.
 #[derive(Clone, Debug)]
 pub(crate) struct Binned {
     width: u64,
@@ -39,7 +39,7 @@ impl Binned {
         *self = Self::new(self.width, origin);
     }
 
-    /// Counts cells at one tick. A tick before the open bin counts in it.
+    /// Counts cells at one tick. A tick before the open bin counts in the open bin.
     #[inline]
     pub fn add(&mut self, tick: u64, cells: u64) {
         if tick >= self.origin {

@@ -14,12 +14,12 @@ use crate::warning::NoEstimate;
 const MIN_COEFFICIENTS: f64 = 8.0;
 /// The fewest octaves that a line is fitted to.
 const MIN_OCTAVES: usize = 4;
-/// The series must give one octave more than that, so that a bend can be seen.
+/// The series must give one octave more than [`MIN_OCTAVES`], so that a bend can be seen.
 const MIN_SAMPLES: u64 = (MIN_COEFFICIENTS as u64) << (MIN_OCTAVES + 1);
 
 pub(super) struct Diagram {
     pub samples: f64,
-    /// From the finest octave.
+    /// One point for each octave, finest first.
     pub points: Vec<Point>,
 }
 
@@ -31,7 +31,7 @@ pub(super) struct Point {
     left_out: Vec<f64>,
 }
 
-/// The slope of a line as a value of H, or a weighted sum of such.
+/// The slope of a line as a value of H, or a weighted sum of such slopes.
 pub(super) struct Line {
     pub hurst: f64,
     left_out: Vec<f64>,
@@ -71,7 +71,7 @@ impl Diagram {
         self.points.len() - MIN_OCTAVES
     }
 
-    /// Through the octaves from `first` on.
+    /// The line fitted through the octaves from `first` on.
     pub fn line(&self, first: usize) -> Line {
         let points = &self.points[first..];
         let weighted = |f: &dyn Fn(f64, &Point) -> f64| -> f64 {
@@ -89,7 +89,7 @@ impl Diagram {
 }
 
 impl Line {
-    /// This line and `weight` times another.
+    /// This line plus `weight` times another.
     pub fn plus(&self, weight: f64, other: &Self) -> Self {
         let left_out = self.left_out.iter().zip(&other.left_out).map(|(own, other)| own + weight * other);
         Self { hurst: self.hurst + weight * other.hurst, left_out: left_out.collect() }
@@ -99,7 +99,7 @@ impl Line {
         jackknife(self.left_out.iter().copied())
     }
 
-    /// Of a 95% interval.
+    /// Half the width of the 95% interval for H.
     pub fn half_width(&self) -> f64 {
         let freedom = self.left_out.len() as f64 - 1.0;
         // Student's 97.5% point, to 0.001 for the 23 or more degrees of freedom that there are.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 const MANTISSA_BITS: u32 = 6;
 
-/// It holds only the buckets between the lowest and the highest that it has met.
+/// A histogram that stores only the buckets from the lowest to the highest value recorded.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Histogram {
     first: usize,
@@ -14,7 +14,7 @@ pub(crate) struct Histogram {
     max: u64,
 }
 
-/// Each is the top of its bucket, so none understates.
+/// Each percentile is the top of its bucket, so none understates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Percentiles {
     pub p50: f64,
@@ -45,7 +45,7 @@ impl Histogram {
         Self::edges(Self::bucket(value)).1
     }
 
-    /// From the count of every bucket, and the largest value.
+    /// Builds a histogram from the count of every bucket, and the largest value.
     pub fn from_buckets(counts: Vec<u64>, max: u64) -> Self {
         Self { first: 0, counts, max }
     }
@@ -109,11 +109,11 @@ impl Histogram {
 
     fn filled(&self) -> impl DoubleEndedIterator<Item = ((u64, u64), u64)> + Clone {
         let filled = self.counts.iter().enumerate().filter(|&(_, &count)| count > 0);
-        filled.map(|(place, &count)| (Self::edges(self.first + place), count))
+        filled.map(|(index, &count)| (Self::edges(self.first + index), count))
     }
 }
 
-/// For delays between two clocks, which may be negative.
+/// A histogram for delays between two clocks, which may be negative.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SignedHistogram {
     negative: Histogram,
@@ -131,7 +131,7 @@ impl SignedHistogram {
         self.positive.merge(&other.positive);
     }
 
-    /// Divided by `unit`. Each value counts as the middle of its bucket.
+    /// The mean, divided by `unit`. Each value counts as the middle of its bucket.
     pub fn mean(&self, unit: f64) -> Option<f64> {
         let sum = |half: &Histogram| -> f64 {
             half.filled().map(|((lowest, highest), count)| lowest.midpoint(highest) as f64 * count as f64).sum()
@@ -147,7 +147,7 @@ impl SignedHistogram {
 }
 
 impl Percentiles {
-    /// Each is the higher of the two, so none understates that of both sets together.
+    /// Takes the higher of each pair of percentiles, so none understates the percentile of both sets together.
     #[must_use]
     pub fn highest(self, other: Self) -> Self {
         Self {

@@ -18,7 +18,7 @@ struct Octave {
     first: f64,
     /// Squared differences, by the block in which each pair ends.
     squares: [f64; MAX_BLOCKS],
-    /// The sum of their squares, over all blocks.
+    /// The sum of the fourth powers of the differences, over all blocks.
     fourth_powers: f64,
 }
 
@@ -48,7 +48,8 @@ impl LogScale {
         }
     }
 
-    /// Appends 2^`level` equal samples, where that many divide the samples so far.
+    /// Appends 2^`level` equal samples, whose total is `sum`. The number of samples so far must be a multiple of that
+    /// many.
     fn push_sum(&mut self, mut level: usize, mut sum: f64) {
         self.samples += 1 << level;
         while (self.samples - 1) >> self.block_bits >= MAX_BLOCKS as u64 {
@@ -77,7 +78,8 @@ impl LogScale {
         self.samples
     }
 
-    /// Of the coefficients of an octave that has some. It is 3 if they are Gaussian, and more if a few stand out.
+    /// The kurtosis of the coefficients of an octave that has some. It is 3 if they are Gaussian, and more if a few
+    /// stand out.
     pub fn kurtosis(&self, octave: usize) -> f64 {
         let Octave { squares, fourth_powers, .. } = &self.octaves[octave];
         (self.samples >> (octave + 1)) as f64 * fourth_powers / squares.iter().sum::<f64>().powi(2)

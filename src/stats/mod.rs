@@ -35,9 +35,9 @@ pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     Some(values.get(values.len() / 2)?.midpoint(values[(values.len() - 1) / 2]))
 }
 
-/// From 0 to 100, on a straight line between the two nearest values. There is at least one.
+/// The value at `percentile` (0 to 100), interpolated between the two nearest values. `sorted` must not be empty.
 pub(crate) fn percentile_of_sorted(sorted: &[f64], percentile: f64) -> f64 {
-    let place = percentile / 100.0 * (sorted.len() - 1) as f64;
-    let below = sorted[place as usize];
-    below + place.fract() * (sorted[place.ceil() as usize] - below)
+    let rank = percentile / 100.0 * (sorted.len() - 1) as f64;
+    let below = sorted[rank as usize];
+    below + rank.fract() * (sorted[rank.ceil() as usize] - below)
 }

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::{Density, Fit};
 
-/// The moments are means over the traces.
+/// The quality of a set of traces. The moments are means over the traces.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Quality {
     pub traces: usize,
@@ -13,19 +13,19 @@ pub(crate) struct Quality {
     #[serde(rename = "standard_deviation")]
     pub deviation: f64,
     pub skewness: f64,
-    /// Less the Gaussian's 3.
+    /// The excess kurtosis: the kurtosis less the Gaussian's 3.
     pub kurtosis: f64,
     pub whittle: Option<Whittle>,
 }
 
-/// Of the traces that gave an estimate.
+/// Whittle's estimates of H, over the traces that gave an estimate.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Whittle {
     pub estimates: usize,
     pub bias: f64,
     pub min: f64,
     pub max: f64,
-    /// Shares of the estimates.
+    /// The shares of the estimates that are below the true H, whose interval misses it, and that Beran's test rejects.
     pub below: f64,
     pub outside_interval: f64,
     pub rejected: f64,

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Recent {
-    /// In ticks.
+    /// The width of a bin, in ticks.
     pub width: u64,
     /// The number of the last bin, which is still open.
     open: u64,

@@ -27,7 +27,7 @@ pub(crate) struct Tail {
 }
 
 impl Longest {
-    /// A length of 0 is no burst.
+    /// Records a burst's length. A length of 0 is no burst.
     pub fn add(&mut self, length: u64) {
         self.bursts += u64::from(length > 0);
         if self.lengths.len() < KEPT {

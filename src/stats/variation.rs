@@ -1,13 +1,13 @@
 //! A histogram of how far values lie above the least of them all, which is not known until the end.
 //!
 //! Level n has buckets 2^n wide, at multiples of that width, and holds the 128 of them from the least value up. When a
-//! new least value comes, the buckets that are now too far above it join wider ones. Those contain them exactly, so no
-//! rounding adds up, and a bucket is never wider than 1.6% of its distance from the least.
+//! new least value comes, the buckets that are now too far above it join wider ones. The wider buckets contain them
+//! exactly, so no rounding adds up, and a bucket is never wider than 1.6% of its distance from the least.
 
 use super::Histogram;
 
 const BUCKETS: u64 = 128;
-/// Values below the least are held until there are so many, so that the buckets move once for all of them.
+/// Values below the least are held until there are this many, so that the buckets move once for all of them.
 const MOST_HELD: usize = 256;
 
 #[derive(Clone, Debug, Default)]
@@ -25,7 +25,7 @@ pub(crate) struct Variation {
 impl Variation {
     #[inline]
     pub fn add(&mut self, value: i64, count: u64) {
-        // This keeps the order of signed values.
+        // Maps signed values to unsigned ones in the same order.
         let value = value.abs_diff(i64::MIN);
         if self.levels.is_empty() {
             self.least = value;
@@ -34,7 +34,7 @@ impl Variation {
         if value < self.least { self.hold(value, count) } else { self.add_to_bucket(value, count) }
     }
 
-    /// Each value less the least. The largest is exact.
+    /// The histogram of each value less the least value. The maximum is exact.
     pub fn histogram(&self) -> Histogram {
         if !self.held.is_empty() {
             let mut whole = self.clone();

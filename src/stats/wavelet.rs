@@ -3,13 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::diagram::Diagram;
-use super::interval::Starts;
+use super::interval::FitStarts;
 use super::logscale::LogScale;
 use crate::warning::{Estimator, NoEstimate, OptionalWarning, Warning};
 
-/// A wider interval leaves every value of H open.
+/// A wider interval rules out no value of H.
 const WIDEST_INTERVAL: f64 = 1.0;
-/// Twice that of a Gaussian series, whose interval is that wide only if it is short.
+/// Twice the kurtosis of a Gaussian series. A Gaussian series has an interval wider than [`WIDEST_INTERVAL`] only if it
+/// is short.
 const BURSTY_KURTOSIS: f64 = 6.0;
 /// A periodic series reads as 0, and no traffic that is random reads this low.
 const LEAST_ESTIMATE: f64 = 0.05;
@@ -69,7 +70,7 @@ pub(crate) struct LogScaleDiagram {
 impl LogScaleDiagram {
     pub(super) fn of(scale: &LogScale, bin_seconds: f64) -> Option<Self> {
         let diagram = Diagram::new(scale).ok()?;
-        let first = Starts::of(&diagram).estimate;
+        let first = FitStarts::of(&diagram).estimate;
         let hurst = diagram.line(first).hurst;
         let seconds = |octave: usize| bin_seconds * (octave as f64 + 1.0).exp2();
         let slope = 2.0 * hurst - 1.0;
@@ -93,7 +94,7 @@ impl LogScaleDiagram {
 
 impl Estimate {
     fn of(diagram: &Diagram, bin_seconds: Option<f64>) -> Result<Self, NoEstimate> {
-        let starts = Starts::of(diagram);
+        let starts = FitStarts::of(diagram);
         let estimate = diagram.line(starts.estimate).hurst;
         let (low, high) = starts.interval(diagram, estimate).into_inner();
         let is_bursty = diagram.points[starts.estimate].kurtosis > BURSTY_KURTOSIS;
@@ -178,9 +179,9 @@ mod tests {
     #[test]
     fn a_random_walk_gets_a_warning() {
         let mut rng = StdRng::seed_from_u64(1);
-        let walk = (0..50_000).scan(0.0, |place, _| {
-            *place += rng.random::<f64>() - 0.5;
-            Some(*place)
+        let walk = (0..50_000).scan(0.0, |position, _| {
+            *position += rng.random::<f64>() - 0.5;
+            Some(*position)
         });
         let estimate = hurst_of(walk).hurst.unwrap();
         assert!((estimate.low..estimate.high).contains(&1.5) && estimate.warning.0.is_some(), "{estimate:?}");

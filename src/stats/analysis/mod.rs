@@ -1,4 +1,4 @@
-//! Everything that is said of a whole series: each estimate of H, the evidence, and the warnings.
+//! The analysis of a whole series: each estimate of the Hurst parameter H, the evidence, and the warnings.
 
 mod scaling;
 mod spectrum;
@@ -21,9 +21,9 @@ use crate::warning::{Estimator, NoEstimate, Warning, Warnings};
 
 /// With fewer values, no estimator is tried.
 const MIN_SAMPLES: usize = 100;
-/// Local Whittle uses the lowest samples^this frequencies, a common compromise of bias and variance.
+/// Local Whittle uses the lowest n^this frequencies of n samples, a common compromise of bias and variance.
 const LOCAL_BANDWIDTH: f64 = 0.65;
-/// Beran's test is very strict on a long series, so only this clear a rejection counts.
+/// Beran's test is very strict on a long series, so only a p-value below this counts as a rejection.
 const REJECTION: f64 = 0.001;
 
 #[derive(Clone, Debug, Serialize)]
@@ -31,12 +31,12 @@ pub(crate) struct Analysis {
     pub samples: usize,
     pub mean: Option<f64>,
     pub standard_deviation: Option<f64>,
-    /// Only where no value is negative.
+    /// The peak over the mean, given only if no value is negative.
     pub peak_to_mean: Option<f64>,
     #[serde(flatten)]
     pub hurst: Hurst,
     pub estimators: Estimators,
-    /// Why each estimator that has no answer has none.
+    /// For each estimator that gave no estimate, the reason.
     pub estimator_reasons: BTreeMap<String, NoEstimate>,
     pub autocorrelation: Vec<Correlation>,
     #[serde(flatten)]
@@ -55,7 +55,8 @@ pub(crate) struct Estimators {
     rescaled_range: Finding,
 }
 
-/// In JSON a reason is `null`, and `estimator_reasons` has its text.
+/// An estimator's fit, or the reason that it has none. In JSON a reason is `null`, and `estimator_reasons` has its
+/// text.
 #[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
 pub(crate) enum Finding {
@@ -89,7 +90,8 @@ pub(crate) struct Correlation {
 pub(crate) struct Evidence {
     pub log_scale: Option<LogScaleDiagram>,
     pub variance_time: Scaling,
-    /// Cycles a sample and mean power, in bands; then the same for the FGN that fits best.
+    /// Frequency (in cycles a sample) and mean power, in bands: of the series, and of the fractional Gaussian noise
+    /// (FGN) that fits it best.
     pub periodogram: Vec<(f64, f64)>,
     pub fitted_density: Vec<(f64, f64)>,
 }
@@ -183,7 +185,7 @@ impl Estimators {
         Self { wavelet: None, whittle_fgn, whittle_farima, local_whittle, variance_time, rescaled_range }
     }
 
-    /// All but the wavelet estimate.
+    /// Every estimator's finding, except the wavelet estimate.
     pub fn findings(&self) -> [(Estimator, &Finding); 5] {
         [
             (Estimator::WhittleFgn, &self.whittle_fgn),
@@ -208,7 +210,7 @@ impl Finding {
     }
 }
 
-/// Of the values over `scale`, so that no square overflows or vanishes.
+/// The mean and standard deviation of the values divided by `scale`, so that no square overflows or vanishes.
 struct Moments {
     scale: f64,
     mean: f64,
@@ -234,7 +236,7 @@ impl Moments {
     }
 }
 
-/// At lags of 1, 2, 3, 5 and 7 times each power of ten, up to a tenth of the series.
+/// The autocorrelation at lags of 1, 2, 3, 5 and 7 times each power of ten, up to a tenth of the series.
 fn autocorrelation(values: &[f64]) -> Vec<Correlation> {
     let lags = (0..)
         .flat_map(|power| [1, 2, 3, 5, 7].map(|digit| digit * 10usize.pow(power)))

@@ -1,11 +1,11 @@
 //! The two classical plots: variance against time, and the rescaled range.
 //!
-//! Both are biased, and their points are too closely tied to give an interval.
+//! Both are biased, and their points are too strongly correlated to give an interval.
 
 use super::{Finding, Fit};
 use crate::warning::NoEstimate;
 
-/// The fewest blocks that a variance is taken over, and a mean rescaled range.
+/// The fewest blocks that a variance is taken over, and the fewest for a mean rescaled range.
 const VARIANCE_BLOCKS: usize = 32;
 const RANGE_BLOCKS: usize = 4;
 
@@ -59,7 +59,7 @@ impl Scaling {
         )
     }
 
-    /// The finest quarter of the scales shows short-range structure, and is left out.
+    /// Fits a line to the points. The finest quarter of the scales shows short-range structure, and is left out.
     fn fit(mut points: Vec<(f64, f64)>) -> Self {
         // A variance this small is rounding error, where a period divides the block.
         points.retain(|point| point.1 > -20.0);

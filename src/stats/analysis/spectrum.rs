@@ -1,4 +1,4 @@
-//! The periodogram, and the same in bands so narrow that a model's density is constant across each.
+//! The periodogram, and its sums over bands so narrow that a model's density is constant across each.
 
 use std::f64::consts::TAU;
 
@@ -12,9 +12,9 @@ const BAND_RATIO: usize = 100;
 pub(super) struct Periodogram {
     /// The number of values transformed.
     pub length: usize,
-    /// At frequencies 2πj/length, from j = 1 to below the Nyquist frequency.
+    /// The power at frequencies 2πj/length, from j = 1 to below the Nyquist frequency.
     pub powers: Vec<f64>,
-    /// At the Nyquist frequency, which only an even length has. Whittle's likelihood leaves it out.
+    /// The power at the Nyquist frequency, which only an even length has. Whittle's likelihood leaves it out.
     pub nyquist_power: Option<f64>,
 }
 
@@ -22,7 +22,7 @@ pub(super) struct Periodogram {
 pub(super) struct Band {
     pub frequency: f64,
     pub count: f64,
-    /// The sum of its powers, and of their squares.
+    /// The sum of the band's powers, and of their squares.
     pub power: f64,
     pub squares: f64,
 }
@@ -32,7 +32,7 @@ impl Periodogram {
         let length = if values.len() <= ANY_LENGTH_UP_TO { values.len() } else { smooth_length(values.len()) };
         let transform = RealFftPlanner::new().plan_fft_forward(length);
         let mut output = transform.make_output_vec();
-        // It can fail only on buffers of the wrong length.
+        // The transform can fail only on buffers of the wrong length.
         let _ = transform.process(&mut values[..length].to_vec(), &mut output);
         let power = |index: usize| output[index].norm_sqr() / length as f64;
         Self {

@@ -105,7 +105,7 @@ fn each_kind_of_trouble_gets_its_warning() {
         (analyse(noise().map(|(time, value)| value + time % 2.0)), &["period of 2 samples"]),
         (analyse(filtered(0.95)), &["no straight stretch"]),
         (analyse(filtered(1.0)), &["not stationary"]),
-        // Too short for the headline, so Whittle's estimates are all that there is.
+        // Too short for the headline (wavelet) estimate, so Whittle's estimates are all that there is.
         (analyse(filtered(1.0).take(250)), &["whittle_fgn gives no estimate: the search ran into its limit of 1"]),
         (
             analyse(noise().map(|(time, value)| value + 3.0 * (time * TAU / 5.0).sin()).take(250)),
@@ -173,9 +173,9 @@ fn long_memory_is_no_trend_and_slow_short_memory_is_no_drift() {
 
 #[test]
 fn an_estimator_with_no_answer_has_its_reason() {
-    let walk = fgn(0.5, 5000, 1).into_iter().scan(0.0, |place, step| {
-        *place += step;
-        Some(*place)
+    let walk = fgn(0.5, 5000, 1).into_iter().scan(0.0, |position, step| {
+        *position += step;
+        Some(*position)
     });
     let json = serde_json::json!(analyse(walk));
     assert!(json["estimators"]["whittle_fgn"].is_null());

@@ -9,17 +9,18 @@ use crate::warning::{Estimator, Warning};
 
 /// Estimates disagree if their intervals do not meet and they are this far apart.
 const DISAGREEMENT: f64 = 0.1;
-/// Whittle's intervals gain, at each end, this share of the headline's width for each unit of kurtosis, up to the
-/// share below. That is a quarter for a Gaussian series. Both were tuned on clean traffic of each model.
-const MARGIN_A_KURTOSIS: f64 = 1.0 / 12.0;
+/// Whittle's intervals gain, at each end, this share of the width of the headline (wavelet) interval for each unit of
+/// kurtosis, up to [`WIDEST_MARGIN`]. That is a quarter for a Gaussian series. Both constants were tuned on clean
+/// traffic of each model.
+const MARGIN_PER_KURTOSIS: f64 = 1.0 / 12.0;
 const WIDEST_MARGIN: f64 = 0.6;
 /// A trend or a period is too slight to matter below this share of the variance.
 const LEAST_SHARE: f64 = 0.002;
 /// A trend must explain this many times what long memory would by chance: 3.5 standard deviations.
 const TREND_RATIO: f64 = 12.0;
-/// A period must stand this far above the median power near it, which chance does once in 10^9 times...
+/// A period must stand this far above the median power near it, which chance does once in 10^9 times.
 const PEAK_RATIO: f64 = 30.0;
-/// ...and be seen this many times.
+/// A period must also repeat this many times in the series.
 const LEAST_CYCLES: usize = 8;
 
 /// One estimator's H and its 95% interval.
@@ -30,8 +31,9 @@ struct Interval {
     high: f64,
 }
 
-/// Whittle's estimators for FGN and F-ARIMA take in the finest scales, where hardly any traffic is one of those. That
-/// says nothing against the headline, so their failures are warnings only where there is no headline.
+/// The warnings that the estimates give rise to. Whittle's estimators for FGN and F-ARIMA take in the finest scales,
+/// where hardly any traffic follows either model. That says nothing against the headline (wavelet) estimate, so their
+/// failures are warnings only where there is no headline.
 pub(super) fn of_estimates(headline: &Hurst, estimators: &Estimators, scale: &LogScale) -> Vec<Warning> {
     let mut warnings = Vec::new();
     let mut intervals = Vec::new();
@@ -73,11 +75,11 @@ pub(super) fn of_estimates(headline: &Hurst, estimators: &Estimators, scale: &Lo
     warnings
 }
 
-/// Whittle's intervals assume a Gaussian series, and on bursty traffic are several times too narrow. The headline's
-/// shows how much the series really leaves open, so theirs are widened by a share of it that grows with the kurtosis.
+/// Whittle's intervals assume a Gaussian series, and on bursty traffic are several times too narrow. The headline
+/// interval shows the real uncertainty, so Whittle's are widened by a share of it that grows with the kurtosis.
 fn whittle_margin(headline: &Estimate, scale: &LogScale) -> f64 {
     let second_octave_of_fit = headline.scales_samples[0].ilog2() as usize;
-    let share = MARGIN_A_KURTOSIS * scale.kurtosis(second_octave_of_fit);
+    let share = MARGIN_PER_KURTOSIS * scale.kurtosis(second_octave_of_fit);
     share.min(WIDEST_MARGIN) * (headline.high - headline.low)
 }
 
@@ -92,14 +94,14 @@ fn widest_disagreement(intervals: &[Interval]) -> Option<Warning> {
     })
 }
 
-/// `values` have mean 0 and variance 1.
+/// Warns of a linear trend. `values` must have mean 0 and variance 1.
 pub(super) fn trend(values: &[f64]) -> Option<Warning> {
     let length = values.len() as f64;
     let points = values.iter().enumerate().map(|(time, &value)| (time as f64, value));
     let (slope, intercept) = line(points.clone());
     let share = Some(slope * slope * (length * length - 1.0) / 12.0).filter(|&share| share > LEAST_SHARE)?;
     let residuals: Vec<_> = points.map(|(time, value)| value - intercept - slope * time).collect();
-    // Taking the line out lowers the estimate, so it is taken from the upper half of its interval.
+    // Removing the trend lowers the estimate, so H is taken from the upper half of its interval.
     let hurst = match Hurst::of_series(residuals.iter().copied(), None).hurst {
         Some(wavelet) => wavelet.estimate.midpoint(wavelet.high),
         None => Density::Fgn.fit(&residuals).and_then(|fit| fit.high).unwrap_or(1.0),
@@ -116,17 +118,17 @@ pub(super) fn period(periodogram: &Periodogram) -> Option<f64> {
     // The values have variance 1, and half of it is at these frequencies.
     let powers: Vec<_> = periodogram.powers.iter().copied().chain(periodogram.nyquist_power).collect();
     let total = periodogram.length as f64 / 2.0;
-    let stands_out = |place: usize| {
-        let reach = (place / 2).min(50);
-        let mut near = powers[place - reach..powers.len().min(place + 2 * reach)].to_vec();
+    let stands_out = |index: usize| {
+        let reach = (index / 2).min(50);
+        let mut near = powers[index - reach..powers.len().min(index + 2 * reach)].to_vec();
         let middle = near.len() / 2;
-        powers[place] > PEAK_RATIO * *near.select_nth_unstable_by(middle, f64::total_cmp).1
+        powers[index] > PEAK_RATIO * *near.select_nth_unstable_by(middle, f64::total_cmp).1
     };
     let peaks: Vec<_> = (LEAST_CYCLES - 1..powers.len())
-        .filter(|&place| powers[place] > LEAST_SHARE * total && stands_out(place))
+        .filter(|&index| powers[index] > LEAST_SHARE * total && stands_out(index))
         .collect();
     // Harmonics may be as strong as the period itself, which is the lowest of the strong peaks.
-    let strongest = peaks.iter().map(|&place| powers[place]).fold(0.0, f64::max);
-    let lowest = peaks.iter().find(|&&place| powers[place] >= strongest / 2.0)?;
+    let strongest = peaks.iter().map(|&index| powers[index]).fold(0.0, f64::max);
+    let lowest = peaks.iter().find(|&&index| powers[index] >= strongest / 2.0)?;
     Some(periodogram.length as f64 / (lowest + 1) as f64)
 }

@@ -25,7 +25,7 @@ pub(crate) enum Density {
 }
 
 impl Density {
-    /// Its logarithm, up to a constant.
+    /// The logarithm of the spectral density, up to a constant.
     pub fn log(self, frequency: f64, hurst: f64) -> f64 {
         match self {
             Self::Local => (1.0 - 2.0 * hurst) * frequency.ln(),
@@ -43,7 +43,7 @@ impl Density {
         }
     }
 
-    /// This estimate and no other.
+    /// Estimates H with this density alone, without the rest of an analysis.
     pub fn fit(self, values: &[f64]) -> Option<Fit> {
         let bands = (values.len() >= MIN_SAMPLES).then(|| Periodogram::of(values).bands(usize::MAX))?;
         self.estimate(&bands).fit().copied()
