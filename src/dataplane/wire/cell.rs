@@ -1,4 +1,4 @@
-//! The ATM cell header of ITU-T I.361, and its HEC of I.432.1.
+//! The ATM cell header of ITU-T I.361, and its checksum, the HEC (header error control) of I.432.1.
 
 use crc::{CRC_8_I_432_1, Crc};
 
@@ -17,8 +17,8 @@ static HEC_TERMS: [[u8; 256]; Header::BYTES] = {
     terms
 };
 
-/// The header of a user cell, read as at the NNI. With a VPI below 256 it is also a UNI header with
-/// GFC 0.
+/// The header of a user cell, in the form used between switches (NNI). With a VPI below 256 it is also valid between a
+/// host and a switch (UNI), with a flow control field (GFC) of 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Header {
     pub vpi: u16,
@@ -27,7 +27,7 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    /// Without the HEC.
+    /// The header's length without the HEC.
     pub const BYTES: usize = 4;
     pub const MAX_VPI: u16 = 4095;
     /// Lower VCIs are reserved for signalling and management.
@@ -44,7 +44,7 @@ impl Header {
         bytes[3] & 0b1000 == 0
     }
 
-    /// The header, then its HEC.
+    /// The header's bytes, then its HEC.
     pub fn emit(self) -> [u8; Self::BYTES + 1] {
         let word = u32::from(self.vpi) << 20 | u32::from(self.vci) << 4 | u32::from(self.clp);
         let [a, b, c, d] = word.to_be_bytes();

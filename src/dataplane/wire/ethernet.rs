@@ -8,12 +8,12 @@ use etherparse::{IpDscp, IpHeaders, IpNumber, Ipv4Header, Ipv6Header, PacketBuil
 use super::frame::Framing;
 use super::mac::Mac;
 
-/// IEEE's first type for local experiments, which carries bare cells.
+/// IEEE's first EtherType for local experiments, which carries bare cells.
 const CELLS: u16 = 0x88B5;
 const MPLS: u16 = 0x8847;
 const VLAN_TAG: u16 = 0x8100;
 const SERVICE_TAG: u16 = 0x88A8;
-/// The two addresses that come before the type.
+/// The length of the two MAC addresses that come before the EtherType.
 const ADDRESSES: usize = 12;
 
 #[derive(Clone, Copy, Debug)]
@@ -25,13 +25,13 @@ pub(crate) struct Ethernet {
 }
 
 impl Ethernet {
-    /// The header with no tag.
+    /// The length of a header with no VLAN tag.
     pub const BYTES: usize = ADDRESSES + 2;
     pub const TAG_BYTES: usize = 4;
-    /// The check sequence, the preamble and the gap between frames.
+    /// The bytes that each frame adds on the line: the FCS, the preamble and the interframe gap.
     pub const LINE_BYTES: usize = 4 + 8 + 12;
 
-    /// The payload of a frame whose type may hold cells, under any number of tags.
+    /// The payload of a frame whose EtherType may carry cells, under any number of VLAN tags.
     pub fn parse(frame: &[u8]) -> Option<&[u8]> {
         let mut rest = frame.get(ADDRESSES..)?;
         loop {
@@ -55,7 +55,7 @@ impl Ethernet {
     }
 }
 
-/// What the kernel would put around a datagram. Both addresses are of one family.
+/// The Ethernet, IP and UDP headers that the kernel would put around a datagram. Both addresses are of one family.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Envelope {
     pub ethernet: Ethernet,

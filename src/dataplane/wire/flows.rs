@@ -29,7 +29,8 @@ pub(crate) struct Flows {
 }
 
 impl AddressRange {
-    /// `None` if the two are of different families or out of order. A range of over 2^32 − 1 is cut to that.
+    /// The addresses from `first` to `last`, or `None` if those are of different families or out of order. A range is
+    /// cut to 2^32 − 1 addresses.
     pub fn between(first: IpAddr, last: IpAddr) -> Option<Self> {
         let others = bits(last).checked_sub(bits(first)).filter(|_| first.is_ipv4() == last.is_ipv4())?;
         Some(Self { first, count: u32::try_from(others).map_or(u32::MAX, |others| others.saturating_add(1)) })
@@ -39,16 +40,16 @@ impl AddressRange {
     pub fn of_subnet(address: IpAddr, prefix: u32) -> Option<Self> {
         let host_bits = if address.is_ipv4() { 32u32 } else { 128 }.checked_sub(prefix)?;
         let mask = u128::MAX.checked_shr(128 - host_bits).unwrap_or(0);
-        // A /31 has no such addresses (RFC 3021).
+        // A /31 reserves neither a subnet address nor a broadcast address (RFC 3021).
         let reserved = u128::from(host_bits > 1);
         let first = (bits(address) & !mask) + reserved;
         let last = (bits(address) | mask) - if address.is_ipv4() { reserved } else { 0 };
-        Self::between(like(address, first), like(address, last))
+        Self::between(address_from_bits(address, first), address_from_bits(address, last))
     }
 
     #[inline]
     pub fn nth(self, index: u32) -> IpAddr {
-        like(self.first, bits(self.first).wrapping_add(index.into()))
+        address_from_bits(self.first, bits(self.first).wrapping_add(index.into()))
     }
 
     pub fn last(self) -> IpAddr {
@@ -66,7 +67,7 @@ impl Flows {
         }
     }
 
-    /// It saturates.
+    /// The number of flows that the four ranges can make, saturating at `u32::MAX`.
     pub fn combinations(&self) -> u32 {
         let counts =
             [self.source_ip.count, self.destination_ip.count, self.source_port.count, self.destination_port.count];
@@ -76,7 +77,8 @@ impl Flows {
     /// The source and destination of a flow. Each range moves on with every flow, so even a few flows vary all four.
     #[inline]
     pub fn nth(&self, flow: u32) -> (SocketAddr, SocketAddr) {
-        // These are the digits of `flow` in mixed radix. Adding the lower digits to each keeps the flows distinct.
+        // The indices into the ranges are the digits of `flow` in mixed radix. Adding the lower digits to each keeps
+        // the flows distinct.
         let mut higher = flow;
         let mut lower = 0u64;
         let mut next = |count: u32| {
@@ -104,9 +106,9 @@ fn bits(address: IpAddr) -> u128 {
     }
 }
 
-/// The address of the same family that has these bits.
+/// The address that has these bits, in the same family (IPv4 or IPv6) as `family`.
 #[inline]
-fn like(family: IpAddr, bits: u128) -> IpAddr {
+fn address_from_bits(family: IpAddr, bits: u128) -> IpAddr {
     if family.is_ipv4() { Ipv4Addr::from_bits(bits as u32).into() } else { Ipv6Addr::from_bits(bits).into() }
 }
 

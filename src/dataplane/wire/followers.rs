@@ -1,4 +1,5 @@
-//! Finds how far a batch goes on just as its sender would have written it, after a cell or packet that is intact.
+//! The receiver's fast path. After one intact cell or packet, the *leader*, it counts the *followers*: the next ones in
+//! the batch that are exactly as the sender would have written them.
 //!
 //! Each follower is compared byte by byte, CRC and all, with what it must be. Anything else ends the count.
 
@@ -8,17 +9,17 @@ use super::{Payload, SealedPayload};
 /// Sums of counts and sequence numbers below this do not overflow.
 const LAST_SEQUENCE: u64 = 1 << 62;
 
-/// Cells that have the header and the stream of their leader, and the numbers after its. They left when it did.
+/// Cells with their leader's header, stream and send time, whose sequence numbers continue from the leader's.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CellFollowers {
     pub count: usize,
     pub last: Payload,
-    /// The least time between the due times of two, in nanoseconds.
+    /// The least time between the due times of two neighbouring cells, in nanoseconds.
     pub closest_spacing: u64,
 }
 
 impl CellFollowers {
-    /// Those at the start of `rest` that were due before `due_limit`. `None` if there are none.
+    /// The followers at the start of `rest` that were due before `due_limit`. `None` if there are none.
     #[inline]
     pub fn find(leader: &[u8], rest: &[u8], due_limit: u64) -> Option<Self> {
         // A pseudowire's cell has no HEC, so there the fifth byte is the payload's first.
@@ -56,7 +57,7 @@ impl CellFollowers {
     }
 }
 
-/// Packets that differ from their leader only in having the numbers after its.
+/// Packets that differ from their leader only in their sequence numbers, which continue from the leader's.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PacketFollowers {
     pub count: usize,
@@ -64,7 +65,7 @@ pub(crate) struct PacketFollowers {
 }
 
 impl PacketFollowers {
-    /// Those at the start of `rest`. `None` if there are none, or if `leader` is not one whole packet.
+    /// The followers at the start of `rest`. `None` if there are none, or if `leader` is not one whole packet.
     #[inline]
     pub fn find(leader: &[u8], rest: &[u8]) -> Option<Self> {
         let size = leader.len();

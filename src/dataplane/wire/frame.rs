@@ -31,9 +31,9 @@ pub(crate) struct Layout {
     prefix: Vec<u8>,
     framing: Framing,
     headers: Vec<[u8; Header::BYTES + 1]>,
-    /// For each stream, the MAC address that its frames have in place of the prefix's. It is empty if none has one.
+    /// For each stream, the destination MAC address that replaces the one in `prefix`. Empty if no stream has its own.
     own_macs: Vec<Option<Mac>>,
-    /// The index in the run of its first stream.
+    /// The index, among all the run's streams, of this layout's first stream.
     pub first_stream: u16,
 }
 
@@ -43,7 +43,7 @@ impl Layout {
         Self { prefix, framing, headers: headers.map(Header::emit).collect(), own_macs: Vec::new(), first_stream: 0 }
     }
 
-    /// A frame goes to the address of its cell's stream, if that has one of its own.
+    /// Sets each stream's own destination MAC address, if it has one. A frame goes to the address of its cell's stream.
     #[must_use]
     pub fn sent_to(self, own_macs: &[Option<Mac>]) -> Self {
         Self { own_macs: own_macs.to_vec(), ..self }
@@ -70,7 +70,7 @@ impl Layout {
         self.close_frame(stream, frames);
     }
 
-    /// Appends `count` frames of one cell each, of the stream at this place in the layout.
+    /// Appends `count` frames of one cell each, of the stream at this index in the layout.
     #[inline]
     pub fn append_singles<'a>(
         &self,
@@ -103,24 +103,25 @@ impl Layout {
         self.with_headers(stream, Blanks { bytes: frames.append(count * size), size })
     }
 
-    /// It goes where this stream does.
+    /// Ends the open frame, and addresses it to `stream`'s destination.
     #[inline]
     pub fn close_frame(&self, stream: u16, frames: &mut Frames) {
         self.address(stream, frames.close_frame(stream.into()));
     }
 
-    /// In a pseudowire's shorter cell, the payload will take the place of the HEC.
+    /// Writes the stream's cell header into each blank. In a pseudowire's shorter cell, the payload will take the place
+    /// of the HEC.
     #[inline]
     fn with_headers<'a>(&self, stream: u16, blanks: Blanks<'a>) -> Blanks<'a> {
         let header = self.headers[usize::from(stream)];
         let start = blanks.size - self.cell_bytes();
-        for place in blanks.bytes.chunks_exact_mut(blanks.size) {
-            place[start..][..header.len()].copy_from_slice(&header);
+        for blank in blanks.bytes.chunks_exact_mut(blanks.size) {
+            blank[start..][..header.len()].copy_from_slice(&header);
         }
         blanks
     }
 
-    /// What a frame has before its cells.
+    /// The number of bytes in a frame before its cells.
     #[inline]
     fn head_bytes(&self) -> usize {
         self.prefix.len() + self.framing.bytes(0)
@@ -151,26 +152,26 @@ impl Layout {
 /// The cells of a frame that has arrived.
 #[derive(Clone, Debug)]
 pub(crate) struct Cells<'a> {
-    /// Those that have not been handed out, and the size of each.
+    /// The cells that the iterator has not yet yielded, and the size of each.
     rest: &'a [u8],
     size: usize,
     label: Option<u32>,
 }
 
 pub(crate) struct Cell<'a> {
-    /// All of it.
+    /// The whole cell, header included.
     pub bytes: &'a [u8],
     pub header: Header,
-    /// That of its pseudowire.
+    /// The MPLS label of the pseudowire that carried the cell, if any.
     pub label: Option<u32>,
     pub is_user_cell: bool,
-    /// False if it has a HEC and that is wrong.
+    /// False if the cell has a header checksum (HEC) and the checksum is wrong.
     pub header_intact: bool,
     pub payload: &'a [u8; Payload::BYTES],
 }
 
 impl<'a> Cells<'a> {
-    /// Tells the framing from the bytes. `None` if the length fits neither.
+    /// Detects from the bytes whether the cells are bare or in a pseudowire. `None` if the length fits neither.
     #[inline]
     pub fn parse(frame: &'a [u8]) -> Option<Self> {
         let as_bare = || Self { rest: frame, size: BARE_CELL, label: None };
@@ -185,7 +186,9 @@ impl<'a> Cells<'a> {
         });
         match (bare, wired) {
             // Some lengths fit both: 212 bytes are four cells either way.
-            (Some(bare), Some(wired)) => Some(if wired.signed() > bare.signed() { wired } else { bare }),
+            (Some(bare), Some(wired)) => {
+                Some(if wired.signature_count() > bare.signature_count() { wired } else { bare })
+            }
             (bare, wired) => bare.or(wired),
         }
     }
@@ -196,13 +199,13 @@ impl<'a> Cells<'a> {
         self.rest
     }
 
-    /// Passes over so many of those.
+    /// Skips this many of the remaining cells.
     #[inline]
     pub fn pass(&mut self, cells: usize) {
         self.rest = &self.rest[cells * self.size..];
     }
 
-    fn signed(&self) -> usize {
+    fn signature_count(&self) -> usize {
         self.clone().filter(|cell| Payload::has_signature(cell.payload)).count()
     }
 }

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 #[derive(Debug, Default)]
 pub(crate) struct Frames {
-    /// It is never shortened, so that bytes which do not change need not be written again.
+    /// The buffer is never shortened, so that bytes which do not change need not be written again.
     bytes: Vec<u8>,
-    /// The bytes of the frames, with the open one.
+    /// The number of bytes in use, including the frame that is still open.
     length: usize,
     rows: Vec<Row>,
 }
@@ -14,12 +14,12 @@ pub(crate) struct Frames {
 /// Frames of one size and one flow, one after another.
 #[derive(Clone, Copy, Debug)]
 struct Row {
-    /// The place of the first among the frames, and among the bytes.
+    /// The index of the row's first frame, and its byte offset in the buffer.
     first_frame: usize,
     first_byte: usize,
     count: usize,
     size: usize,
-    /// A flow of packets or a stream of cells. A transport may have a socket for each.
+    /// The number of the packets' flow, or of the cells' stream. A transport may have a socket for each.
     flow: u32,
 }
 
@@ -37,7 +37,7 @@ impl Frames {
         self.rows.clear();
     }
 
-    /// The same, and the buffer is all zeros again if only the first `head` bytes of each frame were written.
+    /// Removes all frames and zeroes the buffer again, provided that only the first `head` bytes of each were written.
     #[inline]
     pub(super) fn clear_to_zeros(&mut self, head: usize) {
         for row in &self.rows {
@@ -53,7 +53,7 @@ impl Frames {
         self.clear();
     }
 
-    /// The next `length` bytes of the open frame, as they were left.
+    /// Extends the open frame by `length` bytes and returns them. They keep whatever was last written there.
     #[inline]
     pub(super) fn append(&mut self, length: usize) -> &mut [u8] {
         let start = self.length;
@@ -64,7 +64,7 @@ impl Frames {
         &mut self.bytes[start..self.length]
     }
 
-    /// Makes a frame of all that has been appended since the last, and gives its bytes.
+    /// Makes a frame of all that has been appended since the last frame, and returns its bytes.
     #[inline]
     pub(super) fn close_frame(&mut self, flow: u32) -> &mut [u8] {
         let start = self.rows.last().map_or(0, |last| last.bytes().end);
@@ -72,14 +72,15 @@ impl Frames {
         &mut self.bytes[start..self.length]
     }
 
-    /// Appends `count` whole frames of `size` bytes, and gives their bytes as they were left.
+    /// Appends `count` whole frames of `size` bytes and returns their bytes, which keep whatever was last written
+    /// there.
     #[inline]
     pub(super) fn append_frames(&mut self, count: usize, size: usize, flow: u32) -> &mut [u8] {
         self.add_row(self.length, count, size, flow);
         self.append(count * size)
     }
 
-    /// Each flow in turn, with the places of its frames.
+    /// Each flow in turn, with the indices of its frames.
     #[inline]
     pub fn flows(&self) -> impl Iterator<Item = (u32, Range<usize>)> {
         let of_one_flow = self.rows.chunk_by(|one, next| one.flow == next.flow);
@@ -98,7 +99,7 @@ impl Frames {
         &self.bytes[self.rows_from(first)[0].start_of(first)..self.rows_from(last)[0].start_of(last + 1)]
     }
 
-    /// How many frames from `first` on have its size, up to `most`.
+    /// How many consecutive frames from `first` on have the size of frame `first`, up to `most`.
     #[inline]
     pub fn count_of_one_size(&self, first: usize, most: usize) -> usize {
         let rows = self.rows_from(first);
@@ -120,7 +121,7 @@ impl Frames {
         }
     }
 
-    /// From the one that has this frame.
+    /// The rows from the one that holds `frame` onwards.
     #[inline]
     fn rows_from(&self, frame: usize) -> &[Row] {
         &self.rows[self.rows.partition_point(|row| row.frames().end <= frame)..]

@@ -6,7 +6,7 @@ use std::fmt;
 pub(crate) struct Mac(pub [u8; 6]);
 
 impl Mac {
-    /// Twelve hexadecimal digits, in pairs as `02:00:00:00:00:02`, or in the groups that switches print, such as
+    /// Parses twelve hexadecimal digits, in pairs as `02:00:00:00:00:02`, or in the groups that switches print, such as
     /// `0200.0000.0002` and `020000-000002`.
     pub fn parse(text: &str) -> Option<Self> {
         let groups: Vec<_> = text.split([':', '-', '.']).collect();
@@ -18,7 +18,7 @@ impl Mac {
         Some(Self(*u64::from_str_radix(&digits, 16).ok()?.to_be_bytes().last_chunk()?))
     }
 
-    /// Whether it is the address of one station, and not of a group.
+    /// Whether this is the address of one station, and not of a group.
     pub fn is_unicast(self) -> bool {
         self.0[0] & 1 == 0
     }

@@ -13,7 +13,7 @@ use super::short_payload::ShortPayload;
 use crate::schedule::FCS_BYTES;
 
 pub(super) const UDP_BYTES: usize = 8;
-/// The headers and the test payload end within so many bytes of any frame.
+/// The headers and the test payload end within this many bytes of any frame.
 const HEAD_BYTES: usize = 96;
 const DONT_FRAGMENT: u32 = 0x4000;
 /// The ECN bits of a packet that routers may mark in place of dropping it (RFC 3168).
@@ -23,7 +23,7 @@ const ECT_0: u8 = 0b10;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct PacketStream {
     pub flows: Flows,
-    /// Whether the user chose addresses or ports for them.
+    /// Whether the user chose addresses or ports for the stream.
     pub has_ranges: bool,
     pub dscp: u8,
     pub ecn: bool,
@@ -34,7 +34,8 @@ pub(crate) struct PacketStream {
 /// Who builds the headers.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Headers {
-    /// The kernel does, for datagrams to this target. Each flow has a socket of its own, in order of stream.
+    /// The kernel builds the headers, for datagrams to this target. Each flow has a socket of its own, in order of
+    /// stream.
     ByKernel {
         target: SocketAddr,
     },
@@ -54,20 +55,20 @@ pub(crate) struct PacketLayout {
     first_sockets: Vec<u32>,
     /// Whether every packet has the same size and version of IP.
     has_one_length: bool,
-    /// The index in the run of its first stream.
+    /// The index, among all the run's streams, of this layout's first stream.
     pub first_stream: u8,
 }
 
 /// A frame or datagram that has arrived.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Inbound<'a> {
-    /// What follows the headers of its transport.
+    /// The bytes after the UDP header, or after the Ethernet header of a frame of cells.
     pub bytes: &'a [u8],
-    /// Cells in UDP count only on a UDP socket.
+    /// Whether to look for cells in `bytes`. Cells inside UDP count only when they arrive on a UDP socket.
     pub may_hold_cells: bool,
-    /// The DSCP and ECN bits of its IP header, if they are known.
+    /// The DSCP and ECN bits of the IP header, if they are known.
     pub traffic_class: Option<u8>,
-    /// What its Ethernet frame had beyond `bytes`, with the FCS.
+    /// The number of bytes that the Ethernet frame had besides `bytes`, including the FCS.
     pub header_bytes: usize,
 }
 
@@ -77,7 +78,7 @@ impl PacketStream {
         traffic_class(self.dscp, self.ecn)
     }
 
-    /// The bytes of a frame around a UDP payload, with the FCS.
+    /// The bytes that a frame adds around a UDP payload, including the FCS.
     pub fn header_bytes(is_ipv4: bool, is_tagged: bool) -> usize {
         let tag = if is_tagged { Ethernet::TAG_BYTES } else { 0 };
         Ethernet::BYTES + tag + Envelope::ip_and_udp_bytes(is_ipv4) + usize::from(FCS_BYTES)
@@ -85,7 +86,7 @@ impl PacketStream {
 }
 
 impl PacketLayout {
-    /// Every size has room for the headers and the test payload.
+    /// Every frame size must have room for the headers and the test payload.
     pub fn new(streams: Vec<PacketStream>, headers: Headers) -> Self {
         let prefix = |stream: &PacketStream| match headers {
             Headers::ByKernel { .. } => Vec::new(),
@@ -108,7 +109,7 @@ impl PacketLayout {
         }
     }
 
-    /// Each stream that has a MAC address of its own is sent to that.
+    /// Sets the destination MAC address of each stream that has its own.
     #[must_use]
     pub fn sent_to(mut self, own_macs: &[Option<Mac>]) -> Self {
         for (prefix, own) in self.prefixes.iter_mut().zip(own_macs) {
@@ -119,20 +120,22 @@ impl PacketLayout {
         self
     }
 
-    /// A buffer that takes any batch of its packets without growing.
+    /// A buffer that takes any batch of this layout's packets without growing.
     pub fn buffer(&self) -> Frames {
         let largest = self.streams.iter().map(|stream| usize::from(*stream.sizes.end())).max().unwrap_or(0);
         Frames::with_room_for(Frames::MAX * largest)
     }
 
-    /// Empties that buffer. It is kept full of zeros, so that only the head of each packet has to be written.
+    /// Empties a [`buffer`](Self::buffer). The buffer is kept full of zeros, so that only the head of each packet has
+    /// to be written.
     #[inline]
     pub fn clear(&self, frames: &mut Frames) {
         // Packets of one length write over each other's heads.
         if self.has_one_length { frames.clear() } else { frames.clear_to_zeros(HEAD_BYTES) }
     }
 
-    /// Appends `count` packets of one of the payload's stream's flows. All are [alike](ShortPayload::alike_after) the `first`.
+    /// Appends `count` packets of `flow`, in the stream of `first`. They must all be
+    /// [alike](ShortPayload::alike_after): the same as `first` but for the last byte of the sequence number.
     #[inline]
     pub fn emit(&self, first: &ShortPayload, count: usize, flow: u32, size: u16, frames: &mut Frames) {
         let stream = usize::from(first.stream - self.first_stream);
@@ -145,9 +148,9 @@ impl PacketLayout {
         if let Headers::Own { ttl, .. } = self.headers {
             let prefix = &self.prefixes[stream];
             let addresses = self.streams[stream].flows.nth(flow);
-            for (place, mut frame) in (0..).zip(packets) {
+            for (index, mut frame) in (0..).zip(packets) {
                 put(prefix, &mut frame);
-                emit_ip(&ShortPayload { sequence: first.sequence + place, ..*first }, addresses, ttl, frame);
+                emit_ip(&ShortPayload { sequence: first.sequence + index, ..*first }, addresses, ttl, frame);
             }
         } else {
             let payloads = first.numbered(length);
@@ -158,7 +161,7 @@ impl PacketLayout {
     }
 }
 
-/// Writes `bytes` at the start of `room`, and moves that past them.
+/// Writes `bytes` at the start of `room`, and advances `room` past them.
 #[inline(always)]
 fn put(bytes: &[u8], room: &mut &mut [u8]) {
     let (front, rest) = std::mem::take(room).split_at_mut(bytes.len());
@@ -172,7 +175,7 @@ pub(crate) fn traffic_class(dscp: u8, ecn: bool) -> u8 {
     dscp << 2 | if ecn { ECT_0 } else { 0 }
 }
 
-/// Fills `room` with an IP packet, all but the zeros at its end. Those add nothing to a checksum.
+/// Fills `room` with an IP packet, all but the zeros at its end. Zeros add nothing to a checksum.
 ///
 /// The checksums are worked out from the fields, since a processor stalls if it reads bytes that it has just written.
 #[inline]
@@ -233,13 +236,14 @@ impl<'a> Inbound<'a> {
         Self { bytes, may_hold_cells: true, traffic_class, header_bytes: PacketStream::header_bytes(is_ipv4, false) }
     }
 
-    /// The kernel takes the outer VLAN tag off a frame that `was_tagged`.
+    /// Parses a received Ethernet frame. The kernel takes the outer VLAN tag off a frame that `was_tagged`.
     #[inline]
     pub fn frame(frame: &'a [u8], was_tagged: bool) -> Self {
         Ethernet::parse(frame).map(Self::from).or_else(|| Self::udp_in(frame, was_tagged)).unwrap_or(Self::from(&[]))
     }
 
-    /// Checksums are not checked: a frame from a virtual port has only part of one. The payload has its own.
+    /// Finds the UDP payload of a frame. IP and UDP checksums are not checked, since a frame from a virtual port has
+    /// only a partial one. The test payload has its own CRC.
     fn udp_in(frame: &'a [u8], was_tagged: bool) -> Option<Self> {
         let packet = LaxSlicedPacket::from_ethernet(frame).ok()?;
         let traffic_class = match packet.net? {
@@ -272,7 +276,7 @@ mod tests {
     use super::*;
     use crate::dataplane::wire::{AddressRange, PortRange};
 
-    /// The same frame, as the etherparse crate builds it.
+    /// The frame with this flow and payload, as the etherparse crate builds it.
     fn reference(flow: (SocketAddr, SocketAddr), payload: &[u8]) -> Vec<u8> {
         let ip = match (flow.0.ip(), flow.1.ip()) {
             (IpAddr::V4(source), IpAddr::V4(target)) => {
@@ -311,7 +315,7 @@ mod tests {
             let stream = PacketStream { flows, has_ranges: true, dscp: 46, ecn: true, sizes: 84..=300 };
             let ethernet = Ethernet { destination: Mac([2; 6]), source: Mac([6; 6]), tag: None };
             let layout = PacketLayout::new(vec![stream], Headers::Own { ethernet, ttl: 9 });
-            // Enough for each value of the checksum to come, 0 too.
+            // Enough packets for every value of the checksum to occur, including 0.
             for sequence in 0..200_000 {
                 let size = 84 + (sequence % 217) as u16;
                 let mut frames = Frames::default();

@@ -26,7 +26,7 @@ const END_OF_RUN: u8 = 1;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Payload {
-    /// It marks the end of the run, and `sequence` is the number of cells that the stream sent.
+    /// Whether this cell marks the end of the run. If so, `sequence` is the number of cells that the stream sent.
     pub end_of_run: bool,
     pub run_id: u32,
     pub sequence: u64,
@@ -36,15 +36,16 @@ pub(crate) struct Payload {
     /// Nanoseconds from `due` until the cell was handed to the kernel.
     pub lateness: u32,
     pub stream: u16,
-    /// The index of the run's last stream, so that a receiver can miss one. It is 0 if the sender does not say.
+    /// The index of the run's last stream, so that a receiver can notice a stream that never arrives. It is 0 if the
+    /// sender does not say.
     pub last_stream: u16,
     /// A number, from 1, that a run's streams share only if they are sent with the same VPI and VCI, so that a receiver
-    /// can tell a merge. It is 0 if the sender does not say.
+    /// can detect merged connections. It is 0 if the sender does not say.
     pub connection: u16,
 }
 
 impl Payload {
-    /// What a cell has after its header and the header's one-byte checksum.
+    /// The number of bytes that a cell has after its header and the header's one-byte checksum.
     pub const BYTES: usize = CELL_BYTES as usize - Header::BYTES - 1;
 
     /// The fields, whether or not the bytes are intact.
@@ -73,7 +74,7 @@ impl Payload {
         bytes[CRC] == crc(bytes)
     }
 
-    /// Whether damaged bytes were an end-of-run cell, and not a test cell whose flags were hit.
+    /// Whether damaged bytes were an end-of-run cell, and not a test cell whose flags were corrupted.
     pub fn was_end_of_run(bytes: &[u8; Self::BYTES]) -> bool {
         let with_flags = |flags| {
             let mut mended = *bytes;
@@ -107,7 +108,7 @@ fn field<const N: usize>(bytes: &[u8; Payload::BYTES], range: Range<usize>) -> [
 
 #[inline]
 fn crc(bytes: &[u8; Payload::BYTES]) -> [u8; 4] {
-    // A new one would ask what the processor can do, each time.
+    // A new `Hasher` would detect the processor's features again on each call.
     static FRESH: LazyLock<Hasher> = LazyLock::new(Hasher::new);
     let mut hasher = FRESH.clone();
     hasher.update(&bytes[..CRC.start]);

@@ -12,12 +12,13 @@ const DEEPEST_STACK: usize = 8;
 pub(crate) struct Pseudowire {
     pub label: u32,
     pub control_word: bool,
-    /// Whether the control word numbers the packets. If not it has 0, which RFC 4385 has a router take in any order.
+    /// Whether the control word numbers the packets. If not, its sequence number is 0, which by RFC 4385 a router
+    /// accepts in any order.
     pub sequencing: bool,
 }
 
 impl Pseudowire {
-    /// Lower labels are reserved.
+    /// The usable MPLS labels. Lower ones are reserved.
     pub const LABELS: RangeInclusive<u32> = 16..=0xF_FFFF;
 
     pub fn header_bytes(self) -> usize {
@@ -34,7 +35,7 @@ impl Pseudowire {
         matches!(control_word, 0 | ENTRY_BYTES).then(|| (bottom >> 12, &rest[control_word..]))
     }
 
-    /// The header of the packet with this number, from 0. Sequence numbers start at 1 and skip 0.
+    /// Writes the header of the packet with this number, from 0. Sequence numbers start at 1 and skip 0.
     pub fn emit(self, packet: u64, header: &mut [u8]) {
         let (entry, control_word) = header.split_at_mut(ENTRY_BYTES);
         entry.copy_from_slice(&(self.label << 12 | BOTTOM_OF_STACK | TTL).to_be_bytes());

@@ -1,8 +1,9 @@
 //! A cell's payload with its CRC, which is kept right while the fields change.
 //!
-//! A CRC is linear: flipping some bits of a message flips the same bits of its CRC, whatever the other bytes are. From one
-//! cell of a stream to the next, mostly only six bytes differ: the last of its sequence number and of its slot, and the last
-//! two of its due time and of its lateness. So six look-ups take the place of a pass over 44 bytes, on any processor.
+//! A CRC is linear: flipping some bits of a message flips the same bits of its CRC, whatever the other bytes are. From
+//! one cell of a stream to the next, mostly only six bytes differ: the last of its sequence number and of its slot, and
+//! the last two of its due time and of its lateness. So six look-ups take the place of a pass over 44 bytes, on any
+//! processor.
 
 use std::ops::Range;
 
@@ -12,7 +13,7 @@ use crate::schedule::{DueTimes, RunTime, Slot, UnixTime};
 
 const WORD: usize = size_of::<u64>();
 const WORDS: usize = Payload::BYTES / WORD;
-/// That of CRC-32 in IEEE 802.3, with its lowest term in the highest bit.
+/// The polynomial of CRC-32 in IEEE 802.3, with its lowest term in the highest bit.
 const POLYNOMIAL: u32 = 0xEDB8_8320;
 
 /// For each byte before the CRC, and each set of its bits: the bits of the CRC that flip with them.
@@ -32,10 +33,10 @@ static FLIPS: [[u32; 256]; CRC.start] = {
     flips
 };
 
-/// The bytes that change most often.
+/// The *quick* bytes: the payload bytes that change most often from cell to cell.
 const QUICK_BYTES: [usize; 6] =
     [SEQUENCE.end - 1, SLOT.end - 1, DUE.end - 2, DUE.end - 1, LATENESS.end - 2, LATENESS.end - 1];
-/// All the others before the CRC, as masks for little-endian words.
+/// The *slow* bytes: all other bytes before the CRC, as masks for little-endian words.
 const SLOW_BITS: [u64; WORDS] = {
     let mut masks = [0; WORDS];
     let mut byte = 0;
@@ -51,22 +52,22 @@ const SLOW_BITS: [u64; WORDS] = {
     masks
 };
 
-/// The most cells that can differ only in the last byte of their numbers.
+/// The most cells that can differ only in the last byte of their sequence and slot numbers.
 const STRETCH: usize = 256;
 
-/// Cells that lack only their payloads. One of those ends each `size` bytes.
+/// Cells that lack only their payloads. Each takes `size` bytes, and its payload goes at the end of those.
 pub(crate) struct Blanks<'a> {
     pub(super) bytes: &'a mut [u8],
     pub(super) size: usize,
 }
 
-/// What the payloads of a train say, if all its cells leave at once.
+/// The values for the payloads of a train, if all its cells leave at once.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TrainStamp {
-    /// Those of the first cell.
+    /// The sequence number and the slot of the first cell.
     pub sequence: u64,
     pub slot: Slot,
-    /// They are counted from `epoch`.
+    /// The cells' due times, counted from `epoch`.
     pub due_times: DueTimes,
     pub epoch: UnixTime,
     pub sent: UnixTime,
@@ -92,13 +93,13 @@ impl SealedPayload {
     #[inline]
     pub fn of_intact(bytes: &[u8; Payload::BYTES]) -> Self {
         let mut sealed = Self { bytes: *bytes, crc: crc_in(bytes) ^ quick_flips(bytes) };
-        for place in QUICK_BYTES {
-            sealed.bytes[place] = 0;
+        for index in QUICK_BYTES {
+            sealed.bytes[index] = 0;
         }
         sealed
     }
 
-    /// Fills the one blank of a cell that was due at `due`. It has less to set up than a train.
+    /// Writes the payload of a single cell that was due at `due`, with less set-up than a train needs.
     #[inline(always)]
     pub fn write_one(&mut self, sequence: u64, Slot(slot): Slot, due: UnixTime, sent: UnixTime, blank: Blanks<'_>) {
         let stamp = Stamp::new(sequence, slot, due, sent);
@@ -142,7 +143,7 @@ impl SealedPayload {
         self.replace(LATENESS, (stamp.lateness & !0xFFFF).into());
     }
 
-    /// It takes the last two bytes of each due time. On its own, the loop has registers enough.
+    /// `due_times` holds the last two bytes of each due time. In a function of its own, the loop has enough registers.
     #[inline(never)]
     fn write_stretch(&self, first: Stamp, due_times: &[u16], blanks: Blanks<'_>) {
         let template = *self;
@@ -157,7 +158,7 @@ impl SealedPayload {
         }
     }
 
-    /// It takes the quick bytes of each field.
+    /// Writes one payload and its CRC. The arguments are the quick bytes of each field.
     #[inline(always)]
     fn write(&self, sequence: u8, slot: u8, due: u16, lateness: u16, bytes: &mut [u8; Payload::BYTES]) {
         let crc =
@@ -170,7 +171,7 @@ impl SealedPayload {
         bytes[CRC].copy_from_slice(&crc.to_be_bytes());
     }
 
-    /// Whether `bytes` are intact, and differ from it in nothing but their stamp.
+    /// Whether `bytes` are intact, and differ from this payload in nothing but their stamp.
     #[inline(always)]
     pub(super) fn is_sibling(&mut self, bytes: &[u8; Payload::BYTES]) -> bool {
         (self.has_slow_bytes_of(bytes) || self.prepares_for(bytes)) && self.crc ^ quick_flips(bytes) == crc_in(bytes)
@@ -185,16 +186,16 @@ impl SealedPayload {
 
     #[inline(always)]
     fn has_slow_bytes_of(&self, bytes: &[u8; Payload::BYTES]) -> bool {
-        let word = |bytes: &[u8; Payload::BYTES], place: usize| u64::from_le_bytes(bytes.as_chunks().0[place]);
-        (0..WORDS).fold(0, |any, place| any | (word(bytes, place) ^ word(&self.bytes, place)) & SLOW_BITS[place]) == 0
+        let word = |bytes: &[u8; Payload::BYTES], index: usize| u64::from_le_bytes(bytes.as_chunks().0[index]);
+        (0..WORDS).fold(0, |any, index| any | (word(bytes, index) ^ word(&self.bytes, index)) & SLOW_BITS[index]) == 0
     }
 
     #[inline(always)]
     fn replace(&mut self, field: Range<usize>, value: u64) {
         let new = &value.to_be_bytes()[WORD - field.len()..];
         if self.bytes[field.clone()] != *new {
-            for (place, &byte) in field.clone().zip(new) {
-                self.crc ^= FLIPS[place][usize::from(self.bytes[place] ^ byte)];
+            for (index, &byte) in field.clone().zip(new) {
+                self.crc ^= FLIPS[index][usize::from(self.bytes[index] ^ byte)];
             }
             self.bytes[field].copy_from_slice(new);
         }
@@ -213,7 +214,7 @@ fn crc_in(bytes: &[u8; Payload::BYTES]) -> u32 {
     u32::from_be_bytes(std::array::from_fn(|index| bytes[CRC.start + index]))
 }
 
-/// What the quick bytes of a payload do to its CRC.
+/// The bits of a payload's CRC that its quick bytes flip.
 #[inline(always)]
 fn quick_flips(bytes: &[u8; Payload::BYTES]) -> u32 {
     flips_of(std::array::from_fn(|index| bytes[QUICK_BYTES[index]]))
@@ -250,10 +251,10 @@ mod tests {
                 TrainStamp { sequence, slot: Slot(slot), due_times, epoch: UnixTime(epoch), sent: UnixTime(sent) };
             let mut cells = vec![0; 53 * count as usize];
             writer.write_train(train, Blanks { bytes: &mut cells, size: 53 });
-            for (place, cell) in (0..).zip(cells.chunks_exact(53)) {
-                let due = epoch + link.time_of(slot + place).0;
+            for (index, cell) in (0..).zip(cells.chunks_exact(53)) {
+                let due = epoch + link.time_of(slot + index).0;
                 let lateness = u32::try_from(sent - due).unwrap_or(u32::MAX);
-                let plain = Payload { sequence: sequence + place, slot: slot + place, due, lateness, ..template };
+                let plain = Payload { sequence: sequence + index, slot: slot + index, due, lateness, ..template };
                 let mut bytes = plain.emit();
                 assert!(cell[5..] == bytes && checker.is_sibling(&bytes), "{plain:?}");
                 bytes[rng.random_range(0..Payload::BYTES)] ^= 1 << rng.random_range(0..8);

@@ -6,27 +6,27 @@ use etherparse::{IpNumber, NetSlice, SlicedPacket};
 use super::frames::Frames;
 use super::packet::{UDP_BYTES, checksum};
 
-/// The size of that header, and the values of its flags and its type of segmentation.
+/// The size of a `virtio_net_hdr`, and the values for its flags and its type of segmentation.
 pub(crate) const OFFLOAD_HEADER_BYTES: usize = 10;
 const NEEDS_CHECKSUM: u8 = 1;
 const UDP_SEGMENTS: u8 = 5;
-/// Where a UDP header has its length and its checksum.
+/// The offsets of the length and the checksum in a UDP header.
 const UDP_LENGTH: usize = 4;
 const UDP_CHECKSUM: usize = 6;
 
-/// Appends one message with up to `most` frames from `first` on, and says how many it has. They are those of one size and
-/// one flow.
+/// Appends one message with up to `most` frames from `first` on, and returns how many it holds. Only frames of one size
+/// and one flow are joined.
 pub(crate) fn join_segments(frames: &Frames, first: usize, most: usize, message: &mut Vec<u8>) -> usize {
     let leader = frames.span(first, 1);
-    let joined = Places::of(leader).map(|places| (places.count_alike(frames, first, most), places));
-    let Some((count @ 2.., places)) = joined else {
+    let joined = HeaderOffsets::of(leader).map(|offsets| (offsets.count_alike(frames, first, most), offsets));
+    let Some((count @ 2.., offsets)) = joined else {
         message.extend_from_slice(&[0; OFFLOAD_HEADER_BYTES]);
         message.extend_from_slice(leader);
         return 1;
     };
-    let payload = places.udp + UDP_BYTES;
+    let payload = offsets.udp + UDP_BYTES;
     message.extend_from_slice(&[NEEDS_CHECKSUM, UDP_SEGMENTS]);
-    for field in [payload, leader.len() - payload, places.udp, UDP_CHECKSUM] {
+    for field in [payload, leader.len() - payload, offsets.udp, UDP_CHECKSUM] {
         message.extend_from_slice(&(field as u16).to_ne_bytes());
     }
     let start = message.len();
@@ -34,19 +34,19 @@ pub(crate) fn join_segments(frames: &Frames, first: usize, most: usize, message:
     for frame in frames.span(first, count).chunks_exact(leader.len()) {
         message.extend_from_slice(&frame[payload..]);
     }
-    places.set_lengths(&mut message[start..]);
+    offsets.set_lengths(&mut message[start..]);
     count
 }
 
-/// Where a frame's headers begin.
+/// The offsets at which a frame's IP and UDP headers begin.
 #[derive(Clone, Copy)]
-struct Places {
+struct HeaderOffsets {
     ip: usize,
     udp: usize,
     is_ipv4: bool,
 }
 
-impl Places {
+impl HeaderOffsets {
     fn of(frame: &[u8]) -> Option<Self> {
         let net = SlicedPacket::from_ethernet(frame).ok()?.net?;
         let (header, is_ipv4) = match &net {
@@ -58,7 +58,8 @@ impl Places {
         Some(Self { ip: udp - header, udp, is_ipv4 })
     }
 
-    /// Frames that have the same headers, but for the UDP checksum, and that fit one IP packet.
+    /// Counts the frames from `first` on that have the same headers, but for the UDP checksum, and that fit one IP
+    /// packet.
     fn count_alike(self, frames: &Frames, first: usize, most: usize) -> usize {
         let leader = frames.span(first, 1);
         let payload = self.udp + UDP_BYTES;
@@ -68,15 +69,16 @@ impl Places {
         of_one_size.chunks_exact(leader.len()).take_while(|frame| frame.starts_with(headers)).count()
     }
 
-    /// Makes the headers those of the joined frame. Its UDP checksum is only the sum of the pseudo-header, as the kernel
-    /// wants it.
+    /// Sets the lengths and checksums in the headers to suit the joined frame. The UDP checksum is only the sum of the
+    /// pseudo-header, as the kernel wants it.
     fn set_lengths(self, frame: &mut [u8]) {
         let sum =
             |bytes: &[u8]| bytes.as_chunks().0.iter().map(|&pair| u64::from(u16::from_be_bytes(pair))).sum::<u64>();
-        let set =
-            |frame: &mut [u8], place: usize, value: u16| frame[place..place + 2].copy_from_slice(&value.to_be_bytes());
+        let set = |frame: &mut [u8], offset: usize, value: u16| {
+            frame[offset..offset + 2].copy_from_slice(&value.to_be_bytes())
+        };
         let udp_length = (frame.len() - self.udp) as u16;
-        // Either header ends with the two addresses.
+        // Both the IPv4 and the IPv6 header end with the two addresses.
         let address_bytes = if self.is_ipv4 { 2 * 4 } else { 2 * 16 };
         let addresses = sum(&frame[self.udp - address_bytes..self.udp]);
         set(frame, self.udp + UDP_LENGTH, udp_length);

@@ -1,8 +1,8 @@
 //! The test payload, version 2: the 18 bytes that a 64-byte frame has after its UDP header. In a larger frame, zeros
 //! follow. `docs/formats.md` lists the fields.
 //!
-//! Counters and times have room only for their low bits. A receiver takes the nearest value that has those. The CRC
-//! also covers the length, so that a packet that was cut short in its zeros is not taken for a smaller one.
+//! Counters and times have room only for their low bits. A receiver takes the nearest value that has those bits. The
+//! CRC also covers the length, so that a packet that was cut short in its zeros is not taken for a smaller one.
 
 use std::ops::Range;
 
@@ -23,10 +23,10 @@ const CRC: Range<usize> = 16..18;
 /// "B", then the version.
 const SIGNATURE_V2: u8 = 0xB2;
 const END_OF_RUN: u8 = 1;
-/// The note is the last stream's index in one packet of this many. It is prime, so that it does not keep step with a
-/// pattern of sizes or of loss.
+/// One packet in this many carries the last stream's index in its `note`. The number is prime, so that it does not keep
+/// step with a pattern of sizes or of loss.
 const LAST_STREAM_EVERY: u32 = 1021;
-/// An age is written in steps of this many to a doubling, from a millisecond.
+/// The run's age is encoded on a log scale that starts at a millisecond, with this many steps to a doubling.
 const AGE_STEPS: f64 = 8.0;
 
 static CHECK: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_IBM_3740);
@@ -47,14 +47,14 @@ static SEQUENCE_FLIPS: [u16; 256] = {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ShortPayload {
-    /// It marks the end of the run, and `sequence` is the number of packets that the stream sent.
+    /// Whether this packet marks the end of the run. If so, `sequence` is the number of packets that the stream sent.
     pub end_of_run: bool,
     /// The DSCP and ECN bits that the packet was sent with. ECN is 0 or ECT(0).
     pub traffic_class: u8,
     pub run_id: u32,
     pub stream: u8,
     pub sequence: u32,
-    /// When it was handed to the kernel, in [`TICK`](Self::TICK)s of Unix time.
+    /// When the packet was handed to the kernel, in [`TICK`](Self::TICK)s of Unix time.
     pub sent: u32,
     /// How far the schedule had slipped, in [`SLIP_TICK`](Self::SLIP_TICK)s.
     pub slipped: u8,
@@ -64,8 +64,8 @@ pub(crate) struct ShortPayload {
 
 /// Payloads that differ only in the last byte of their sequence numbers.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Numbered {
-    /// With 0 there: the bytes before the CRC, as two little-endian words, and the CRC.
+pub(super) struct PayloadTemplate {
+    /// For a last sequence byte of 0: the bytes before the CRC, as two little-endian words, and the CRC.
     words: [u64; 2],
     crc: u16,
 }
@@ -95,22 +95,23 @@ impl ShortPayload {
         self.notes_last_stream().then_some(self.note)
     }
 
-    /// How many of the packets that leave with it may differ from it in nothing but the last byte of their numbers.
+    /// How many following packets of the same send may differ from this one only in the last byte of their sequence
+    /// numbers.
     #[inline]
     pub fn alike_after(&self) -> u32 {
         let before_next_note = LAST_STREAM_EVERY - 1 - self.sequence % LAST_STREAM_EVERY;
         if self.notes_last_stream() { 0 } else { before_next_note.min((u8::MAX - self.sequence as u8).into()) }
     }
 
-    /// Those that are alike, in UDP payloads of this length.
+    /// A template for the payloads that are [alike](Self::alike_after), in UDP payloads of this length.
     #[inline]
-    pub(super) fn numbered(&self, length: usize) -> Numbered {
+    pub(super) fn numbered(&self, length: usize) -> PayloadTemplate {
         let ([a, b, c, d], crc) = Self { sequence: self.sequence & !0xFF, ..*self }.words(length);
         let word = |first: u32, second: u32| (u64::from(first) << 32 | u64::from(second)).swap_bytes();
-        Numbered { words: [word(a, b), word(c, d)], crc }
+        PayloadTemplate { words: [word(a, b), word(c, d)], crc }
     }
 
-    /// The time from the start of the run until it was sent, rounded up by at most 9%.
+    /// The time from the start of the run until the packet was sent, rounded up by at most 9%.
     pub fn age(&self) -> Option<Span> {
         (!self.notes_last_stream()).then(|| Self::age_of_note(self.note))
     }
@@ -119,7 +120,7 @@ impl ShortPayload {
         Span((Span::millis(1).0 as f64 * (f64::from(note) / AGE_STEPS).exp2()) as u64)
     }
 
-    /// Its first 16 bytes, and the CRC that follows them in a UDP payload of this length.
+    /// The payload's first 16 bytes, and the CRC that follows them in a UDP payload of this length.
     #[inline]
     pub(super) fn words(&self, length: usize) -> ([u32; 4], u16) {
         let field = |value: u32, last_byte: usize| u128::from(value) << (8 * (CRC.start - 1 - last_byte));
@@ -134,7 +135,7 @@ impl ShortPayload {
         ([96, 64, 32, 0].map(|shift| (bits >> shift) as u32), CHECK.checksum(&bits.to_be_bytes()) ^ length as u16)
     }
 
-    /// For a UDP payload of this length.
+    /// The payload's bytes, with the CRC for a UDP payload of this length.
     #[cfg(any(test, feature = "internals"))]
     pub fn emit(&self, length: usize) -> [u8; Self::BYTES] {
         let (words, crc) = self.words(length);
@@ -145,8 +146,8 @@ impl ShortPayload {
     }
 }
 
-impl Numbered {
-    /// Those whose sequence number ends in `last_byte`.
+impl PayloadTemplate {
+    /// The two words and the CRC of the payload whose sequence number ends in `last_byte`.
     #[inline(always)]
     fn parts(self, last_byte: u8) -> (u64, u64, u16) {
         let second = self.words[1] | u64::from(last_byte) << (8 * (SEQUENCE.end - 1 - size_of::<u64>()));
@@ -161,7 +162,7 @@ impl Numbered {
         packet[8..CRC.start].copy_from_slice(&second.to_le_bytes());
     }
 
-    /// Whether that is how `packet` begins, and only zeros follow.
+    /// Whether `packet` is the payload whose sequence number ends in `last_byte`, followed only by zeros.
     #[inline(always)]
     pub fn is_in(self, last_byte: u8, packet: &[u8]) -> bool {
         let (first, second, crc) = self.parts(last_byte);
@@ -189,7 +190,7 @@ impl<'a> Padded<'a> {
         })
     }
 
-    /// Whether these bytes begin with an intact test packet. It is quick where they do not.
+    /// Whether these bytes begin with an intact test packet. Other bytes are rejected quickly.
     #[inline]
     pub fn begins(bytes: &'a [u8]) -> bool {
         bytes.first() == Some(&SIGNATURE_V2) && Self::split(bytes).next().is_some_and(|first| first.is_intact())
@@ -200,12 +201,12 @@ impl<'a> Padded<'a> {
         self.padding_is_clean && self.crc_holds
     }
 
-    /// Whether a damaged one has the shape of a test packet, whatever its run id.
+    /// Whether a damaged packet has the shape of a test packet, whatever its run id.
     pub fn is_signed(&self) -> bool {
         self.head[SIGNATURE] == SIGNATURE_V2 && (self.padding_is_clean || self.crc_holds)
     }
 
-    /// Whether a damaged one was an end-of-run packet, and not a test packet whose flags were hit.
+    /// Whether a damaged packet was an end-of-run packet, and not a test packet whose flags were corrupted.
     pub fn was_end_of_run(&self) -> bool {
         let holds_with =
             |flags| crc_holds(&std::array::from_fn(|at| if at == FLAGS { flags } else { self.head[at] }), self.length);
@@ -237,7 +238,7 @@ fn crc_holds(bytes: &[u8; ShortPayload::BYTES], length: usize) -> bool {
         && bytes[CRC] == (CHECK.checksum(&bytes[..CRC.start]) ^ length as u16).to_be_bytes()
 }
 
-/// The C library compares with the widest instructions that the processor has.
+/// Compares with a block of zeros, since the C library does that with the widest instructions that the processor has.
 #[inline]
 fn is_all_zeros(bytes: &[u8]) -> bool {
     static ZEROS: [u8; 2048] = [0; _];
