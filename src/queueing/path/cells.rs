@@ -1,4 +1,4 @@
-//! The same path, cell by cell. It is what the burst level is checked and timed against.
+//! The path simulated cell by cell. The burst-level simulation is checked and timed against this one.
 
 use std::collections::VecDeque;
 
@@ -9,7 +9,7 @@ use crate::traffic::model::Lanes;
 
 const STRIDE: u64 = 1 << 16;
 
-/// The slot in which each waiting cell came.
+/// A queue's buffer, which holds the slot in which each waiting cell arrived.
 #[derive(Default)]
 struct Buffer {
     cells: VecDeque<u64>,
@@ -53,7 +53,8 @@ impl Path {
 }
 
 impl Buffer {
-    /// Each input sends a cell in each cell time until it has no more. It gives the cells that left.
+    /// Simulates one slot, and returns the number of cells that left. Each input sends a cell in each cell time until
+    /// it has no more.
     fn slot(&mut self, queue: &Queue, slot: u64, inputs: [u32; 2]) -> u32 {
         let mut left = 0;
         let busiest = inputs[0].max(inputs[1]);

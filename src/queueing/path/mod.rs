@@ -23,9 +23,9 @@ use crate::traffic::model::{Alternating, Key, Lanes, Switching};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Path {
-    /// The first feeds the path. The others make cross traffic.
+    /// The multiplexers. The first feeds the path. The others make cross traffic.
     pub muxes: Vec<Mux>,
-    /// In order. A demultiplexer is a last one that nothing joins.
+    /// The switches, in order along the path. A demultiplexer is a last switch that nothing joins.
     pub switches: Vec<Switch>,
 }
 
@@ -54,18 +54,18 @@ pub(crate) struct Switch {
     pub join: Option<usize>,
 }
 
-/// All that the past leaves to the future, besides the sources.
+/// The state that one slice passes on to the next, apart from the sources.
 #[derive(Clone)]
 struct State {
-    /// Of the multiplexers, then the switches.
+    /// The queue lengths of the multiplexers, then of the switches.
     queues: Vec<u32>,
     splitters: Vec<[Splitter; 2]>,
 }
 
 /// The tuples of one slice at each stage. They are kept from slice to slice, since fresh pages are slow.
 #[derive(Default)]
-struct Work {
-    /// At each multiplexer, and the changes in each slot that those are summed from.
+struct SliceBuffers {
+    /// The arrivals at each multiplexer, and the changes in each slot that the arrivals are summed from.
     arrivals: Vec<Vec<Tuple>>,
     steps: Vec<i32>,
     /// What leaves each multiplexer, and the latest switch.
@@ -77,7 +77,7 @@ struct Work {
 #[derive(Default)]
 struct Traffic {
     tuples: Vec<Tuple>,
-    /// The slot from which they do not depend on the state at the start.
+    /// The slot from which the tuples do not depend on the state at the start.
     known: Option<u32>,
 }
 
@@ -104,29 +104,29 @@ impl Path {
 
     /// Takes `window` of the arrivals in `work` along the path. Tuples count from `first_slot`.
     ///
-    /// If it is to `watch`, it says whether the state at the end would be the same from any at the start.
+    /// If `watch` is set, returns whether the state at the end would be the same whatever the state at the start.
     fn advance(
         &self,
         state: &mut State,
-        work: &mut Work,
+        work: &mut SliceBuffers,
         first_slot: u64,
         window: Range<u32>,
         tallies: &mut [Tally],
         watch: bool,
     ) -> bool {
-        let Work { arrivals, muxes, last, split: [ours, theirs], .. } = work;
+        let SliceBuffers { arrivals, muxes, last, split: [ours, theirs], .. } = work;
         let start = window.start;
         let count = self.muxes.len();
         muxes.resize_with(count, Traffic::default);
         for (index, (mux, output)) in self.muxes.iter().zip(&mut *muxes).enumerate() {
-            let inputs = tuples::alone(tuples::within(&arrivals[index], &window));
-            output.known = watch.then_some(start).and_then(|from| mux.queue.forgets(from, inputs.clone()));
+            let inputs = tuples::single_input(tuples::within(&arrivals[index], &window));
+            output.known = watch.then_some(start).and_then(|from| mux.queue.independent_from(from, inputs.clone()));
             mux.queue.serve(&mut state.queues[index], start, inputs, &mut tallies[index], &mut output.tuples);
         }
         for (index, (switch, [along, across])) in self.switches.iter().zip(&mut state.splitters).enumerate() {
             let split = |splitter: &mut Splitter, input: &Traffic, staying| {
                 splitter.split(first_slot, start, &input.tuples, staying);
-                input.known.and_then(|from| splitter.forgets(from, &input.tuples))
+                input.known.and_then(|from| splitter.independent_from(from, &input.tuples))
             };
             let known = split(along, if index == 0 { &muxes[0] } else { last }, ours);
             let queue = &switch.queue;
@@ -134,11 +134,11 @@ impl Path {
             let tally = &mut tallies[count + index];
             if let Some(mux) = switch.join {
                 let known = known.zip(split(across, &muxes[mux], theirs)).map(|(a, b)| a.max(b));
-                last.known = known.and_then(|from| queue.forgets(from, tuples::merge(ours, theirs)));
+                last.known = known.and_then(|from| queue.independent_from(from, tuples::merge(ours, theirs)));
                 queue.serve(waiting, start, tuples::merge(ours, theirs), tally, &mut last.tuples);
             } else {
-                let inputs = tuples::alone(ours.iter().copied());
-                last.known = known.and_then(|from| queue.forgets(from, inputs.clone()));
+                let inputs = tuples::single_input(ours.iter().copied());
+                last.known = known.and_then(|from| queue.independent_from(from, inputs.clone()));
                 queue.serve(waiting, start, inputs, tally, &mut last.tuples);
             }
         }

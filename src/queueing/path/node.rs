@@ -11,23 +11,25 @@ use crate::queueing::counts::{Delays, Hop};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Tally {
-    /// How many more cells had each delay than had the one below.
+    /// The histogram of delays, as differences: the number of cells with each delay, less the number with the delay
+    /// below.
     steps: Vec<i64>,
     pub lost: u64,
-    /// Of the queue's length at the end of each slot.
+    /// The sum and the maximum of the queue's length at the end of each slot.
     pub queue_sum: u64,
     pub queue_max: u32,
 }
 
 impl Queue {
-    /// The surge and the slack.
+    /// The surge and the slack of a slot with these cells at the two inputs, as the module's comment defines them.
     #[inline]
     fn cycle(&self, [first, second]: [u32; 2]) -> (u32, u32) {
         let slack = self.speed.saturating_sub(first.max(second));
         (first + second + slack - self.speed, slack)
     }
 
-    /// The departures, from `start` on. Slots are stepped one by one only while the queue is changing.
+    /// Writes the departures from `start` on to `output`. Slots are stepped one by one only while the queue is
+    /// changing.
     #[inline(never)]
     pub(super) fn serve(
         &self,
@@ -73,9 +75,9 @@ impl Queue {
 
     /// The slot by which an empty and a full queue at `known` have come to the same length.
     ///
-    /// The paper's guaranteed overflow and underflow tuples, (11) to (14), do that alone. Here a run of
+    /// The paper's guaranteed overflow and underflow tuples, (11) to (14), each do that alone. Here a run of
     /// tuples may do it together, which at a busy switch is far more common.
-    pub(super) fn forgets(&self, known: u32, inputs: impl Inputs) -> Option<u32> {
+    pub(super) fn independent_from(&self, known: u32, inputs: impl Inputs) -> Option<u32> {
         let mut lengths = [0, self.buffer];
         let mut start = known;
         for (end, cells) in inputs.filter(|&(end, _)| end > known) {

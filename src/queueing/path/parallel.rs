@@ -1,10 +1,9 @@
 //! The path at burst level, time-parallel.
 //!
-//! A round covers many slices. First the sources are drawn, shared out by source. Then the slices are shared
-//! out. A thread cannot know the state at the start of its slice, so it looks for the point where every
-//! queue has forgotten that, and takes the slice from there. The stretch before that point is done in order,
-//! from the true state. Nothing is guessed, so there is no fix-up, and a slice with no such point is simply
-//! done in order whole.
+//! A round covers many slices. First the sources are drawn, shared out by source. Then the slices are shared out. A
+//! thread cannot know the state at the start of its slice, so it looks for the point from which no queue depends on
+//! that state, and simulates the slice from there. The stretch before that point is done in order, from the true state.
+//! Nothing is guessed, so there is no fix-up, and a slice with no such point is simply done in order whole.
 
 use std::sync::Mutex;
 
@@ -12,18 +11,20 @@ use rayon::prelude::*;
 
 use super::node::Tally;
 use super::tuples::{self, Part, Tuple};
-use super::{Path, State, Work};
+use super::{Path, SliceBuffers, State};
 use crate::queueing::{ModelCounts, Progress};
 use crate::traffic::model::{Lanes, Switching};
 
 /// A slice holds about this many changes of a source, which keeps its tuples in the second-level cache.
 const EVENTS_PER_SLICE: f64 = 16_000.0;
-/// Threads wait for each other at the end of a round, so theirs is long: 16 MB of events.
+/// The slices in a round, for one thread and for several. Threads wait for each other at the end of a round, so their
+/// round is long: 16 MB of events.
 const SLICES_ALONE: usize = 32;
 const SLICES_SHARED: usize = 256;
 /// A multiplexer's sources are drawn in up to this many groups.
 const GROUPS: u32 = 8;
-/// The share of a slice that is looked at first. The next look is at four times as much.
+/// The search for a point that is independent of the starting state first covers the slice's length divided by this.
+/// Each further try covers four times as much.
 const FIRST_LOOK: u32 = 128;
 
 struct Group {
@@ -32,9 +33,9 @@ struct Group {
     parts: Vec<Part>,
 }
 
-/// What a thread has made of a slice without its first state.
-struct Ahead {
-    /// The slots that are still to be done, and each multiplexer's arrivals in them.
+/// The part of a slice that a thread has simulated without knowing the state at its start.
+struct PartialSlice {
+    /// The number of slots at the start that are still to be done, and each multiplexer's arrivals in them.
     left: u32,
     arrivals: Vec<Vec<Tuple>>,
     /// The state at the end, and the counts from `left` on.
@@ -43,7 +44,8 @@ struct Ahead {
 }
 
 impl Path {
-    /// On the threads of the current pool. The outcome does not depend on them, or on `longest_slice`.
+    /// Simulates the path on the threads of the current pool. The outcome does not depend on their number, or on
+    /// `longest_slice`.
     pub fn by_bursts(
         &self,
         seed: u64,
@@ -71,8 +73,8 @@ impl Path {
         let mut tallies = self.tallies();
         let mut state = empty.clone();
         let per_round = length * if threads > 1 { SLICES_SHARED.max(16 * threads) } else { SLICES_ALONE } as u64;
-        let works: Vec<Mutex<Work>> = (0..threads).map(|_| Mutex::default()).collect();
-        let mut in_order = Work::default();
+        let works: Vec<Mutex<SliceBuffers>> = (0..threads).map(|_| Mutex::default()).collect();
+        let mut in_order = SliceBuffers::default();
         for first in (0..slots).step_by(per_round as usize) {
             let end = slots.min(first + per_round);
             let starts: Vec<_> = (first..end).step_by(length as usize).collect();
@@ -81,29 +83,29 @@ impl Path {
                 .par_iter_mut()
                 .with_max_len(1)
                 .for_each(|group| group.draw(starts.iter().map(|&start| (start, size(start)))));
-            let arrive = |work: &mut Work, index: usize| {
+            let arrive = |work: &mut SliceBuffers, index: usize| {
                 work.arrivals.resize_with(self.muxes.len(), Vec::new);
                 for (mux, arrivals) in work.arrivals.iter_mut().enumerate() {
                     let parts = groups.iter().filter(|group| group.mux == mux).map(|group| &group.parts[index]);
                     tuples::sum(parts, size(starts[index]), &mut work.steps, arrivals);
                 }
             };
-            let ahead = |(index, &start): (usize, &u64)| {
+            let partial = |(index, &start): (usize, &u64)| {
                 let mut work = works[rayon::current_thread_index().unwrap_or(0)].lock().ok().filter(|_| threads > 1)?;
                 arrive(&mut work, index);
-                self.ahead(&empty, &mut work, start, size(start))
+                self.simulate_partial(&empty, &mut work, start, size(start))
             };
-            let done: Vec<_> = starts.par_iter().enumerate().with_max_len(1).map(ahead).collect();
+            let done: Vec<_> = starts.par_iter().enumerate().with_max_len(1).map(partial).collect();
             for (index, (done, &start)) in done.into_iter().zip(&starts).enumerate() {
-                let Some(ahead) = done else {
+                let Some(partial) = done else {
                     arrive(&mut in_order, index);
                     self.advance(&mut state, &mut in_order, start, 0..size(start), &mut tallies, false);
                     continue;
                 };
-                in_order.arrivals = ahead.arrivals;
-                self.advance(&mut state, &mut in_order, start, 0..ahead.left, &mut tallies, false);
-                state = ahead.state;
-                for (all, one) in tallies.iter_mut().zip(&ahead.tallies) {
+                in_order.arrivals = partial.arrivals;
+                self.advance(&mut state, &mut in_order, start, 0..partial.left, &mut tallies, false);
+                state = partial.state;
+                for (all, one) in tallies.iter_mut().zip(&partial.tallies) {
                     all.absorb(one);
                 }
             }
@@ -114,8 +116,9 @@ impl Path {
         self.outcome(tallies, slots)
     }
 
-    /// `None` if the queues do not forget their state early in the slice.
-    fn ahead(&self, empty: &State, work: &mut Work, start: u64, slots: u32) -> Option<Ahead> {
+    /// Simulates a slice without its starting state. `None` if the queues do not become independent of that state early
+    /// in the slice.
+    fn simulate_partial(&self, empty: &State, work: &mut SliceBuffers, start: u64, slots: u32) -> Option<PartialSlice> {
         let looks = std::iter::successors(Some(slots.div_ceil(FIRST_LOOK)), |look| Some(4 * look));
         let (left, mut state) = looks.take_while(|&look| look < slots).find_map(|look| {
             let mut state = empty.clone();
@@ -124,7 +127,7 @@ impl Path {
         let mut tallies = self.tallies();
         self.advance(&mut state, work, start, left..slots, &mut tallies, false);
         let arrivals = work.arrivals.iter().map(|all| tuples::within(all, &(0..left)).collect()).collect();
-        Some(Ahead { left, arrivals, state, tallies })
+        Some(PartialSlice { left, arrivals, state, tallies })
     }
 }
 

@@ -1,4 +1,5 @@
-//! Leaving cross traffic. Each time the cells a slot change, a share of them is drawn to stay.
+//! Cross traffic that leaves the path. Each time the number of cells a slot changes, the share that stays is drawn
+//! anew.
 
 use super::tuples::Tuple;
 use crate::traffic::model::Key;
@@ -12,7 +13,7 @@ pub(super) struct Splitter {
     /// The share is uniform over the widest range that has its mean and lies between 0 and 1.
     least: u64,
     width: u64,
-    /// The cells in the last slot, and those of them that stayed.
+    /// The cells in the last slot, and how many of them stayed.
     last: [u32; 2],
 }
 
@@ -23,7 +24,7 @@ impl Splitter {
         Self { key, least: mean - reach, width: 2 * reach, last: [0; 2] }
     }
 
-    /// The cells that stay, of those in `slot`. It is rounded at random, which keeps the mean.
+    /// How many of the `cells` in `slot` stay on the path. The number is rounded at random, which keeps the mean.
     #[inline]
     pub fn keep(&mut self, slot: u64, cells: u32) -> u32 {
         let word = self.key.skip(slot).word();
@@ -33,7 +34,8 @@ impl Splitter {
         self.last[1]
     }
 
-    /// Of tuples that begin at `start`, counting from `first_slot`.
+    /// Writes the part of `tuples` that stays on the path to `staying`. The tuples begin at `start`, counting from
+    /// `first_slot`.
     pub fn split(&mut self, first_slot: u64, mut start: u32, tuples: &[Tuple], staying: &mut Vec<Tuple>) {
         staying.resize(tuples.len(), Tuple::default());
         let room = staying.as_mut_slice();
@@ -49,8 +51,9 @@ impl Splitter {
         staying.truncate(kept);
     }
 
-    /// The slot from which its output does not depend on its state, if that holds of `tuples` from `known`.
-    pub fn forgets(&self, known: u32, tuples: &[Tuple]) -> Option<u32> {
+    /// The slot from which the splitter's output does not depend on its starting state, given that `tuples` do not from
+    /// `known` on.
+    pub fn independent_from(&self, known: u32, tuples: &[Tuple]) -> Option<u32> {
         let later = &tuples[tuples.partition_point(|tuple| tuple.end <= known)..];
         if self.width == 0 || later.first()?.cells == 0 {
             return Some(known);

@@ -69,7 +69,7 @@ fn with_no_buffer_the_loss_is_binomial_and_a_switch_keeps_its_share() {
         u64::MAX,
         2,
     );
-    // Of 2 cells a slot, 1 is lost in 4 slots of 16, and 2 in one.
+    // With 2 cells a slot, 1 is lost in 4 slots of 16, and 2 in one.
     for (cells, expected) in
         [(hops[0].offered, 2.0), (hops[0].lost, 0.375), (hops[1].offered, 1.3), (hops[2].offered, 0.39)]
     {
@@ -80,10 +80,10 @@ fn with_no_buffer_the_loss_is_binomial_and_a_switch_keeps_its_share() {
 #[test]
 fn the_papers_guaranteed_points_are_found() {
     let queue = Queue { name: String::new(), speed: 16, buffer: 100 };
-    // (11), (12), (13) and (14), each with the fewest slots that it needs.
+    // The paper's (11), (12), (13) and (14), each with the fewest slots that it needs.
     for (cells, slots) in [([20, 0], 25), ([6, 0], 10), ([16, 5], 20), ([3, 3], 10)] {
         assert_eq!(
-            [slots - 1, slots].map(|end| queue.forgets(0, [(end, cells)].into_iter())),
+            [slots - 1, slots].map(|end| queue.independent_from(0, [(end, cells)].into_iter())),
             [None, Some(slots)],
             "{cells:?}"
         );

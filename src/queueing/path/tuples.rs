@@ -12,11 +12,11 @@ pub(super) struct Tuple {
     pub cells: u32,
 }
 
-/// What some sources do in one slice.
+/// The ON and OFF switches of a group of sources in one slice.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Part {
     pub on_at_start: u32,
-    /// Twice the slot, plus 1 if a source goes ON there.
+    /// For each switch: twice the slot, plus 1 if a source goes ON there.
     pub events: Vec<u32>,
 }
 
@@ -72,11 +72,11 @@ pub(super) fn within(tuples: &[Tuple], window: &Range<u32>) -> impl Iterator<Ite
 pub(super) trait Inputs: Iterator<Item = (u32, [u32; 2])> + Clone {}
 impl<I: Iterator<Item = (u32, [u32; 2])> + Clone> Inputs for I {}
 
-pub(super) fn alone(tuples: impl Iterator<Item = Tuple> + Clone) -> impl Inputs {
+pub(super) fn single_input(tuples: impl Iterator<Item = Tuple> + Clone) -> impl Inputs {
     tuples.map(|tuple| (tuple.end, [tuple.cells, 0]))
 }
 
-/// Both must cover the same slots.
+/// Pairs two lists of tuples as a queue's two inputs. Both lists must cover the same slots.
 pub(super) fn merge(first: &[Tuple], second: &[Tuple]) -> impl Inputs {
     let mut i = 0;
     let mut j = 0;
