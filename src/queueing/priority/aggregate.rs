@@ -1,7 +1,7 @@
 //! The one source that stands for many in the paper's traffic aggregation.
 //!
-//! The paper gives no formulas for it. These reproduce its Tables 2 to 4, all but Ton, which no formula that
-//! was tried does.
+//! The paper gives no formulas for that source. The formulas here reproduce its Tables 2 to 4, except for Ton, which no
+//! formula that was tried does.
 
 use serde::Serialize;
 use statrs::distribution::{Binomial, Discrete};
@@ -9,10 +9,10 @@ use statrs::distribution::{Binomial, Discrete};
 use super::Priority;
 use crate::traffic::model::Law;
 
-/// A Pareto law with a least value of 1 has a mean above that.
+/// The least mean batch size. A Pareto law with a least value of 1 has a mean above that.
 const LEAST_BATCH: f64 = 1.01;
 
-/// In slots, and packets a slot, by the paper's names.
+/// The aggregate source's parameters, by the paper's names. Times are in slots, and rates in packets a slot.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct Aggregate {
     /// The mean rate while the sources together outrun the server.
@@ -25,8 +25,8 @@ pub(crate) struct Aggregate {
 }
 
 impl Aggregate {
-    /// `None` if the sources never outrun the server. Unless it or `batch` is given, Ton is the mean time
-    /// for which they do: the share of such time, over the rate at which it ends.
+    /// `None` if the sources never outrun the server. Unless `ton` or `batch` is given, Ton is the mean time for which
+    /// they do outrun it: the share of such time, over the rate at which it ends.
     pub fn of(queue: &Priority, ton: Option<f64>, batch: Option<f64>) -> Option<Self> {
         let rate = f64::from(queue.rate);
         let speed = f64::from(queue.speed);

@@ -1,4 +1,5 @@
-//! E_TA with priority: the paper's (7) to (16), which give the distribution of data's wait.
+//! Enhanced traffic aggregation (E_TA) with priority: the paper's (7) to (16), which give the distribution of data's
+//! wait.
 //!
 //! The paper then draws from that distribution in its simulator. Here it is the result itself, so it has no
 //! seed and no sampling error, and the counts are expected values. Time is in service times.
@@ -9,7 +10,7 @@ use super::{Aggregate, Priority};
 use crate::queueing::counts::{Delays, Hop};
 use crate::traffic::model::Law;
 
-/// Standard deviations of a busy period beyond which its chances are left out.
+/// Standard deviations of a busy period beyond which its probabilities are left out.
 const REACH: f64 = 9.0;
 
 impl Priority {
@@ -28,22 +29,22 @@ impl Priority {
         let longer = Law::survivals(law.mean(), aggregate.tail_index(), size + 1);
         let voice: Vec<_> = (0..40).map(|packets| poisson(f64::from(packets), voice_load)).collect();
 
-        // (9) and (10), as the chance that more than k packets arrive in a service time.
+        // The paper's (9) and (10), as the chance that more than k packets arrive in a service time.
         let data_above = |k: usize, voice: usize| k.checked_sub(voice).map_or(1.0, |rest| chance * longer[rest]);
         let above: Vec<f64> =
             (0..=size).map(|k| voice.iter().enumerate().map(|(n, p)| p * data_above(k, n)).sum()).collect();
-        // (11) to (13), as the balance of crossings of each level, which subtracts nothing.
+        // The paper's (11) to (13), as the balance of crossings of each level, which subtracts nothing.
         let mut work = vec![1.0];
         for level in 1..size {
             work.push(
                 work.iter().zip(above[1..=level].iter().rev()).map(|(a, b)| a * b).sum::<f64>() / (1.0 - above[0]),
             );
         }
-        // (14), and then the packets ahead in its own batch.
+        // The paper's (14), and then the packets ahead of a packet in its own batch.
         let scale = work.iter().sum::<f64>() * law.mean();
         let ahead = convolve(&convolve(&work, &voice), &longer);
 
-        // (16): those ahead begin a busy period, which later voice prolongs.
+        // The paper's (16): the packets ahead begin a busy period, which later voice prolongs.
         let packets = self.mean_rate() * slots as f64;
         let mut waits = vec![ahead[0]];
         for (i, share) in (0u32..).map(f64::from).zip(&ahead).skip(1) {
@@ -71,7 +72,7 @@ fn poisson(count: f64, mean: f64) -> f64 {
     if count == 0.0 { (-mean).exp() } else { (count * mean.ln() - mean - lgamma(count + 1.0)).exp() }
 }
 
-/// It is as long as `first`.
+/// The convolution of two sequences, cut to the length of `first`.
 fn convolve(first: &[f64], second: &[f64]) -> Vec<f64> {
     (1..=first.len()).map(|count| first[..count].iter().rev().zip(second).map(|(a, b)| a * b).sum()).collect()
 }

@@ -25,7 +25,7 @@ const STRIDE: u64 = 1 << 20;
 pub(crate) struct Priority {
     pub sources: u32,
     pub law: Alternating,
-    /// The packets a slot of a source that is ON, of voice, and of the server.
+    /// The rates, in packets a slot, of a source that is ON, of voice, and of the server.
     pub rate: u32,
     pub voice: f64,
     pub speed: u32,
@@ -37,14 +37,14 @@ pub(crate) struct Priority {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Method {
     Exact,
-    /// One source stands for all.
+    /// Traffic aggregation (TA): one source stands for all the sources.
     Ta(Aggregate),
-    /// Batches of excess packets stand for that source.
+    /// Enhanced traffic aggregation (E_TA): batches of excess packets stand for the one aggregate source.
     Eta(Aggregate),
 }
 
 impl Priority {
-    /// Data packets a slot.
+    /// The mean rate of data, in packets a slot.
     pub fn mean_rate(&self) -> f64 {
         f64::from(self.sources) * f64::from(self.rate) * self.law.share_on()
     }
@@ -83,7 +83,7 @@ impl Priority {
         }
     }
 
-    /// `data` gives the packets that arrive in each slot.
+    /// Simulates the queue packet by packet. `data` gives the packets that arrive in each slot.
     fn by_packets(
         &self,
         seed: u64,
@@ -140,7 +140,8 @@ impl Priority {
         let drain = 1.0 - self.voice_load();
         let buffer = u64::from(self.buffer);
         let speed = u64::from(self.speed);
-        // How many more packets found each number ahead of them than found one fewer.
+        // A histogram of the queue that packets found ahead of them, as differences: each length's count less that of
+        // the length below.
         let mut steps = vec![0i64; self.buffer as usize + 1];
         let mut work = 0.0f64;
         let mut lost = 0;
