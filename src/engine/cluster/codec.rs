@@ -1,4 +1,4 @@
-//! The workers' messages as words. All ranks must be the same build.
+//! The workers' messages as 64-bit words, for MPI. All ranks must be the same build.
 
 use std::ops::Range;
 
@@ -33,7 +33,7 @@ pub(super) fn encode(message: Message, link: &Link, spare: impl FnOnce(Vec<u64>)
         Message::Order(round, buffer) => {
             let edges = round.windows.iter().flat_map(|window| [window.start, window.end]);
             let mut words: Vec<_> = [round.windows.len() as u64].into_iter().chain(edges).collect();
-            // A recording stays with rank 0, which draws it.
+            // A replay's recording is not sent: rank 0 generates that stream alone.
             let text = |(model, key): (Model, Key)| (model.file().is_none()).then(|| (config::to_toml(&model), key));
             let streams: Vec<_> =
                 round.restarts.into_iter().map(|(stream, restart)| (stream, restart.and_then(text))).collect();
@@ -52,7 +52,7 @@ pub(super) fn encode(message: Message, link: &Link, spare: impl FnOnce(Vec<u64>)
     }
 }
 
-/// `spare` gives a buffer for an order.
+/// Rebuilds a message from its tag and words. `spare` supplies the buffer that an order carries.
 pub(super) fn decode(
     tag: i32,
     mut words: Vec<u64>,
@@ -85,7 +85,7 @@ impl Restarts {
     }
 }
 
-/// JSON, padded with spaces.
+/// Encodes a value as JSON, padded with spaces.
 pub(super) fn to_words(value: &impl Serialize) -> Vec<u64> {
     let mut bytes = serde_json::to_vec(value).unwrap_or_default();
     bytes.resize(bytes.len().next_multiple_of(8), b' ');

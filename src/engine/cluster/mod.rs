@@ -1,4 +1,4 @@
-//! Work shared among the ranks of an MPI job.
+//! Work shared among the ranks (processes) of an MPI job.
 
 #[cfg(feature = "mpi")]
 mod codec;

@@ -1,4 +1,4 @@
-//! What stands for `ranks` in a build without MPI: a job that cannot be joined.
+//! The stand-in for `ranks` in a build without MPI: a job that cannot be joined.
 
 use super::notes::{JoinError, Profile};
 use crate::config::setting::values::Link;

@@ -1,7 +1,7 @@
 //! The ranks of an MPI job, as the workers of a schedule or of a prediction.
 //!
 //! Rank 0 reads the config, writes the results and reports any error. A rank that ends says goodbye to each
-//! of the others, and waits for theirs, so the job ends in order however it ends.
+//! of the others, and waits for their goodbyes, so the job ends in order however it ends.
 
 use std::collections::VecDeque;
 use std::sync::atomic::AtomicBool;
@@ -18,10 +18,10 @@ use crate::config::setting::values::Link;
 use crate::os::net::{Job, World};
 use crate::traffic::pipeline::{Channel, MAX_THREADS, Message, Phase, ScheduleError};
 
-/// The tags of a goodbye and of a note. The codec has those above.
+/// The MPI tags of a goodbye and of a note. Higher tags belong to the codec.
 const GOODBYE: i32 = 0;
 const NOTE: i32 = 1;
-/// A rank polls this long before it naps between looks. MPI's own waits would spin for ever.
+/// A rank polls this long before it starts to sleep between polls. MPI's own waits would spin for ever.
 const POLLING: Duration = Duration::from_millis(2);
 const NAP: Duration = Duration::from_micros(200);
 /// After a signal, the time that the ranks have to end in order. `mpirun` kills them after a second.
@@ -75,12 +75,12 @@ impl Ranks {
         Ok(Self { job, shared: Arc::new(Mutex::new(exchange)) })
     }
 
-    /// This rank, and the number of ranks.
+    /// This process's rank, and the number of ranks.
     pub fn place(&self) -> (usize, usize) {
         lock(&self.shared).place
     }
 
-    /// For a schedule on `link`, which only rank 0 need know.
+    /// The workers' channel for a schedule on `link`, which only rank 0 need know.
     pub fn channel(&self, link: Link) -> Result<Box<dyn Channel>, ScheduleError> {
         let place = self.place();
         if place.1 > MAX_THREADS {
@@ -95,7 +95,7 @@ impl Ranks {
         }
     }
 
-    /// The next note from this rank.
+    /// Waits for the next note from the rank `from`.
     pub fn hear<T: DeserializeOwned>(&self, from: usize) -> Result<T, ScheduleError> {
         let mut exchange = lock(&self.shared);
         loop {
@@ -118,7 +118,7 @@ impl Ranks {
         }
     }
 
-    /// Ends this rank's part, and gives every rank's profile if they all ended in order.
+    /// Ends this rank's part, and returns every rank's profile if they all ended in order.
     pub fn leave(self) -> Option<Vec<Profile>> {
         let mut exchange = lock(&self.shared);
         let (rank, ranks) = exchange.place;
@@ -150,7 +150,8 @@ impl Exchange {
         }
     }
 
-    /// Files a goodbye or a note. It gives any message's sender and tag, and the words of any other.
+    /// Takes the next message, if one has come, and returns its sender, tag and words. A goodbye or a note is also
+    /// stored, and a note's words are then not returned.
     fn poll(&mut self) -> Option<(usize, i32, Vec<u64>)> {
         let (from, tag, mut words) = self.world.as_mut()?.poll()?;
         match tag {
@@ -214,7 +215,7 @@ impl Channel for RankChannel {
     }
 }
 
-/// A thread that panics ends the process, so what it leaves behind is only read for a moment.
+/// Ignores poisoning. A thread that panics ends the process, so what it leaves behind is only read for a moment.
 fn lock(exchange: &Mutex<Exchange>) -> std::sync::MutexGuard<'_, Exchange> {
     exchange.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
