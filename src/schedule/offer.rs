@@ -5,8 +5,8 @@ use std::ops::Range;
 /// A burst in one word: 24 bits of start within the slice, 8 of stream and 32 of length. Words
 /// therefore sort into the order of service.
 ///
-/// The top bit of the length counts it in units of 2^31 cells. A longer burst is two words with one
-/// start, which the multiplexer cannot tell from one.
+/// If the top bit of the length is set, the length is in units of 2^31 cells. A burst that long is two words with the
+/// same start, which the multiplexer treats just like a single burst.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(transparent)]
 pub(crate) struct Burst(u64);
@@ -42,7 +42,7 @@ impl Burst {
         usize::from((self.0 >> Self::STREAM_SHIFT) as u8)
     }
 
-    /// The slot after its last cell, if it leaves from `start`. Only the rare long burst needs a bound.
+    /// The slot after the burst's last cell, if the burst leaves from `start`. Only the rare long burst needs a bound.
     #[inline(always)]
     pub fn end_from(self, start: u64) -> u64 {
         let count = self.0 % Self::UNIT;

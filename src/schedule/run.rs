@@ -12,7 +12,7 @@ pub struct Run {
     pub start: u64,
     /// The slot after the last.
     pub end: u64,
-    /// The stream's place in the list that the schedule was given, from 0.
+    /// The stream's index in the list that the schedule was given, from 0.
     pub stream: usize,
 }
 

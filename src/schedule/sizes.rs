@@ -13,17 +13,18 @@ pub(crate) const FCS_BYTES: u16 = 4;
 pub(crate) struct SizePattern {
     sizes: Arc<[u16]>,
     range: RangeInclusive<u16>,
-    /// The bytes that one pass takes on the line.
+    /// The bytes that one pass through the sizes takes on the line.
     line_bytes: u64,
-    /// Whether the model is a replay that offers each packet's own bytes. Any other counts in packets of the mean size.
+    /// Whether the model is a replay that offers each packet's own bytes. Any other model counts in packets of the mean
+    /// size.
     is_recorded: bool,
 }
 
 impl SizePattern {
-    /// No jumbo frame that hardware takes is larger.
+    /// The allowed frame sizes. No jumbo frame that hardware takes is larger.
     pub const ALLOWED: RangeInclusive<u16> = 64..=16_000;
 
-    /// There is at least one size.
+    /// Sends `sizes` in the order given. There must be at least one.
     pub fn in_order(sizes: Vec<u16>) -> Self {
         let smallest = sizes.iter().copied().min().unwrap_or_default();
         let largest = sizes.iter().copied().max().unwrap_or_default();
@@ -33,12 +34,12 @@ impl SizePattern {
 
     /// Each size as often as its weight, spread evenly, so that even a short burst has nearly the whole mix.
     pub fn weighted(weights: &[(u16, u32)]) -> Self {
-        let mut places = Vec::new();
+        let mut positions = Vec::new();
         for &(size, weight) in weights {
-            places.extend((0..weight).map(|turn| ((f64::from(turn) + 0.5) / f64::from(weight), size)));
+            positions.extend((0..weight).map(|turn| ((f64::from(turn) + 0.5) / f64::from(weight), size)));
         }
-        places.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self::in_order(places.into_iter().map(|(_, size)| size).collect())
+        positions.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Self::in_order(positions.into_iter().map(|(_, size)| size).collect())
     }
 
     #[must_use]

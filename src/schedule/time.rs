@@ -39,7 +39,7 @@ impl Span {
         Self(micros * 1_000)
     }
 
-    /// One below zero is zero.
+    /// Rounds to the nearest nanosecond. A negative time becomes zero.
     pub fn from_seconds(seconds: f64) -> Self {
         Self((seconds * NANOS_PER_SECOND as f64).round() as u64)
     }
@@ -63,7 +63,7 @@ impl RunTime {
 }
 
 impl UnixTime {
-    /// The wall-clock time of a point in a run that began at this one.
+    /// The wall-clock time of a point in a run that began at `self`.
     pub fn after(self, time: RunTime) -> Self {
         Self(self.0 + time.0)
     }
@@ -73,7 +73,7 @@ impl UnixTime {
     }
 }
 
-// The arithmetic saturates. So the end of a run that has none stays in the future, and nothing is before the start.
+// The arithmetic saturates. So the end of an endless run stays in the future, and nothing is before the start.
 
 impl Add for Span {
     type Output = Self;

@@ -7,47 +7,47 @@ use super::slot::Slot;
 /// Cells, or packets of one size, of one stream, back to back on the link.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Train {
-    /// The slot of the first.
+    /// The slot in which the first cell or packet begins.
     pub start: Slot,
     pub count: u64,
-    /// 1, or a packet's bytes on the line.
+    /// The slots that each one takes: 1 for a cell, or a packet's bytes on the line.
     pub slots_each: u16,
     pub stream: u16,
 }
 
 impl Train {
-    /// A run of cells, or a run that is one packet.
+    /// The train for a run of cells, or for a run that is one packet.
     #[inline]
     pub fn of(run: Run, kind: LinkKind) -> Self {
         let (count, slots_each) = if kind == LinkKind::Packets { (1, run.cells() as u16) } else { (run.cells(), 1) };
         Self { start: run.first_slot(), count, slots_each, stream: run.stream as u16 }
     }
 
-    /// The slots that it fills.
+    /// The number of slots that the train fills.
     #[inline]
     pub fn slots(&self) -> u64 {
         self.count * u64::from(self.slots_each)
     }
 
-    /// The slot after it.
+    /// The first slot after the train.
     #[inline]
     pub fn end(&self) -> Slot {
         self.start + self.slots()
     }
 
-    /// The slot in which its last cell or packet begins. It must have one.
+    /// The slot in which the last cell or packet begins. The train must not be empty.
     #[inline]
     pub fn last_start(&self) -> Slot {
         Slot(self.end().0 - u64::from(self.slots_each))
     }
 
-    /// The slot in which each begins.
+    /// The slot in which each cell or packet begins.
     #[inline]
     pub fn starts(self) -> impl Iterator<Item = Slot> {
-        (0..self.count).map(move |place| self.start + place * u64::from(self.slots_each))
+        (0..self.count).map(move |index| self.start + index * u64::from(self.slots_each))
     }
 
-    /// How many begin before `slot`.
+    /// How many cells or packets begin before `slot`.
     #[inline]
     pub fn count_before(&self, slot: Slot) -> u64 {
         if slot >= self.end() {
@@ -56,7 +56,7 @@ impl Train {
         slot.0.saturating_sub(self.start.0).div_ceil(self.slots_each.into())
     }
 
-    /// Takes off its first `count`, or all that it has.
+    /// Removes and returns the first `count` cells or packets, or all of them if there are fewer.
     #[inline]
     pub fn take_front(&mut self, count: u64) -> Self {
         let front = Self { count: count.min(self.count), ..*self };
@@ -65,7 +65,7 @@ impl Train {
         front
     }
 
-    /// Adds `next` if that goes on where it ends, and says whether it does.
+    /// Appends `next` if it has the same stream and size and starts where this train ends. Returns whether it did.
     #[inline]
     pub fn join(&mut self, next: Self) -> bool {
         let goes_on = (self.end(), self.slots_each, self.stream) == (next.start, next.slots_each, next.stream);
