@@ -41,11 +41,12 @@ fn the_commands_in_the_readme_run() {
 #[ignore = "needs root and iproute2"]
 fn the_guide_ends_with_a_measured_queue() {
     // A run that was not faithful says nothing of the queue, so the guide says to make it again.
-    for _ in 0..5 {
+    for attempt in 1..=5 {
         let printed = run(include_str!("../../docs/getting-started.md"));
         let results: Vec<_> = printed.lines().filter(|line| line.starts_with("result ")).collect();
         let [_loopback, even, bursty, overload, trains, predicted] = results[..] else { panic!("{printed}") };
         if results[1..].iter().any(|result| !result.contains("Believe it")) {
+            announce(&format!("pass {attempt} through the guide had a void run or trial: {results:#?}"));
             continue;
         }
         let ratio =
@@ -63,11 +64,12 @@ fn the_guide_ends_with_a_measured_queue() {
 #[test]
 #[ignore = "needs root and iproute2"]
 fn the_guide_to_packets_ends_with_a_measured_switch() {
-    for _ in 0..5 {
+    for attempt in 1..=5 {
         let printed = run(include_str!("../../docs/packets.md"));
         let results: Vec<_> = printed.lines().filter(|line| line.starts_with("result ")).collect();
         let [_loopback, even, bursty] = results[..] else { panic!("{printed}") };
         if [even, bursty].iter().any(|result| !result.contains("Believe it")) || printed.contains("void") {
+            announce(&format!("pass {attempt} through the guide had a void run or trial: {results:#?}"));
             continue;
         }
         let after = |marker: &str| printed.split(marker).nth(1).unwrap().split_whitespace().next().unwrap();

@@ -25,11 +25,12 @@ fn on_lab_switch(switch: &str, line: &str) -> Value {
 /// One that is not conclusive says nothing of the device, so it is made again.
 fn first_conclusive(mut measure: impl FnMut() -> Value) -> Value {
     let mut last = Value::Null;
-    for _ in 0..4 {
+    for attempt in 1..=4 {
         last = measure();
         if last["conclusive"] == true {
             return last;
         }
+        announce(&format!("measurement {attempt} was not conclusive: {}", last["reason"]));
     }
     panic!("none was conclusive: {last}");
 }

@@ -235,14 +235,22 @@ impl Http {
     }
 }
 
-/// The summary of the first run that is faithful. One that is not says nothing of the device, so it is made again.
+/// Prints a line that shows even when the test passes. The harness captures only the printing macros.
+pub fn announce(line: &str) {
+    let line = format!("{}: {line}\n", std::thread::current().name().unwrap_or("a test"));
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
+}
+
+/// The summary of the first run that is faithful. One that is not says nothing of the device, so it is announced and
+/// made again. `void_rate.rs` limits how often that may be needed.
 pub fn first_faithful(mut run: impl FnMut() -> Value) -> Value {
     let mut advice = Vec::new();
-    for _ in 0..8 {
+    for attempt in 1..=8 {
         let summary = run();
         if summary["faithful"] == true {
             return summary;
         }
+        announce(&format!("run {attempt} was void: {}", summary["advice"]));
         advice.push(summary["advice"].clone());
     }
     panic!("no run was faithful: {advice:?}");
