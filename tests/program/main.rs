@@ -41,4 +41,5 @@ mod stalls;
 mod support;
 mod test_bed;
 mod usage;
+mod void_rate;
 mod watching;
