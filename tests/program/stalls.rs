@@ -1,7 +1,7 @@
 //! What a run does and says when its host holds it up.
 
 use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
@@ -9,11 +9,26 @@ use crate::support::*;
 
 /// A cell every 5 ms, for 2 s.
 const TRAFFIC: &str = "--model cbr --link 1000cps --duration 2s";
+/// Every stall slips, and the pacer sleeps between cells. A pacer that spins gets only its share of a busy core, and its
+/// schedule then runs several times slower than the clock.
+const SLEEPING_PACER: &str = "[pacing]\nmax_lag = '60s'\nspin = '0us'";
 
 fn hold_up(daemon: &Daemon, time: Duration) {
     daemon.signal("STOP");
+    // On a busy host a thread may run on for a while after the signal.
+    let signalled = Instant::now();
+    while !is_stopped(daemon) {
+        assert!(signalled.elapsed() < PATIENCE, "it never stopped");
+        std::thread::sleep(Duration::from_millis(1));
+    }
     std::thread::sleep(time);
     daemon.signal("CONT");
+}
+
+fn is_stopped(daemon: &Daemon) -> bool {
+    let threads = std::fs::read_dir(format!("/proc/{}/task", daemon.child.id())).unwrap();
+    let mut states = threads.filter_map(|thread| std::fs::read_to_string(thread.ok()?.path().join("status")).ok());
+    states.all(|state| state.contains("(stopped)"))
 }
 
 /// The cells and the summary of a run that is stopped for 400 ms soon after its start.
@@ -63,39 +78,101 @@ fn skip_and_repay_keep_to_the_clock() {
     assert!(refused("check --on-stall slp").contains("did you mean slip?"));
 }
 
-#[test]
-fn a_change_the_metrics_and_the_estimates_of_h_are_right_after_slips() {
-    // A stop between a cell's timestamp and its sending is a real delay, which the receiver rightly sees in H.
-    assert!((0..4).any(|_| received_hurst_after_slips().is_some_and(|hurst| hurst < 0.7)));
+/// Stops a run eight times for 60 ms, with `slots_between` slots before, between and after the stops.
+fn hold_up_repeatedly(daemon: &Daemon, http: &Http, slots_between: u64) {
+    let let_it_run = || {
+        let slots = number(&http.status_when(|_| true), "/slots");
+        http.status_when(|status| number(status, "/slots") > slots + slots_between);
+    };
+    for _ in 0..8 {
+        let_it_run();
+        hold_up(daemon, Duration::from_millis(60));
+    }
+    let_it_run();
 }
 
-/// With the gaps of the slips left in, it would be near 1.
-fn received_hurst_after_slips() -> Option<f64> {
-    let config = ConfigFile::new("[pacing]\nmax_lag = '60s'");
+#[test]
+fn a_change_and_the_metrics_are_right_after_slips() {
+    let config = ConfigFile::new(SLEEPING_PACER);
     let mut daemon = Daemon::start(&format!(
-        "run {config} --model poisson --seed 1 --link 50000cps --duration 60s --control 127.0.0.1:0"
+        "run {config} --model poisson --seed 1 --link 5000cps --duration 60s --control 127.0.0.1:0"
     ));
     let http = daemon.http();
     http.status_when(|status| number(status, "/cells_sent") > 0);
     hold_up(&daemon, Duration::from_millis(1500));
     let (_, answer) = http.request("PATCH /v1/streams/main", r#"{"load": 0.4}"#);
     let from_slot = number(&serde_json::from_str(&answer).unwrap(), "/from_slot");
-    // It answers once the change holds, and not when the wall clock says that it should.
+    // The answer comes once the change holds, and not when the wall clock says that it should.
     assert!(number(&http.status_when(|_| true), "/slots") >= from_slot);
-    for _ in 0..8 {
-        std::thread::sleep(Duration::from_millis(300));
-        hold_up(&daemon, Duration::from_millis(60));
-    }
-    http.status_when(|status| number(status, "/slots") > from_slot + 600_000);
+    hold_up_repeatedly(&daemon, &http, 500);
     let metrics = http.get("/metrics");
-    let metric = |name: &str| metrics.lines().find_map(|line| line.strip_prefix(name)?.parse::<f64>().ok()).unwrap();
-    assert!(metric("burstline_slips_total ") >= 9.0 && metric("burstline_slipped_seconds_total ") > 1.9);
+    assert!(metric(&metrics, "slips_total") >= 9.0 && metric(&metrics, "slipped_seconds_total") > 1.9, "{metrics}");
     assert!(http.get("/").contains("Slips"));
+    assert_eq!(real(&daemon.stop(), "/fidelity/queues/0/service"), 0.7);
+}
 
-    let run = daemon.stop();
-    assert_eq!(real(&run, "/fidelity/queues/0/service"), 0.7);
+/// Poisson traffic has an H of 0.5. With the gaps of the slips left in, the estimates would be near 1.
+#[test]
+fn slips_are_in_neither_h_nor_the_delay() {
+    const BIN_SECONDS: f64 = 256.0 / 50_000.0;
+    let config = ConfigFile::new(format!("{SLEEPING_PACER}\n[[change]]\nat = '1s'\nload = 0.4"));
+    let mut daemon = Daemon::start(&format!(
+        "run {config} --model poisson --seed 1 --link 50000cps --slots 650000 --control 127.0.0.1:0"
+    ));
+    let http = daemon.http();
+    http.status_when(|status| number(status, "/slots") > 50_000);
+    hold_up_repeatedly(&daemon, &http, 15_000);
+    let run = daemon.summary();
+    assert!(number(&run, "/slips") >= 8 && run["cells_skipped"] == 0, "{run}");
     assert!(real(&run, "/hurst/estimate") < 0.7 && real(&run, "/received/delay_seconds/p50") < 0.05, "{run}");
-    run["received"]["hurst"]["estimate"].as_f64()
+    // If the host stops the sender between a cell's timestamp and its sending, that one cell is really delayed. The
+    // receiver then counts the cells of as many slots after it in one bin, and may refuse to estimate H from such a
+    // burst. The next test has no such delay, and always needs the estimate.
+    let longest_delay = real(&run, "/received/delay_seconds/max");
+    match run["received"]["hurst"]["estimate"].as_f64() {
+        Some(hurst) => assert!(hurst < 0.7, "{run}"),
+        None => {
+            assert!(longest_delay > BIN_SECONDS, "{run}");
+            announce(&format!("no H as received, after a cell was delayed by {longest_delay} s"));
+        }
+    }
+}
+
+/// The test writes the cells itself. Their slots last a second each and they all arrive within a few, so no delay of
+/// this host is long enough to move a cell to another bin.
+#[test]
+fn a_receiver_cuts_the_slips_out_and_finds_the_h_of_the_schedule() {
+    const SLOTS_BETWEEN_SLIPS: u64 = 15_000;
+    const SLOTS_SLIPPED: u64 = 10_000;
+    /// The smallest usual socket buffer holds this many cells.
+    const CELLS_AT_ONCE: usize = 200;
+    let traffic = "--model poisson --seed 1 --load 0.03 --slots 131072";
+    let mut receiver = Daemon::start("receive 127.0.0.1:0 --duration 100s --control 127.0.0.1:0");
+    let http = receiver.http();
+    let address = receiver.logs("listening on ");
+    let socket = udp_socket("127.0.0.1");
+    let start = in_seconds(0);
+    let mut sent = 0;
+    for cells in scheduled(traffic).chunks(CELLS_AT_ONCE) {
+        for &(slot, _) in cells {
+            let due_seconds = start + slot + slot / SLOTS_BETWEEN_SLIPS * SLOTS_SLIPPED;
+            socket.send_to(&test_cell(sent, slot, due_seconds * 1_000_000_000), &address).unwrap();
+            sent += 1;
+        }
+        http.status_when(|status| status["cells_received"] == sent);
+    }
+    let received = real(&receiver.stop(), "/hurst/estimate");
+    let scheduled = real(&summary(&format!("generate {traffic} --format null --estimate")), "/hurst/estimate");
+    assert!(received < 0.7 && (received - scheduled).abs() < 0.02, "{received}, and {scheduled} as scheduled");
+}
+
+/// A cell on VCI 32 with version 1 of the test payload, by the table in `docs/formats.md`.
+fn test_cell(sequence: u64, slot: u64, due_nanos: u64) -> Vec<u8> {
+    const HEADER: [u8; 5] = [0, 0, 2, 0, 0x7F];
+    let mut payload = vec![0x42, 0x4C, 1, 0, 0, 0, 0, 7];
+    payload.extend([sequence, slot, due_nanos].into_iter().flat_map(u64::to_be_bytes));
+    payload.resize(44, 0);
+    [&HEADER[..], &payload, &crc32fast::hash(&payload).to_be_bytes()].concat()
 }
 
 #[test]
