@@ -1,16 +1,24 @@
-//! Everything that a script can depend on, found by asking the program: one fact a line.
+//! Every flag and config key, and the JSON fields, routes and metrics of one link of cells.
 
-use std::collections::BTreeSet;
 use std::path::Path;
 
 use serde_json::Value;
 
+use super::facts::{self, Facts, fields, metrics};
 use crate::support::*;
 
-pub type Facts = BTreeSet<String>;
-
-const TABLES: [&str; 9] =
-    ["", "[link]", "[[stream]]", "[[change]]", "[output]", "[pacing]", "[generator]", "[control]", "[device]"];
+const TABLES: [&str; 10] = [
+    "",
+    "[link]",
+    "[[stream]]",
+    "[[change]]",
+    "[output]",
+    "[[port]]",
+    "[pacing]",
+    "[generator]",
+    "[control]",
+    "[device]",
+];
 /// The tables that only `predict` takes, each with what must come before it.
 const PREDICT_TABLES: [&str; 4] = ["[[mux]]", "[[mux]]\n[[switch]]", "[[mux]]\n[demux]", "[priority]"];
 /// Commands with a JSON summary. They run in a release's folder.
@@ -30,24 +38,23 @@ const JSON_COMMANDS: [&str; 14] = [
     "check --seed 1 --model farima --ar 0.5 --drive rate --reach 1s",
     "check --seed 1 --model replay --file cells.rle",
 ];
-/// In a live run, whether these are there depends on the host's timing.
-const BY_CHANCE: [&str; 5] = ["/warning", "/hurst_reason", "/loss_bursts", "/fidelity/cause", "/received/warnings"];
+/// The JSON fields of the commands that send nothing.
+pub fn offline(folder: &Path) -> Facts {
+    let mut facts = Facts::new();
+    for line in JSON_COMMANDS {
+        facts.extend(facts::of_command(folder, line));
+    }
+    facts
+}
 
-pub fn all(folder: &Path) -> Facts {
+/// The facts that need no file of a release.
+pub fn common() -> Facts {
     let mut facts = Facts::new();
     flags(&mut facts);
     config_keys(&mut facts);
-    for line in JSON_COMMANDS {
-        let record = last_record(&stdout(burstline(line).arg("--json").current_dir(folder)));
-        fields(&mut facts, &format!("json {line}: "), &record);
-    }
     let mut live = Facts::new();
     services(&mut live);
-    facts.extend(live.into_iter().filter(|fact| {
-        !BY_CHANCE.iter().any(|field| {
-            fact.split_once(field).is_some_and(|(_, rest)| rest.is_empty() || rest.starts_with([' ', '/']))
-        })
-    }));
+    facts.extend(facts::without_chance(live));
     facts
 }
 
@@ -78,36 +85,13 @@ fn config_keys(facts: &mut Facts) {
     }
 }
 
-/// Each field's path, and its type where it has a value.
-fn fields(facts: &mut Facts, path: &str, value: &Value) {
-    let kind = match value {
-        Value::Null => "",
-        Value::Bool(_) => " is a boolean",
-        Value::Number(_) => " is a number",
-        Value::String(_) => " is a string",
-        Value::Array(items) => {
-            for item in items {
-                fields(facts, &format!("{path}/*"), item);
-            }
-            " is a list"
-        }
-        Value::Object(members) => {
-            for (name, member) in members {
-                fields(facts, &format!("{path}/{name}"), member);
-            }
-            " is an object"
-        }
-    };
-    facts.extend([path.to_owned(), format!("{path}{kind}")]);
-}
-
 /// The summaries, routes and metrics of `run` and `receive`.
 fn services(facts: &mut Facts) {
     let mut receiver = Daemon::start("receive 127.0.0.1:0 --duration 60s --control 127.0.0.1:0");
     let receiver_http = receiver.http();
     let target = receiver.logs("listening on ");
-    // No run is that punctual, so there is always advice.
-    let config = ConfigFile::new("[pacing]\nmax_lag = '60s'\nmax_lateness = '1ns'");
+    // No run is that punctual, so there is always advice. The pacers sleep, to leave the cores to other tests.
+    let config = ConfigFile::new("[pacing]\nmax_lag = '60s'\nmax_lateness = '1ns'\nspin = '0us'");
     let run = format!("run {config} --seed 1 --link 50000cps --duration 60s --service 0.5 --buffer 10");
     let _sender = Daemon::start(&format!("{run} --control off --target {target}"));
     let mut looped = Daemon::start(&format!("{run} --control 127.0.0.1:0"));
@@ -116,12 +100,18 @@ fn services(facts: &mut Facts) {
     let has_hurst =
         |status: &Value, stages: &[&str]| stages.iter().all(|stage| status.pointer(stage).unwrap().is_object());
     let status = http.status_when(|status| {
-        has_hurst(status, &["/hurst", "/hurst_scheduled", "/received/hurst"]) && real(status, "/elapsed_seconds") > 3.0
+        has_hurst(status, &["/hurst", "/hurst_scheduled", "/received/hurst"])
+            && real(status, "/elapsed_seconds") > 3.0
+            && status["last_second"]["lateness_seconds"].is_object()
     });
     fields(facts, "json run: ", &status);
     fields(facts, "json receive: ", &receiver_http.status_when(|status| has_hurst(status, &["/hurst"])));
     for (service, http) in [("run", &http), ("receive", &receiver_http)] {
-        metrics(facts, service, &http.get("/metrics"));
+        // Early in a run, one long burst can take an estimate away again.
+        let has_estimates = |text: &String| {
+            ["burstline_hurst_estimate{", "stream_hurst_estimate{"].iter().all(|name| text.contains(name))
+        };
+        metrics(facts, service, &eventually(|| Some(http.get("/metrics")).filter(has_estimates)));
         for route in ["/", "/healthz"] {
             facts.insert(format!("route {service} GET {route} {}", http.request(&format!("GET {route}"), "").0));
         }
@@ -136,16 +126,5 @@ fn services(facts: &mut Facts) {
     ] {
         let (status, answer) = http.request(request, body);
         fields(facts, &format!("route run {request} {status}: "), &serde_json::from_str(&answer).unwrap());
-    }
-}
-
-/// Each metric's type, and the names of its labels.
-fn metrics(facts: &mut Facts, service: &str, text: &str) {
-    for line in text.lines().filter(|line| !line.is_empty() && !line.starts_with("# HELP")) {
-        let fact = line.strip_prefix("# TYPE ").map(String::from).unwrap_or_else(|| {
-            let series = line.rsplit_once(' ').unwrap().0;
-            series.split('"').step_by(2).collect()
-        });
-        facts.insert(format!("metric {service} {fact}"));
     }
 }
