@@ -3,8 +3,6 @@
 use std::io;
 use std::net::IpAddr;
 
-use socket2::{Domain, Socket, Type};
-
 use super::netlink::Netlink;
 use super::{NetError, during};
 use crate::dataplane::wire::Mac;
@@ -30,8 +28,7 @@ impl Interface {
     }
 
     pub fn named(name: &str) -> Result<Self, NetError> {
-        let device = Socket::new(Domain::IPV4, Type::DGRAM, None).and_then(|socket| sys::device(&socket, name));
-        let device = device.map_err(|error| match error.raw_os_error() {
+        let device = sys::device(name).map_err(|error| match error.raw_os_error() {
             Some(libc::ENODEV) => NetError::NoSuchInterface { name: name.to_owned(), known: names() },
             _ => during(format!("look at interface {name}"))(error),
         })?;

@@ -169,13 +169,7 @@ fn ethernet(interface: &Interface) -> io::Result<Socket> {
     let socket = Socket::new(Domain::PACKET, Type::RAW, None)?;
     sys::set_option(&socket, libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, 1)?;
     sys::set_option(&socket, libc::SOL_PACKET, libc::PACKET_AUXDATA, 1)?;
-    let promiscuous = libc::packet_mreq {
-        mr_ifindex: interface.index as _,
-        mr_type: libc::PACKET_MR_PROMISC as _,
-        mr_alen: 0,
-        mr_address: [0; 8],
-    };
-    sys::set_option(&socket, libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, promiscuous)?;
+    sys::set_promiscuous(&socket, interface.index)?;
     prepare(&socket, BUFFER)?;
     socket.bind(&sys::link_address(interface.index, libc::ETH_P_ALL as u16))?;
     Ok(socket)

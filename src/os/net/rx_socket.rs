@@ -14,7 +14,7 @@ use super::netlink::LOOPBACK;
 use super::rx_open::{BUFFER, ENOUGH_BUFFER, Listener, ask_for_packet_info};
 use super::{Interface, NetError, during};
 use crate::dataplane::wire::{Inbound, Mac};
-use crate::os::sys::{self, Datagram, ReceiveBatch};
+use crate::os::sys::{self, Datagram, ReceiveBatch, ReceiveQueue};
 use crate::warning::Warning;
 
 /// How fast a buffer can fill, in bytes a second: OC-12c at one cell a frame, for each of which the kernel
@@ -26,8 +26,6 @@ const LEAST_OVERHEAD: usize = 256;
 const ROUNDS_WITH_GAPS: u32 = 3;
 /// The most frames that the kernel joins into one read.
 const MAX_JOINED: u64 = 128;
-/// The place of the drop count in `SO_MEMINFO`.
-const MEMINFO_DROPS: usize = 8;
 
 pub(crate) struct RxSocket {
     /// One, or several that share a port.
@@ -171,7 +169,8 @@ impl RxSocket {
             if bytes > self.buffer_each / 16 {
                 // It may have been full, and no datagram has come since to say so.
                 filling = true;
-                self.drops_to_report += counted.memory().map_or(0, |(_, drops)| counted.new_drops(drops));
+                self.drops_to_report +=
+                    sys::receive_queue(&counted.socket).map_or(0, |queue| counted.new_drops(queue.drops));
             }
         }
         self.sightings.note(interface, destination, 0);
@@ -229,7 +228,7 @@ impl RxSocket {
         let mut reads = 0;
         for counted in &mut self.sockets {
             // Anything that is waiting came in the meantime, and may be older than those drops.
-            if let Some((0, drops)) = counted.memory() {
+            if let Ok(ReceiveQueue { waiting_bytes: 0, drops }) = sys::receive_queue(&counted.socket) {
                 reads += counted.new_drops(drops);
             }
         }
@@ -251,13 +250,6 @@ impl CountedSocket {
             self.drops = count;
         }
         reads
-    }
-
-    /// The bytes that are waiting, and the kernel's count of drops.
-    fn memory(&self) -> Option<(u32, u32)> {
-        let words =
-            sys::option_words::<{ MEMINFO_DROPS + 1 }>(&self.socket, libc::SOL_SOCKET, libc::SO_MEMINFO).ok()?;
-        Some((words[0], words[MEMINFO_DROPS]))
     }
 }
 

@@ -39,11 +39,9 @@ impl UdpPath {
         let mut source = options.source();
         source.set_port(0);
         let socket = options.socket()?;
-        let (level, name) =
-            if target.is_ipv4() { (libc::SOL_IP, libc::IP_MTU) } else { (libc::SOL_IPV6, libc::IPV6_MTU) };
         // Connecting a UDP socket only looks up the route.
         let connected = socket.bind(&source.into()).and_then(|()| socket.connect(&target.into()));
-        let mtu = connected.and_then(|()| sys::option_words(&socket, level, name)).map(|[mtu]| mtu as usize);
+        let mtu = connected.and_then(|()| sys::path_mtu(&socket, target.is_ipv4()));
 
         source.set_port(source_port);
         let interface = options.interface.as_ref().map(|interface| interface.index);

@@ -1,5 +1,8 @@
 //! Messages of words between the ranks of an MPI job. A send never waits.
 
+use std::mem::ManuallyDrop;
+use std::thread::{self, ThreadId};
+
 use mpi::Threading;
 use mpi::datatype::DynBufferMut;
 use mpi::environment::Universe;
@@ -11,7 +14,11 @@ use mpi::traits::{Communicator, Destination, Equivalence, Source};
 const LARGE: usize = 1024;
 
 /// The job. Unless it is finished, the launcher takes this process's end for a failure, and ends the others.
-pub(crate) struct Job(std::mem::ManuallyDrop<Universe>);
+pub(crate) struct Job {
+    universe: ManuallyDrop<Universe>,
+    /// The thread that started MPI, which is the only one that may end it.
+    main_thread: ThreadId,
+}
 
 /// The only way to call MPI, so calls never overlap.
 pub(crate) struct World {
@@ -29,13 +36,19 @@ impl Job {
     pub fn join() -> Option<(Self, World)> {
         let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)?;
         let world = World { ranks: universe.world(), sending: Vec::new(), spare: Vec::new() };
-        (threading >= Threading::Serialized).then(|| (Self(std::mem::ManuallyDrop::new(universe)), world))
+        let main_thread = thread::current().id();
+        (threading >= Threading::Serialized)
+            .then(|| (Self { universe: ManuallyDrop::new(universe), main_thread }, world))
     }
 
-    /// Every rank must do this, with nothing left to send.
-    pub fn finish(self, world: World) {
+    /// Ends MPI, which every rank must do. MPI allows that only on the thread that joined, and with nothing left to
+    /// send. Otherwise the job stays unfinished.
+    pub fn finish(self, mut world: World) {
+        let may_end = world.is_flushed() && thread::current().id() == self.main_thread;
         drop(world);
-        drop(std::mem::ManuallyDrop::into_inner(self.0));
+        if may_end {
+            drop(ManuallyDrop::into_inner(self.universe));
+        }
     }
 }
 
@@ -57,6 +70,8 @@ impl World {
     }
 
     pub fn send(&mut self, to: usize, tag: i32, words: Vec<u64>) {
+        // Nothing may fail between the start of the request and the push that keeps its words.
+        self.sending.reserve(1);
         // SAFETY: the words are on the heap, and are neither changed nor freed until the request is complete.
         let borrowed = unsafe { std::slice::from_raw_parts(words.as_ptr(), words.len()) };
         let request = self.ranks.process_at_rank(to as i32).immediate_send_with_tag(StaticScope, borrowed, tag);

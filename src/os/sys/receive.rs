@@ -1,8 +1,11 @@
 //! `recvmmsg`, with what the kernel says of each datagram.
 
 use std::io;
+use std::mem::offset_of;
 use std::net::{IpAddr, Ipv6Addr};
 use std::os::fd::{AsFd, AsRawFd};
+
+use libc::c_int;
 
 const MESSAGES: usize = 64;
 /// The largest datagram, or batch of datagrams that the kernel has joined, and one cache line more. At a power of
@@ -93,49 +96,93 @@ impl ReceiveBatch {
             let header = &self.headers[index];
             let bytes = &self.bytes[index * BYTES..][..BYTES.min(header.msg_len as usize)];
             let mut datagram = Datagram { bytes, ..Datagram::default() };
-            let mut header = header.msg_hdr;
-            header.msg_control = self.controls[index].as_ptr().cast_mut().cast();
-            // SAFETY: the kernel filled `msg_controllen` bytes of this buffer with whole control
-            // messages, and the level and type of each say what it holds.
-            unsafe {
-                let mut message = libc::CMSG_FIRSTHDR(&header);
-                while !message.is_null() {
-                    let data = libc::CMSG_DATA(message);
-                    match ((*message).cmsg_level, (*message).cmsg_type) {
-                        (libc::SOL_UDP, libc::UDP_GRO) => {
-                            datagram.segment =
-                                Some(data.cast::<u32>().read_unaligned() as usize).filter(|&size| size > 0);
-                        }
-                        (libc::SOL_SOCKET, libc::SO_RXQ_OVFL) => datagram.drops = data.cast::<u32>().read_unaligned(),
-                        (libc::SOL_SOCKET, libc::SCM_TIMESTAMPNS) => {
-                            let time = data.cast::<libc::timespec>().read_unaligned();
-                            datagram.timestamp = Some(time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64);
-                        }
-                        (libc::SOL_IP, libc::IP_PKTINFO) => {
-                            let info = data.cast::<libc::in_pktinfo>().read_unaligned();
-                            datagram.interface = info.ipi_ifindex as _;
-                            datagram.destination = Some(info.ipi_addr.s_addr.to_ne_bytes().into());
-                        }
-                        (libc::SOL_IPV6, libc::IPV6_PKTINFO) => {
-                            let info = data.cast::<libc::in6_pktinfo>().read_unaligned();
-                            datagram.interface = info.ipi6_ifindex as _;
-                            datagram.destination = Some(Ipv6Addr::from(info.ipi6_addr.s6_addr).to_canonical());
-                        }
-                        (libc::SOL_IP, libc::IP_TOS) => datagram.traffic_class = Some(data.read()),
-                        (libc::SOL_IPV6, libc::IPV6_TCLASS) => {
-                            datagram.traffic_class = Some(data.cast::<u32>().read_unaligned() as u8);
-                            datagram.is_ipv6 = true;
-                        }
-                        (libc::SOL_PACKET, libc::PACKET_AUXDATA) => {
-                            let status = data.cast::<libc::tpacket_auxdata>().read_unaligned().tp_status;
-                            datagram.was_tagged = status & libc::TP_STATUS_VLAN_VALID != 0;
-                        }
-                        _ => {}
-                    }
-                    message = libc::CMSG_NXTHDR(&header, message);
-                }
-            }
+            let control: &[u8] = bytemuck::cast_slice(&self.controls[index]);
+            let filled: usize = header.msg_hdr.msg_controllen as _;
+            datagram.read_control(&control[..filled.min(control.len())]);
             datagram
         })
+    }
+}
+
+impl Datagram<'_> {
+    /// Takes in the control messages. The kernel cuts the last one short if the buffer is full.
+    #[inline]
+    fn read_control(&mut self, mut control: &[u8]) {
+        // The kernel's `cmsghdr` is a length, which counts the header too, and then a level and a type.
+        const LEVEL: usize = size_of::<usize>();
+        const HEADER: usize = LEVEL + size_of::<[c_int; 2]>();
+        while let Some(length) = field::<usize>(control, 0)
+            && let Some([level, kind]) = field::<[c_int; 2]>(control, LEVEL)
+            && let Some(data) = control.get(HEADER..length)
+        {
+            self.read_message(level, kind, data);
+            control = control.get(length.next_multiple_of(size_of::<usize>())..).unwrap_or_default();
+        }
+    }
+
+    /// `None` if the message is too short for its type.
+    #[inline]
+    fn read_message(&mut self, level: c_int, kind: c_int, data: &[u8]) -> Option<()> {
+        match (level, kind) {
+            (libc::SOL_UDP, libc::UDP_GRO) => {
+                self.segment = Some(field::<u32>(data, 0)? as usize).filter(|&size| size > 0);
+            }
+            (libc::SOL_SOCKET, libc::SO_RXQ_OVFL) => self.drops = field(data, 0)?,
+            (libc::SOL_SOCKET, libc::SCM_TIMESTAMPNS) => {
+                let seconds: libc::time_t = field(data, offset_of!(libc::timespec, tv_sec))?;
+                let nanos: libc::c_long = field(data, offset_of!(libc::timespec, tv_nsec))?;
+                self.timestamp = Some(seconds as u64 * 1_000_000_000 + nanos as u64);
+            }
+            (libc::SOL_IP, libc::IP_PKTINFO) => {
+                self.interface = field(data, offset_of!(libc::in_pktinfo, ipi_ifindex))?;
+                self.destination = Some(field::<[u8; 4]>(data, offset_of!(libc::in_pktinfo, ipi_addr))?.into());
+            }
+            (libc::SOL_IPV6, libc::IPV6_PKTINFO) => {
+                self.interface = field(data, offset_of!(libc::in6_pktinfo, ipi6_ifindex))?;
+                let octets: [u8; 16] = field(data, offset_of!(libc::in6_pktinfo, ipi6_addr))?;
+                self.destination = Some(Ipv6Addr::from(octets).to_canonical());
+            }
+            (libc::SOL_IP, libc::IP_TOS) => self.traffic_class = Some(field(data, 0)?),
+            (libc::SOL_IPV6, libc::IPV6_TCLASS) => {
+                self.traffic_class = Some(field::<u32>(data, 0)? as u8);
+                self.is_ipv6 = true;
+            }
+            (libc::SOL_PACKET, libc::PACKET_AUXDATA) => {
+                let status: u32 = field(data, offset_of!(libc::tpacket_auxdata, tp_status))?;
+                self.was_tagged = status & libc::TP_STATUS_VLAN_VALID != 0;
+            }
+            _ => {}
+        }
+        Some(())
+    }
+}
+
+/// The value at `offset`, if `bytes` holds all of it.
+#[inline]
+fn field<T: bytemuck::Pod>(bytes: &[u8], offset: usize) -> Option<T> {
+    bytes.get(offset..offset + size_of::<T>()).map(bytemuck::pod_read_unaligned)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn message(level: c_int, kind: c_int, data: &[u8]) -> Vec<u8> {
+        let length = size_of::<libc::cmsghdr>() + data.len();
+        let mut bytes = [&length.to_ne_bytes()[..], &level.to_ne_bytes(), &kind.to_ne_bytes(), data].concat();
+        bytes.resize(length.next_multiple_of(size_of::<usize>()), 0);
+        bytes
+    }
+
+    #[test]
+    fn a_control_message_that_was_cut_short_is_left_out() {
+        let control = [
+            message(libc::SOL_IP, libc::IP_TOS, &[184]),
+            message(libc::SOL_SOCKET, libc::SO_RXQ_OVFL, &7u32.to_ne_bytes()),
+            message(libc::SOL_SOCKET, libc::SCM_TIMESTAMPNS, &[1; 4]),
+        ];
+        let mut datagram = Datagram::default();
+        datagram.read_control(&control.concat());
+        assert_eq!((datagram.traffic_class, datagram.drops, datagram.timestamp), (Some(184), 7, None));
     }
 }

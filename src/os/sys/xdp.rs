@@ -7,7 +7,8 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use socket2::{Domain, Socket, Type};
 
-use super::{checked, option_words, set_option};
+use super::checked;
+use super::option::{get_structure, set_option, set_structure};
 
 /// Frames that may be with the kernel at once. Ring entry n always names chunk n.
 const FRAMES: u32 = 512;
@@ -33,23 +34,22 @@ impl XdpSocket {
     pub fn new() -> io::Result<Self> {
         let socket = Socket::new(Domain::from(libc::AF_XDP), Type::RAW, None)?;
         let chunks = Mapping::new(FRAMES as usize * Self::CHUNK, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0)?;
-        // `xdp_umem_reg` as words: address, length, chunk size and no headroom, and no flags.
-        let chunk_size = u64::from_ne_bytes(std::array::from_fn(|byte| {
-            [(Self::CHUNK as u32).to_ne_bytes(), [0; 4]].as_flattened()[byte]
-        }));
-        set_option(
-            &socket,
-            libc::SOL_XDP,
-            libc::XDP_UMEM_REG,
-            [chunks.start as u64, chunks.length as u64, chunk_size, 0],
-        )?;
+        let region = Umem {
+            address: chunks.start as u64,
+            length: chunks.length as u64,
+            chunk_size: Self::CHUNK as u32,
+            headroom: 0,
+            flags: 0,
+            metadata_length: 0,
+        };
+        // SAFETY: the region is a mapping that nothing else uses, and whose pages the kernel pins while it needs them.
+        unsafe { set_structure(&socket, libc::SOL_XDP, libc::XDP_UMEM_REG, &region) }?;
         // The kernel wants a fill ring even though nothing is received.
         for ring in [libc::XDP_UMEM_FILL_RING, libc::XDP_UMEM_COMPLETION_RING, libc::XDP_TX_RING] {
-            set_option(&socket, libc::SOL_XDP, ring, FRAMES)?;
+            set_option(&socket, libc::SOL_XDP, ring, FRAMES.cast_signed())?;
         }
         // SAFETY: the option is an `xdp_mmap_offsets`, which is all integers.
-        let offsets: libc::xdp_mmap_offsets =
-            unsafe { std::mem::transmute(option_words::<32>(&socket, libc::SOL_XDP, libc::XDP_MMAP_OFFSETS)?) };
+        let offsets: libc::xdp_mmap_offsets = unsafe { get_structure(&socket, libc::SOL_XDP, libc::XDP_MMAP_OFFSETS) }?;
         Ok(Self {
             transmit: Ring::new(&socket, offsets.tx, size_of::<libc::xdp_desc>(), libc::XDP_PGOFF_TX_RING as _)?,
             completed: Ring::new(&socket, offsets.cr, size_of::<u64>(), libc::XDP_UMEM_PGOFF_COMPLETION_RING as _)?,
@@ -71,7 +71,8 @@ impl XdpSocket {
         };
         // SAFETY: it is a `sockaddr_xdp` with its family set.
         self.socket.bind(&unsafe { super::device::socket_address(address) })?;
-        let [options] = option_words(&self.socket, libc::SOL_XDP, libc::XDP_OPTIONS)?;
+        // SAFETY: the option is one word of flags.
+        let options: u32 = unsafe { get_structure(&self.socket, libc::SOL_XDP, libc::XDP_OPTIONS) }?;
         Ok(options & libc::XDP_OPTIONS_ZEROCOPY != 0)
     }
 
@@ -109,6 +110,17 @@ impl XdpSocket {
     pub fn kick(&self) -> io::Result<()> {
         self.socket.send_with_flags(&[], libc::MSG_DONTWAIT).map(drop)
     }
+}
+
+/// `xdp_umem_reg`, whose fields in libc differ from one target to another.
+#[repr(C)]
+struct Umem {
+    address: u64,
+    length: u64,
+    chunk_size: u32,
+    headroom: u32,
+    flags: u32,
+    metadata_length: u32,
 }
 
 struct Ring {
