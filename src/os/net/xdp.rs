@@ -1,4 +1,8 @@
 //! Ethernet frames through AF_XDP: zero-copy where the driver has it, and else in copy mode.
+//!
+//! A frame that is published on the ring cannot be taken back, and leaves when the interface next can send. So each
+//! send first kicks the ring as it is. If the kernel refuses that kick, the new frames fail without being published.
+//! A published frame counts as sent, unless the kernel says that it dropped the whole batch.
 
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
@@ -22,7 +26,7 @@ pub(crate) struct XdpTransport {
 }
 
 impl XdpTransport {
-    pub const MAX_FRAME: usize = XdpSocket::CHUNK;
+    pub const MAX_FRAME: usize = XdpSocket::MAX_FRAME;
 
     /// Whether this process may use AF_XDP. It takes no queue, which could disturb a run that has it.
     pub fn probe(interface: &Interface) -> Result<(), NetError> {
@@ -59,32 +63,86 @@ impl XdpTransport {
 
 impl Transport for XdpTransport {
     fn send(&mut self, frames: &Frames, status: &SendStatus) -> SendResult {
-        let queued = self.socket.submit(frames.iter());
-        let mut dropped = 0;
-        for kick in 0..KICKS {
-            let Err(error) = self.socket.kick() else { break };
-            match error.raw_os_error() {
-                Some(libc::EAGAIN) if kick == KICKS - 1 => status.stranded.store(true, Relaxed),
-                Some(libc::EAGAIN) => {}
-                Some(libc::EBUSY) => dropped += 1,
-                _ if kick > 0 => break,
-                _ => {
-                    self.socket.withdraw(queued);
-                    status.fail(&error);
-                    return SendResult { sent: 0, failed: frames.len() };
-                }
-            }
-        }
-        if dropped > 0 && dropped >= queued {
-            status.fail(&io::Error::from_raw_os_error(libc::ENOBUFS));
-            return SendResult { sent: 0, failed: queued };
-        }
-        if dropped > 0 {
-            // The kernel does not say which, and the others have left with their sequence numbers.
-            status.bounce.store(libc::ENOBUFS, Relaxed);
-        }
-        SendResult { sent: queued, failed: 0 }
+        send(self, frames, status)
     }
+}
+
+/// The kernel's side of a send, which the tests simulate.
+trait TxQueue {
+    fn is_zero_copy(&self) -> bool;
+    fn publish(&mut self, frames: &Frames) -> usize;
+    fn kick(&mut self) -> io::Result<()>;
+}
+
+impl TxQueue for XdpTransport {
+    fn is_zero_copy(&self) -> bool {
+        self.zero_copy
+    }
+
+    fn publish(&mut self, frames: &Frames) -> usize {
+        self.socket.publish(frames.iter())
+    }
+
+    fn kick(&mut self) -> io::Result<()> {
+        self.socket.kick()
+    }
+}
+
+/// What came of kicking the ring.
+struct Flush {
+    /// The frames that the driver dropped. The kernel does not say which.
+    dropped: usize,
+    /// Why frames may be left in the ring. `EAGAIN` means that the driver has no room.
+    stopped_by: Option<i32>,
+}
+
+#[inline]
+fn send(queue: &mut impl TxQueue, frames: &Frames, status: &SendStatus) -> SendResult {
+    let earlier = flush(queue);
+    if earlier.dropped > 0 {
+        status.bounce.store(libc::ENOBUFS, Relaxed);
+    }
+    match earlier.stopped_by {
+        None => {}
+        Some(libc::EAGAIN) => return SendResult { sent: 0, failed: 0 },
+        Some(errno) => {
+            status.fail(&io::Error::from_raw_os_error(errno));
+            return SendResult { sent: 0, failed: frames.len() };
+        }
+    }
+
+    let published = queue.publish(frames);
+    let Flush { dropped, stopped_by } = flush(queue);
+    if dropped > 0 && dropped >= published {
+        status.fail(&io::Error::from_raw_os_error(libc::ENOBUFS));
+        return SendResult { sent: 0, failed: published };
+    }
+    if dropped > 0 {
+        // The other frames have left with their sequence numbers, so none of those numbers may be used again.
+        status.bounce.store(libc::ENOBUFS, Relaxed);
+    }
+    match stopped_by {
+        None => {}
+        Some(libc::EAGAIN) => status.stranded.store(true, Relaxed),
+        // The interface failed between the two flushes. The batch leaves if it recovers, and the user is warned.
+        Some(errno) => status.bounce.store(errno, Relaxed),
+    }
+    SendResult { sent: published, failed: 0 }
+}
+
+#[inline]
+fn flush(queue: &mut impl TxQueue) -> Flush {
+    let mut dropped = 0;
+    for _ in 0..KICKS {
+        let Err(error) = queue.kick() else { return Flush { dropped, stopped_by: None } };
+        match error.raw_os_error().unwrap_or(libc::EIO) {
+            // In zero-copy mode a kick only wakes the driver, so its error says nothing of any frame.
+            libc::EBUSY if !queue.is_zero_copy() => dropped += 1,
+            libc::EAGAIN | libc::EBUSY => {}
+            errno => return Flush { dropped, stopped_by: Some(errno) },
+        }
+    }
+    Flush { dropped, stopped_by: Some(libc::EAGAIN) }
 }
 
 fn explain(interface: &Interface, queue: u32) -> impl FnOnce(io::Error) -> NetError {
@@ -93,5 +151,103 @@ fn explain(interface: &Interface, queue: u32) -> impl FnOnce(io::Error) -> NetEr
         Some(libc::EINVAL) => NetError::NoSuchQueue { action },
         Some(libc::ENOBUFS) => NetError::NeedsLockedMemory { action },
         _ => needs_capability(action)(cause),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::VecDeque;
+
+    use super::*;
+    use crate::dataplane::wire::{Framing, Header, Layout, Payload};
+    use crate::warning::Warning;
+
+    /// A kernel whose kicks give the errors of a script, where 0 is success. The last entry repeats.
+    #[derive(Default)]
+    struct Kernel {
+        zero_copy: bool,
+        script: VecDeque<i32>,
+        in_ring: usize,
+        on_wire: usize,
+    }
+
+    impl TxQueue for Kernel {
+        fn is_zero_copy(&self) -> bool {
+            self.zero_copy
+        }
+
+        fn publish(&mut self, frames: &Frames) -> usize {
+            self.in_ring += frames.len();
+            frames.len()
+        }
+
+        fn kick(&mut self) -> io::Result<()> {
+            let errno = if self.script.len() > 1 { self.script.pop_front().unwrap() } else { self.script[0] };
+            match errno {
+                0 => self.on_wire += std::mem::take(&mut self.in_ring),
+                libc::EBUSY if !self.zero_copy => self.in_ring -= 1,
+                _ => {}
+            }
+            if errno == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(errno)) }
+        }
+    }
+
+    impl Kernel {
+        /// Offers three frames, and returns how many were sent and how many failed.
+        fn offer(&mut self, script: &[i32], status: &SendStatus) -> (usize, usize) {
+            let layout = Layout::new(Vec::new(), Framing::Cell, [Header { vpi: 0, vci: 32, clp: false }].into_iter());
+            let mut frames = Frames::default();
+            for _ in 0..3 {
+                layout.emit(0, [Payload::default()].into_iter(), &mut frames);
+            }
+            self.script = script.iter().copied().collect();
+            let SendResult { sent, failed } = send(self, &frames, status);
+            (sent, failed)
+        }
+    }
+
+    #[test]
+    fn frames_that_fail_while_the_interface_is_down_never_leave() {
+        let mut kernel = Kernel::default();
+        let status = SendStatus::default();
+        assert_eq!(kernel.offer(&[libc::ENETDOWN], &status), (0, 3));
+        assert_eq!(kernel.offer(&[0], &status), (3, 0));
+        assert_eq!((kernel.on_wire, status.errno(), status.warnings()), (3, libc::ENETDOWN, vec![]));
+    }
+
+    #[test]
+    fn a_batch_that_is_caught_in_the_ring_counts_as_sent_and_leaves_once() {
+        let mut kernel = Kernel::default();
+        let status = SendStatus::default();
+        assert_eq!(kernel.offer(&[0, libc::ENETDOWN], &status), (3, 0));
+        assert_eq!(status.warnings(), [Warning::Undelivered { errno: libc::ENETDOWN }]);
+        assert_eq!(kernel.offer(&[libc::ENETDOWN], &status), (0, 3));
+        assert_eq!(kernel.offer(&[0], &status), (3, 0));
+        assert_eq!((kernel.on_wire, kernel.in_ring), (6, 0));
+    }
+
+    #[test]
+    fn frames_wait_in_the_pacer_while_the_driver_has_no_room() {
+        let mut kernel = Kernel::default();
+        let status = SendStatus::default();
+        assert_eq!(kernel.offer(&[0, libc::EAGAIN], &status), (3, 0));
+        assert_eq!(kernel.offer(&[libc::EAGAIN], &status), (0, 0));
+        assert_eq!((kernel.in_ring, status.warnings()), (3, vec![Warning::XdpRingFull]));
+    }
+
+    #[test]
+    fn a_batch_fails_only_if_the_driver_dropped_all_of_it() {
+        use libc::{EAGAIN, EBUSY};
+        let status = SendStatus::default();
+        let all_dropped = [0, EBUSY, EBUSY, EBUSY, 0];
+        assert_eq!(Kernel::default().offer(&all_dropped, &status), (0, 3));
+        assert_eq!(Kernel { zero_copy: true, ..Kernel::default() }.offer(&all_dropped, &status), (3, 0));
+        assert_eq!(status.warnings(), []);
+
+        // The drops of an earlier batch are not held against the next.
+        let mut kernel = Kernel::default();
+        assert_eq!(kernel.offer(&[0, EAGAIN], &status), (3, 0));
+        assert_eq!(kernel.offer(&[EBUSY, EBUSY, EBUSY, 0], &status), (3, 0));
+        assert!(kernel.on_wire == 3 && status.warnings().contains(&Warning::Undelivered { errno: libc::ENOBUFS }));
     }
 }

@@ -13,6 +13,7 @@ mod receive;
 pub(super) mod scheduler;
 mod send;
 mod xdp;
+mod xdp_rings;
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
