@@ -1,8 +1,8 @@
 //! Every key of the config, by table, and the advice for a key that is none of them.
 
 use super::packets::{PacketSettings, Ranges};
+use super::transport::TransportConfig;
 use crate::config::setting::{ConfigError, Origin, Table, blame_conflict, nearest};
-use crate::os::transport::TransportConfig;
 use crate::traffic::model::{Kind, Replay};
 
 /// A table's heading and its keys.

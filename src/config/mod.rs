@@ -24,6 +24,7 @@ mod test_traffic;
 #[cfg(test)]
 mod tests;
 mod traffic;
+mod transport;
 
 use std::fs::File;
 use std::io::Read;

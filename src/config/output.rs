@@ -7,12 +7,12 @@ use serde::Serialize;
 
 use super::keys;
 use super::packets::Ranges;
+use super::transport::TransportConfig;
 use crate::config::setting::values::{endpoint, interface, listen_on, span, span_or_seconds, truth, whole, word};
 use crate::config::setting::{ConfigError, Origin, Table};
 use crate::dataplane::pacer::MAX_CELLS_PER_FRAME;
 use crate::dataplane::wire::{Framing, Pseudowire};
 use crate::os::net::{Endpoint, Flooded, ListenOn, validate_target};
-use crate::os::transport::TransportConfig;
 use crate::schedule::{LinkKind, Span};
 
 /// The schedule must be known a whole window ahead, and the look-ahead is a few times this.

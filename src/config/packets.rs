@@ -2,13 +2,13 @@
 
 use serde::Serialize;
 
+use super::transport::TransportConfig;
 use crate::config::setting::packet_values::{addresses, dscp, ports};
 use crate::config::setting::values::{truth, whole};
 use crate::config::setting::{ConfigError, Expected, Origin, Table, blame};
 use crate::dataplane::wire::{AddressRange, Envelope, Flows, PacketStream, PortRange, ShortPayload};
 use crate::humanize::count;
 use crate::os::net::public_address_in;
-use crate::os::transport::TransportConfig;
 use crate::schedule::SizePattern;
 
 /// The value of `size` that keeps the sizes of a replay's file.

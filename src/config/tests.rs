@@ -43,7 +43,7 @@ fn every_model_and_transport_is_in_the_manual_and_the_help() {
     let manual = include_str!("../../docs/config.md");
     let flags = OutputFlags::augment_args(Line::command());
     let models: Vec<_> = crate::traffic::model::Kind::ALL.iter().map(|(name, _)| *name).collect();
-    for (flag, names) in [("model", models), ("transport", crate::os::transport::TransportConfig::names())] {
+    for (flag, names) in [("model", models), ("transport", transport::TransportConfig::names())] {
         let help = flags.get_arguments().find(|found| found.get_id() == flag).unwrap().get_help().unwrap().to_string();
         for name in names {
             assert!(help.contains(name), "the help of --{flag} lacks {name}");

@@ -1,12 +1,10 @@
-//! The ways that frames can leave the host: for each, its keys under `[output]` and how it is opened.
+//! The transports that frames leave the host by: for each, its settings and how it is opened.
 //!
-//! A transport is one file that implements the two traits in `interface.rs`, and one line in `registry.rs`.
+//! A transport is a file here that implements [`TransportSettings`], and a file in `config/transport` that reads its keys.
 
 mod interface;
-mod raw;
-mod registry;
-mod udp;
-mod xdp;
+pub(crate) mod raw;
+pub(crate) mod udp;
+pub(crate) mod xdp;
 
-pub(crate) use interface::{OpenRequest, Purpose};
-pub(crate) use registry::TransportConfig;
+pub(crate) use interface::{Configurable, OpenRequest, Purpose, TransportSettings};

@@ -5,11 +5,10 @@ use std::ops::{Deref, DerefMut};
 
 use serde::Serialize;
 
-use super::interface::{Configurable, TransportSettings};
-use super::udp::Udp;
 use crate::config::setting::values::word;
 use crate::config::setting::{ConfigError, Table};
 use crate::os::net::Endpoint;
+use crate::os::transport::{Configurable, TransportSettings, raw, udp, xdp};
 
 /// A transport without its settings.
 #[derive(Clone, Copy)]
@@ -51,9 +50,9 @@ macro_rules! register_transports {
 }
 
 register_transports! {
-    Udp(Udp) = "udp",
-    Raw(super::raw::Raw) = "raw",
-    Xdp(super::xdp::Xdp) = "xdp",
+    Udp(udp::Udp) = "udp",
+    Raw(raw::Raw) = "raw",
+    Xdp(xdp::Xdp) = "xdp",
 }
 
 impl TransportConfig {
@@ -83,7 +82,11 @@ impl TransportConfig {
 
     /// UDP to `target`, or to a receiver of the run's own. It is segmented only if these settings would be.
     pub fn on_loopback(&self, target: Option<SocketAddr>) -> Result<Self, ConfigError> {
-        let segmentation = matches!(self, Self::Udp(Udp { segmentation: true, .. }));
-        Ok(Self::Udp(Udp { target: target.map(Endpoint::from), segmentation, ..Udp::read(&Table::default())? }))
+        let segmentation = matches!(self, Self::Udp(udp::Udp { segmentation: true, .. }));
+        Ok(Self::Udp(udp::Udp {
+            target: target.map(Endpoint::from),
+            segmentation,
+            ..udp::Udp::read(&Table::default())?
+        }))
     }
 }
