@@ -150,8 +150,8 @@ impl RemoteReceiver {
         let allow_public = table.read("allow_public_target", truth)?.unwrap_or(false);
         let guarded = |text: &str| {
             let address = endpoint(text.trim_start_matches("http://").trim_end_matches('/'))?;
-            let objection = address.literal().and_then(|literal| validate_target(literal, allow_public));
-            objection.map_or(Ok(address), |expected| Err(expected.into()))
+            address.literal().map_or(Ok(()), |literal| validate_target(literal, allow_public))?;
+            Ok(address)
         };
         let Some(address) = table.read("remote_receiver", guarded)? else {
             return keys::refuse(table, &["remote_token_file"], "it needs a remote_receiver").map(|()| None);

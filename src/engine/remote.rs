@@ -65,7 +65,7 @@ impl Connection {
     /// It sends nothing.
     pub fn new(remote: &RemoteReceiver) -> Result<Self, PortError> {
         let address = remote.address.resolve(None, None)?;
-        if let Some(expected) = validate_target(address, remote.allow_public) {
+        if let Err(expected) = validate_target(address, remote.allow_public) {
             return Err(NetError::ForbiddenTarget { name: remote.address.to_string(), address, expected }.into());
         }
         Ok(Self { address, token: remote.token_file.as_deref().map(config::read_token).transpose()? })

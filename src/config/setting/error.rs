@@ -4,6 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use crate::files::input::InputError;
+use crate::os::net::InvalidTarget;
 use crate::traffic::model::Conflict;
 
 /// A `setting` is a key and its value as the user gave them, with the file and line or as a flag. A `place` is that,
@@ -57,6 +58,12 @@ impl From<Conflict> for ConfigError {
 impl From<&str> for Expected {
     fn from(words: &str) -> Self {
         Self(words.to_owned())
+    }
+}
+
+impl From<InvalidTarget> for Expected {
+    fn from(reason: InvalidTarget) -> Self {
+        Self(reason.to_string())
     }
 }
 

@@ -1,14 +1,16 @@
 //! The list of transports, and what follows from it.
 
 use std::net::SocketAddr;
-use std::ops::{Deref, DerefMut};
+use std::ops::Deref;
 
 use serde::Serialize;
 
+use super::configurable::Configurable;
 use crate::config::setting::values::word;
 use crate::config::setting::{ConfigError, Table};
 use crate::os::net::Endpoint;
-use crate::os::transport::{Configurable, TransportSettings, raw, udp, xdp};
+use crate::os::transport::udp::Udp;
+use crate::os::transport::{self, TransportSettings};
 
 /// A transport without its settings.
 #[derive(Clone, Copy)]
@@ -36,9 +38,10 @@ macro_rules! register_transports {
             }
         }
 
-        impl DerefMut for TransportConfig {
-            fn deref_mut(&mut self) -> &mut Self::Target {
-                match self { $(Self::$variant(settings) => settings,)* }
+        impl TransportConfig {
+            /// Takes the table of the port's next stream, which may have a `target` of its own.
+            pub fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
+                match self { $(Self::$variant(settings) => settings.read_stream(stream),)* }
             }
         }
 
@@ -50,9 +53,9 @@ macro_rules! register_transports {
 }
 
 register_transports! {
-    Udp(udp::Udp) = "udp",
-    Raw(raw::Raw) = "raw",
-    Xdp(xdp::Xdp) = "xdp",
+    Udp(transport::udp::Udp) = "udp",
+    Raw(transport::raw::Raw) = "raw",
+    Xdp(transport::xdp::Xdp) = "xdp",
 }
 
 impl TransportConfig {
@@ -82,11 +85,7 @@ impl TransportConfig {
 
     /// UDP to `target`, or to a receiver of the run's own. It is segmented only if these settings would be.
     pub fn on_loopback(&self, target: Option<SocketAddr>) -> Result<Self, ConfigError> {
-        let segmentation = matches!(self, Self::Udp(udp::Udp { segmentation: true, .. }));
-        Ok(Self::Udp(udp::Udp {
-            target: target.map(Endpoint::from),
-            segmentation,
-            ..udp::Udp::read(&Table::default())?
-        }))
+        let segmentation = matches!(self, Self::Udp(Udp { segmentation: true, .. }));
+        Ok(Self::Udp(Udp { target: target.map(Endpoint::from), segmentation, ..Udp::read(&Table::default())? }))
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 
 use super::guard::is_public;
-use super::{Interface, NetError};
+use super::{Interface, InvalidTarget, NetError};
 
 /// The scopes of IPv6 multicast that end at this host, and at the link.
 const HOST_SCOPE: u16 = 1;
@@ -81,26 +81,18 @@ impl Endpoint {
     }
 }
 
-/// What a target must be, in place of a broadcast address.
-pub(super) const NOT_BROADCAST: &str = "one host or a multicast group, and this is a broadcast address. The kernel \
-                                        would give every cell back to this host, whatever the switch did";
-
-/// Why `address` may not be a target, as what a target must be.
-pub(crate) fn validate_target(address: SocketAddr, allow_public: bool) -> Option<&'static str> {
+pub(crate) fn validate_target(address: SocketAddr, allow_public: bool) -> Result<(), InvalidTarget> {
     let host = address.ip().to_canonical();
     if address.port() == 0 || host.is_unspecified() {
-        Some("the address of a host, and a port above 0")
+        Err(InvalidTarget::Unspecified)
     } else if matches!(host, IpAddr::V4(host) if host.is_broadcast()) {
-        Some(NOT_BROADCAST)
+        Err(InvalidTarget::Broadcast)
     } else if multicast_scope(host).is_some_and(|scope| scope <= HOST_SCOPE) {
-        Some("a group that reaches the link, such as ff12::1, and this one never leaves the host")
+        Err(InvalidTarget::HostLocalGroup)
     } else if is_public(host) && !allow_public {
-        Some(
-            "a private address, and this one is publicly routed. If the whole path is yours to flood, set \
-             allow_public_target = true under [output], or in its [[port]]",
-        )
+        Err(InvalidTarget::Public)
     } else {
-        None
+        Ok(())
     }
 }
 
@@ -170,19 +162,23 @@ mod tests {
 
     #[test]
     fn a_zone_or_a_mapping_does_not_get_an_address_past_the_guard() {
-        let objection = |text, allow| validate_target(Endpoint::parse(text).unwrap().literal().unwrap(), allow);
-        assert!(objection("[2600::1%lo]:9", false).unwrap().contains("publicly routed"));
+        let validate = |text, allow| validate_target(Endpoint::parse(text).unwrap().literal().unwrap(), allow);
+        assert_eq!(validate("[2600::1%lo]:9", false), Err(InvalidTarget::Public));
         for text in ["255.255.255.255:9", "[::ffff:255.255.255.255]:9"] {
-            assert_eq!(objection(text, true), Some(NOT_BROADCAST));
+            assert_eq!(validate(text, true), Err(InvalidTarget::Broadcast));
         }
-        assert!(objection("[ff01::1%lo]:9", true).is_some() && objection("[::ffff:0.0.0.0]:9", true).is_some());
+        assert_eq!(validate("[ff01::1%lo]:9", true), Err(InvalidTarget::HostLocalGroup));
+        assert_eq!(validate("[::ffff:0.0.0.0]:9", true), Err(InvalidTarget::Unspecified));
     }
 
     #[test]
-    fn a_public_target_needs_leave_and_a_wildcard_is_none() {
-        let objection = |text: &str, allow| validate_target(text.parse().unwrap(), allow);
-        assert!(objection("11.0.0.1:5300", false).unwrap().contains("allow_public_target"));
-        assert_eq!((objection("11.0.0.1:5300", true), objection("10.0.0.1:5300", false)), (None, None));
-        assert!(objection("0.0.0.0:5300", true).is_some() && objection("127.0.0.1:0", true).is_some());
+    fn a_public_target_must_be_allowed_and_a_wildcard_never_is() {
+        let validate = |text: &str, allow| validate_target(text.parse().unwrap(), allow);
+        assert_eq!(validate("11.0.0.1:5300", false), Err(InvalidTarget::Public));
+        assert_eq!([validate("11.0.0.1:5300", true), validate("10.0.0.1:5300", false)], [Ok(()); 2]);
+        assert_eq!(
+            [validate("0.0.0.0:5300", true), validate("127.0.0.1:0", true)],
+            [Err(InvalidTarget::Unspecified); 2]
+        );
     }
 }

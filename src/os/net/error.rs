@@ -37,7 +37,7 @@ pub(crate) enum NetError {
     #[error("the targets {first} and {second} are reached by different interfaces: give each a [[port]] of its own")]
     TargetsOnTwoInterfaces { first: SocketAddr, second: SocketAddr },
     #[error("{name} is {address}: target must be {expected}")]
-    ForbiddenTarget { name: String, address: SocketAddr, expected: &'static str },
+    ForbiddenTarget { name: String, address: SocketAddr, expected: InvalidTarget },
     #[error("with no target, traffic stays on loopback: name a target, or leave out interface and receive")]
     NoTarget,
     #[error(
@@ -70,6 +70,25 @@ pub(crate) enum NetError {
          address in its subnet, or give its MAC address as the target"
     )]
     NoNeighbour { address: IpAddr, interface: String },
+}
+
+/// Why an address may not be a target. Each is displayed as what a target must be, in words that follow "must be".
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum InvalidTarget {
+    #[error("the address of a host, and a port above 0")]
+    Unspecified,
+    #[error(
+        "one host or a multicast group, and this is a broadcast address. The kernel would give every cell back to \
+         this host, whatever the switch did"
+    )]
+    Broadcast,
+    #[error("a group that reaches the link, such as ff12::1, and this one never leaves the host")]
+    HostLocalGroup,
+    #[error(
+        "a private address, and this one is publicly routed. If the whole path is yours to flood, set \
+         allow_public_target = true under [output], or in its [[port]]"
+    )]
+    Public,
 }
 
 #[derive(Clone, Copy, Debug, thiserror::Error)]

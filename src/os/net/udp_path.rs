@@ -6,9 +6,8 @@ use std::time::{Duration, Instant};
 
 use socket2::Socket;
 
-use super::endpoint::NOT_BROADCAST;
 use super::netlink::{LOOPBACK, Netlink, Resolution, Route, RouteKind, RouteQuery};
-use super::{EgressWatch, Interface, NetError, UdpOptions};
+use super::{EgressWatch, Interface, InvalidTarget, NetError, UdpOptions};
 use crate::dataplane::wire::Mac;
 use crate::os::sys;
 
@@ -52,7 +51,7 @@ impl UdpPath {
             return Err(NetError::ForbiddenTarget {
                 name: "the target".into(),
                 address: target,
-                expected: NOT_BROADCAST,
+                expected: InvalidTarget::Broadcast,
             });
         }
         let is_local = kind == Some(RouteKind::Local) || route.is_some_and(|route| route.interface == LOOPBACK);

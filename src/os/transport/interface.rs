@@ -1,9 +1,9 @@
 //! What a transport must provide, and what it is given.
 
 use std::io;
+use std::net::SocketAddr;
 
-use crate::config::setting::{ConfigError, Table};
-use crate::dataplane::wire::{Envelope, Ethernet, Framing, Headers, Mac, PacketStream, ShortPayload};
+use crate::dataplane::wire::{Envelope, Ethernet, Flows, Framing, Headers, Mac, PacketStream, ShortPayload};
 use crate::os::net::{EgressWatch, Interface, NetError, RxSocket, Transport};
 use crate::warning::Warning;
 
@@ -15,21 +15,10 @@ pub(super) const CAPTURE_ETHERNET: Ethernet =
 pub(super) const SOURCE_PORT: u16 = 49_152;
 pub(super) const DESTINATION_PORT: u16 = 5300;
 
-/// How a transport's settings are read.
-pub(crate) trait Configurable: Sized {
-    /// The keys under `[output]` that it takes. Those that only other transports take are refused for it.
-    const KEYS: &[&str];
-
-    fn read(table: &Table) -> Result<Self, ConfigError>;
-}
-
 /// A transport with its settings.
 pub(crate) trait TransportSettings {
     /// Whether the user has said where to send.
     fn has_target(&self) -> bool;
-
-    /// Takes the table of the port's next stream, which may have a `target` of its own.
-    fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError>;
 
     /// For each stream, the MAC address that the settings give it in place of the port's.
     fn own_macs(&self) -> Vec<Option<Mac>> {
@@ -39,8 +28,18 @@ pub(crate) trait TransportSettings {
     /// Checks the settings against this host, and opens the socket. It sends no cell.
     fn open(&self, request: OpenRequest<'_>) -> Result<Opened, NetError>;
 
-    /// The headers of a packet whose stream says nothing of them. Like the next, it must not depend on the host.
-    fn usual_packet(&self) -> Envelope;
+    /// The headers of a packet whose stream says nothing of them, which must not depend on the host. By default the
+    /// packet goes between two addresses that are set aside for tests.
+    fn usual_packet(&self) -> Envelope {
+        let [source, destination] = Flows::test_addresses(true);
+        Envelope {
+            ethernet: CAPTURE_ETHERNET,
+            source: SocketAddr::new(source, SOURCE_PORT),
+            target: SocketAddr::new(destination, DESTINATION_PORT),
+            dscp: 0,
+            ttl: Envelope::USUAL_TTL,
+        }
+    }
 
     /// What `generate --format pcap` writes before each frame's cells: fixed bytes, or UDP and IP headers. It must
     /// not depend on the host, so no name is looked up, and what the settings leave open gets a stand-in.

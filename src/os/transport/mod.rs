@@ -7,4 +7,4 @@ pub(crate) mod raw;
 pub(crate) mod udp;
 pub(crate) mod xdp;
 
-pub(crate) use interface::{Configurable, OpenRequest, Purpose, TransportSettings};
+pub(crate) use interface::{OpenRequest, Purpose, TransportSettings};

@@ -4,15 +4,10 @@ use std::net::{IpAddr, SocketAddr};
 
 use serde::Serialize;
 
-use super::interface::{
-    CAPTURE_ETHERNET, Configurable, DESTINATION_PORT, OpenRequest, Opened, SOURCE_PORT, TransportSettings,
-};
-use crate::config::setting::values::{truth, whole};
-use crate::config::setting::{ConfigError, Expected, Table};
+use super::interface::{CAPTURE_ETHERNET, DESTINATION_PORT, OpenRequest, Opened, SOURCE_PORT, TransportSettings};
 use crate::dataplane::wire::{Envelope, Ethernet, Flows, Framing, Headers, Mac, PacketStream};
 use crate::os::net::{
-    DISCARD_PORT, EgressWatch, Interface, NetError, RawTransport, SegmentedRawTransport, Transport, UdpOptions,
-    UdpPath, validate_target,
+    DISCARD_PORT, EgressWatch, Interface, NetError, RawTransport, SegmentedRawTransport, Transport, UdpOptions, UdpPath,
 };
 use crate::schedule::FCS_BYTES;
 use crate::warning::Warning;
@@ -20,28 +15,28 @@ use crate::warning::Warning;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Raw {
     #[serde(skip_serializing_if = "Option::is_none")]
-    target: Option<Target>,
+    pub target: Option<Target>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
-    allow_public_target: bool,
+    pub allow_public_target: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
-    source_mac: Option<Mac>,
+    pub source_mac: Option<Mac>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    vlan: Option<u16>,
+    pub vlan: Option<u16>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    vlan_priority: Option<u8>,
+    pub vlan_priority: Option<u8>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    ttl: Option<u8>,
+    pub ttl: Option<u8>,
     /// It is off unless asked for, since a virtual switch would take a joined frame for one.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
-    segmentation: bool,
+    pub segmentation: bool,
     /// Each stream's own, if it has one.
     #[serde(skip)]
-    stream_targets: Vec<Option<Target>>,
+    pub stream_targets: Vec<Option<Target>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
-enum Target {
+pub(crate) enum Target {
     Mac(Mac),
     /// The kernel's neighbour table has the MAC address of this router or host, or of the gateway towards it.
     Neighbour(IpAddr),
@@ -54,33 +49,9 @@ pub(super) struct Prepared {
     pub opened: Opened,
 }
 
-impl Configurable for Raw {
-    const KEYS: &[&str] =
-        &["target", "allow_public_target", "source_mac", "vlan", "vlan_priority", "ttl", "segmentation"];
-
-    fn read(table: &Table) -> Result<Self, ConfigError> {
-        let allow_public_target = table.read("allow_public_target", truth)?.unwrap_or(false);
-        Ok(Self {
-            target: Target::read(table, allow_public_target)?,
-            allow_public_target,
-            source_mac: table.read("source_mac", mac)?,
-            vlan: table.read("vlan", whole(0..=4094))?,
-            vlan_priority: table.read("vlan_priority", whole(0..=7))?,
-            ttl: table.read("ttl", whole(1..=255))?,
-            segmentation: table.read("segmentation", truth)?.unwrap_or(false),
-            stream_targets: Vec::new(),
-        })
-    }
-}
-
 impl TransportSettings for Raw {
     fn has_target(&self) -> bool {
         self.target.is_some()
-    }
-
-    fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
-        self.stream_targets.push(Target::read(stream, self.allow_public_target)?);
-        Ok(())
     }
 
     fn own_macs(&self) -> Vec<Option<Mac>> {
@@ -154,26 +125,12 @@ impl Raw {
 }
 
 impl Target {
-    fn read(table: &Table, allow_public: bool) -> Result<Option<Self>, ConfigError> {
-        table.read("target", |text: &str| match text.parse::<IpAddr>() {
-            Ok(address) => validate_target(SocketAddr::new(address, DISCARD_PORT), allow_public)
-                .map_or(Ok(Self::Neighbour(address.to_canonical())), |expected| Err(expected.into())),
-            Err(_) => mac(text)
-                .map(Self::Mac)
-                .map_err(|expected| Expected(format!("{expected}, or a router's IP address with no port"))),
-        })
-    }
-
     fn mac(self, interface: &Interface) -> Result<Mac, NetError> {
         match self {
             Self::Mac(mac) => Ok(mac),
             Self::Neighbour(address) => neighbour(address, interface),
         }
     }
-}
-
-fn mac(text: &str) -> Result<Mac, Expected> {
-    Mac::parse(text).ok_or("a MAC address, such as 02:00:00:00:00:02, for this transport".into())
 }
 
 /// The MAC address that the kernel would send a datagram for `address` to.

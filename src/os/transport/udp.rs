@@ -5,11 +5,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use serde::Serialize;
 
 use super::interface::{
-    CAPTURE_ETHERNET, Configurable, DESTINATION_PORT, OpenRequest, Opened, Purpose, SOURCE_PORT, TransportSettings,
+    CAPTURE_ETHERNET, DESTINATION_PORT, OpenRequest, Opened, Purpose, SOURCE_PORT, TransportSettings,
 };
-use crate::config::setting::packet_values::dscp;
-use crate::config::setting::values::{endpoint, truth, whole};
-use crate::config::setting::{ConfigError, Expected, Table};
 use crate::dataplane::wire::{Envelope, Framing, Headers, PacketStream};
 use crate::os::net::{
     Endpoint, Flooded, ListenOn, Listener, NetError, RxSocket, Transport, UdpFlows, UdpOptions, UdpPath, UdpTransport,
@@ -33,41 +30,9 @@ pub(crate) struct Udp {
     pub stream_targets: Vec<Option<Endpoint>>,
 }
 
-impl Configurable for Udp {
-    const KEYS: &[&str] = &["target", "allow_public_target", "bind", "dscp", "ttl", "segmentation"];
-
-    fn read(table: &Table) -> Result<Self, ConfigError> {
-        let allow_public_target = table.read("allow_public_target", truth)?.unwrap_or(false);
-        let target = read_target(table, allow_public_target)?;
-        let read_bind = |text: &str| {
-            let bind = endpoint(text)?;
-            match bind.literal().zip(target.as_ref().and_then(Endpoint::literal)) {
-                Some((bind, target)) if bind.is_ipv4() != target.is_ipv4() => {
-                    Err("of the target's family: both IPv4 or both IPv6".into())
-                }
-                _ => Ok(bind),
-            }
-        };
-        Ok(Self {
-            bind: table.read("bind", read_bind)?,
-            target,
-            allow_public_target,
-            dscp: table.read("dscp", dscp)?.unwrap_or(0),
-            ttl: table.read("ttl", whole(1..=255))?,
-            segmentation: table.read("segmentation", truth)?.unwrap_or(true),
-            stream_targets: Vec::new(),
-        })
-    }
-}
-
 impl TransportSettings for Udp {
     fn has_target(&self) -> bool {
         self.target.is_some()
-    }
-
-    fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
-        self.stream_targets.push(read_target(stream, self.allow_public_target)?);
-        Ok(())
     }
 
     fn open(&self, mut request: OpenRequest<'_>) -> Result<Opened, NetError> {
@@ -178,20 +143,13 @@ impl Udp {
 
     /// A host name can be checked against the guard only here, once it is known where it leads.
     fn guard(&self, named: &Endpoint, address: SocketAddr) -> Result<SocketAddr, NetError> {
-        match validate_target(address, self.allow_public_target) {
-            Some(expected) => Err(NetError::ForbiddenTarget { name: named.to_string(), address, expected }),
-            None => Ok(address),
-        }
+        validate_target(address, self.allow_public_target).map_err(|expected| NetError::ForbiddenTarget {
+            name: named.to_string(),
+            address,
+            expected,
+        })?;
+        Ok(address)
     }
-}
-
-fn read_target(table: &Table, allow_public: bool) -> Result<Option<Endpoint>, ConfigError> {
-    table.read("target", |text: &str| {
-        let target = endpoint(text)
-            .map_err(|expected| Expected(format!("{expected}; a MAC address is for the transports raw and xdp")))?;
-        let objection = target.literal().and_then(|address| validate_target(address, allow_public));
-        objection.map_or(Ok(target), |expected| Err(expected.into()))
-    })
 }
 
 /// One socket for cells that have one target, or else one for each stream or flow, and the source port of the first.

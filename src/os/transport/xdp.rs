@@ -2,10 +2,8 @@
 
 use serde::Serialize;
 
-use super::interface::{Configurable, OpenRequest, Opened, Purpose, TransportSettings};
+use super::interface::{OpenRequest, Opened, Purpose, TransportSettings};
 use super::raw::{Prepared, Raw};
-use crate::config::setting::values::whole;
-use crate::config::setting::{ConfigError, Table};
 use crate::dataplane::wire::{Envelope, Framing, Mac};
 use crate::os::net::{EgressWatch, NetError, XdpTransport};
 use crate::schedule::FCS_BYTES;
@@ -13,25 +11,13 @@ use crate::schedule::FCS_BYTES;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Xdp {
     #[serde(flatten)]
-    frames: Raw,
-    queue: u32,
-}
-
-impl Configurable for Xdp {
-    const KEYS: &[&str] = &["target", "allow_public_target", "source_mac", "vlan", "vlan_priority", "ttl", "queue"];
-
-    fn read(table: &Table) -> Result<Self, ConfigError> {
-        Ok(Self { frames: Raw::read(table)?, queue: table.read("queue", whole(0..=4095))?.unwrap_or(0) })
-    }
+    pub frames: Raw,
+    pub queue: u32,
 }
 
 impl TransportSettings for Xdp {
     fn has_target(&self) -> bool {
         self.frames.has_target()
-    }
-
-    fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
-        self.frames.read_stream(stream)
     }
 
     fn own_macs(&self) -> Vec<Option<Mac>> {
