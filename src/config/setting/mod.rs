@@ -2,6 +2,7 @@
 
 mod error;
 pub(crate) mod packet_values;
+mod spelling;
 mod table;
 pub(crate) mod values;
 

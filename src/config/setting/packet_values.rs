@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use super::Expected;
+use super::spelling::{real_number, split_radix};
 use super::values::whole;
 use crate::dataplane::wire::{AddressRange, PortRange};
 use crate::schedule::SizePattern;
@@ -45,8 +46,8 @@ pub(crate) fn imix() -> SizePattern {
 fn weighted(text: &str) -> Option<SizePattern> {
     let item = |item: &str| {
         let (size, weight) = item.split_once(':').unwrap_or((item, "1"));
-        let size = size.trim().trim_end_matches("bytes").trim_end_matches('b').trim_end();
-        let weight: f64 = weight.trim().trim_end_matches('%').parse().ok()?;
+        let size = without_unit(size.trim());
+        let weight = real_number(weight.trim().trim_end_matches('%'))?;
         let weight = (weight * 10f64.powi(WEIGHT_PLACES)).round();
         whole(SizePattern::ALLOWED)(size).ok().zip((1.0..=1e15).contains(&weight).then_some(weight as u64))
     };
@@ -56,6 +57,12 @@ fn weighted(text: &str) -> Option<SizePattern> {
     let per_packet = (divisor as f64).max(total as f64 / f64::from(LONGEST_PATTERN));
     let packets = |&(size, weight): &(u16, u64)| (size, (weight as f64 / per_packet).round().max(1.0) as u32);
     Some(SizePattern::weighted(&items.iter().map(packets).collect::<Vec<_>>()))
+}
+
+fn without_unit(size: &str) -> &str {
+    let size = size.trim_end_matches("bytes");
+    // In hexadecimal, a last b is a digit.
+    if matches!(split_radix(size), Some((16, _))) { size.trim_end() } else { size.trim_end_matches('b').trim_end() }
 }
 
 fn greatest_common_divisor(one: u64, other: u64) -> u64 {
@@ -86,6 +93,7 @@ pub(crate) fn ports(text: &str) -> Result<PortRange, Expected> {
 /// A number, or a name from RFC 2474, 2597 or 3246.
 pub(crate) fn dscp(text: &str) -> Result<u8, Expected> {
     let named = match text.to_lowercase().as_bytes() {
+        b"be" | b"df" => Some(0),
         b"ef" => Some(46),
         [b'c', b's', class @ b'0'..=b'7'] => Some(8 * (class - b'0')),
         [b'a', b'f', class @ b'1'..=b'4', drop @ b'1'..=b'3'] => Some(8 * (class - b'0') + 2 * (drop - b'0')),
@@ -120,6 +128,7 @@ mod tests {
         );
         assert_eq!(read("aaAfg").unwrap(), [64, 64, 64, 1280, 1518]);
         assert_eq!(["9000", "9000B", "9000 bytes", "9000:5"].map(read), [(); 4].map(|()| Some(vec![9000])));
+        assert_eq!(read("0x40b"), Some(vec![1035]));
         assert_eq!(read("64:1,1518:1e9").unwrap().len(), 100_001);
         for bad in ["", "63", "16001", "64:0", "64:-1", "64:nan", "64,", "1,518", "abz", "64:1:2", "64.5"] {
             assert_eq!(read(bad), None, "{bad}");

@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::Expected;
+use super::spelling::{real_number, split_radix, time, whole_number};
 use crate::config::setting::{Reader, nearest};
 use crate::files::input::Bin;
 use crate::os::net::{Endpoint, Interface, ListenOn};
@@ -36,10 +37,7 @@ impl PartialEq for Link {
 
 pub(crate) fn span(range: RangeInclusive<Span>) -> impl Reader<Span> {
     move |text: &str| {
-        // Lower case makes "M" minutes, and keeps units the same in any letter case.
-        let nanos = humantime::parse_duration(&text.to_lowercase().replace('μ', "µ")).map(|time| time.as_nanos());
-        let found =
-            nanos.ok().and_then(|nanos| u64::try_from(nanos).ok()).map(Span).filter(|span| range.contains(span));
+        let found = time(text).filter(|span| range.contains(span));
         found.ok_or_else(|| {
             Expected(format!("a time with its unit, such as 10ms or 1.5s, from {} to {}", range.start(), range.end()))
         })
@@ -48,12 +46,12 @@ pub(crate) fn span(range: RangeInclusive<Span>) -> impl Reader<Span> {
 
 /// As [`span`], but a bare number is seconds.
 pub(crate) fn span_or_seconds(range: RangeInclusive<Span>) -> impl Reader<Span> {
-    move |text: &str| if text.parse::<f64>().is_ok() { span(range)(&format!("{text}s")) } else { span(range)(text) }
+    move |text: &str| if real_number(text).is_some() { span(range)(&format!("{text}s")) } else { span(range)(text) }
 }
 
 /// A time with no zone is refused, since hosts may be in different ones.
 pub(crate) fn moment(text: &str) -> Result<UnixTime, Expected> {
-    let seconds = Some(text.trim_start_matches('@')).filter(|number| number.parse::<f64>().is_ok());
+    let seconds = Some(text.trim_start_matches('@')).filter(|number| real_number(number).is_some());
     let nanos = match seconds {
         Some(seconds) => span_or_seconds(Span(0)..=Span(i64::MAX as u64))(seconds).ok().map(|span| span.0),
         None => text.parse::<Timestamp>().ok().and_then(|time| u64::try_from(time.as_nanosecond()).ok()),
@@ -63,14 +61,11 @@ pub(crate) fn moment(text: &str) -> Result<UnixTime, Expected> {
         .ok_or_else(|| "a date and time with its zone, such as 2030-01-31T12:00:00Z, or Unix seconds".into())
 }
 
-/// A whole number, which may be written as 1_000_000 or 1e6.
+/// A whole number, which may be written as 1_000_000, 1e6 or 0x2e.
 pub(crate) fn whole<T: TryFrom<u64> + PartialOrd + Display>(range: RangeInclusive<T>) -> impl Reader<T> {
     move |text: &str| {
-        let digits = text.replace('_', "");
-        let exact = |number: &f64| number.fract() == 0.0 && (0.0..=1e18).contains(number);
-        let number =
-            digits.parse::<u64>().ok().or_else(|| digits.parse().ok().filter(exact).map(|number| number as u64));
-        let found = number.and_then(|number| T::try_from(number).ok()).filter(|number| range.contains(number));
+        let found =
+            whole_number(text).and_then(|number| T::try_from(number).ok()).filter(|number| range.contains(number));
         found.ok_or_else(|| Expected(format!("a whole number from {} to {}", range.start(), range.end())))
     }
 }
@@ -86,7 +81,7 @@ pub(crate) fn bin(least: Span) -> impl Reader<Bin> {
 }
 
 pub(crate) fn real(limit: Limit) -> impl Reader<f64> {
-    move |text: &str| limit.check(text.parse().unwrap_or(f64::NAN)).map_err(|error| Expected(error.allowed))
+    move |text: &str| limit.check(real_number(text).unwrap_or(f64::NAN)).map_err(|error| Expected(error.allowed))
 }
 
 /// A share of the link, which may be written as a percentage.
@@ -113,14 +108,14 @@ pub(crate) fn hurst(text: &str) -> Result<f64, Expected> {
 fn number_or_percentage(text: &str) -> Option<f64> {
     match text.strip_suffix('%') {
         // Dividing by 100 would make 7% differ from 0.07 in the last bit, and so give another schedule.
-        Some(percent) => format!("{}e-2", percent.trim_end()).parse().ok(),
-        None => text.parse().ok(),
+        Some(percent) => real_number(&format!("{}e-2", percent.trim_end())),
+        None => real_number(text),
     }
 }
 
 pub(crate) fn within(range: RangeInclusive<f64>) -> impl Reader<f64> {
     move |text: &str| {
-        let found = text.parse().ok().filter(|number| range.contains(number));
+        let found = real_number(text).filter(|number| range.contains(number));
         found.ok_or_else(|| Expected(format!("a number from {} to {}", range.start(), range.end())))
     }
 }
@@ -142,7 +137,8 @@ pub(crate) fn list(most: usize) -> impl Reader<Vec<String>> {
     move |text: &str| {
         let items: Vec<_> = text.split(',').map(|item| item.trim().to_owned()).collect();
         // In 1,000 the comma is a thousands mark, and no part of a list.
-        let is_grouped = items.iter().any(|item| item.starts_with('0') && !item.starts_with("0."));
+        let is_group = |item: &String| item.starts_with('0') && !item.starts_with("0.") && split_radix(item).is_none();
+        let is_grouped = items.iter().any(is_group);
         (items.len() <= most && !(is_grouped && items.len() > 1))
             .then_some(items)
             .ok_or_else(|| Expected(format!("a list of up to {most} values, with no comma inside a number")))
@@ -152,15 +148,15 @@ pub(crate) fn list(most: usize) -> impl Reader<Vec<String>> {
 /// Numbers with commas between them, and perhaps in brackets. There may be none.
 pub(crate) fn numbers(text: &str) -> Result<Vec<f64>, Expected> {
     let list = text.trim_start_matches('[').trim_end_matches(']').trim();
-    let number = |item: &str| item.trim().parse().ok().filter(|number: &f64| number.is_finite());
+    let number = |item: &str| real_number(item.trim()).filter(|number| number.is_finite());
     let found = list.split_terminator(',').map(number).collect::<Option<_>>();
     found.ok_or_else(|| "a list of numbers, such as 0.5,-0.2".into())
 }
 
 pub(crate) fn truth(text: &str) -> Result<bool, Expected> {
     match text.to_lowercase().as_str() {
-        "true" | "1" => Ok(true),
-        "false" | "0" => Ok(false),
+        "true" | "yes" | "on" | "1" => Ok(true),
+        "false" | "no" | "off" | "0" => Ok(false),
         _ => Err("true or false".into()),
     }
 }
@@ -208,7 +204,7 @@ pub(crate) fn link(text: &str) -> Result<Link, Expected> {
 
 /// As [`link`], but a capital B is bits too. That is how the link in the header of a trace was read when it was made.
 pub(crate) fn link_in_any_case(text: &str) -> Result<Link, Expected> {
-    let name = text.to_lowercase().replace([' ', '_'], "");
+    let name = text.to_lowercase().replace([' ', '_'], "").replace("gbe", "gbps");
     let rate = match name.replace('-', "").trim_end_matches('c') {
         "oc3" | "stm1" => Some(LinkRate::OC3),
         "oc12" | "stm4" => Some(LinkRate::OC12),
@@ -227,8 +223,11 @@ fn custom_rate(name: &str) -> Option<LinkRate> {
         ("bps", CELL_BITS),
         ("bit/s", CELL_BITS),
         ("bits/s", CELL_BITS),
+        ("bit/sec", CELL_BITS),
+        ("bits/sec", CELL_BITS),
         ("b/s", CELL_BITS),
         ("bit", CELL_BITS),
+        ("bits", CELL_BITS),
         ("b", CELL_BITS),
     ];
     let with_unit = units.iter().find_map(|&(unit, per_cell)| Some((name.strip_suffix(unit)?, per_cell)));
@@ -254,7 +253,7 @@ mod tests {
                 .all(|text| rate(text) == Some(LinkRate::OC3))
         );
         assert_eq!(rate("155Mbps"), LinkRate::new(155_000_000, 424));
-        assert_eq!(["1G", "1000Mbit", "1 Gb", "1000000k"].map(rate), [rate("1Gbps"); 4]);
+        assert_eq!(["1G", "1000Mbit", "1 Gb", "1000000k", "1GbE", "1 Gbits/sec"].map(rate), [rate("1Gbps"); 6]);
         assert_eq!(["100MB/s", "100MBps", "100MB", "100Mbyte/s"].map(rate), [None; 4]);
         assert_eq!(link_in_any_case("100MB/s").ok().map(|link| link.rate), rate("100Mbps"));
         assert_eq!(rate("50kcps"), LinkRate::new(50_000, 1));
