@@ -50,7 +50,7 @@ pub(crate) use stream::{StreamConfig, fit_one_link};
 pub(crate) use traffic::Traffic;
 
 pub(crate) use crate::config::setting::ConfigError;
-use crate::config::setting::{Origin, Reader, Table, values};
+use crate::config::setting::{Origin, Reader, Table};
 use crate::os::net::Endpoint;
 use crate::schedule::LinkRate;
 
@@ -68,7 +68,7 @@ pub(crate) fn random_seed() -> u64 {
 pub(crate) fn link_of(settings: &str) -> Option<LinkRate> {
     let mut top = Table::parse_toml("", settings).ok()?;
     let table = top.take_table("link").ok().filter(|table| table.entry("rate").is_some())?;
-    Some(link::read(&table, &top.take_tables("stream").unwrap_or_default(), values::link_in_any_case).ok()?.rate)
+    Some(link::read_recorded(&table, &top.take_tables("stream").unwrap_or_default()).ok()?.rate)
 }
 
 /// Settings as the text of a config.

@@ -17,6 +17,7 @@ mod http;
 mod in_step;
 mod lab;
 mod layout;
+mod limits;
 mod manual;
 mod models;
 mod newcomers;

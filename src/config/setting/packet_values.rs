@@ -1,6 +1,7 @@
 //! Readers of the values that describe packets: sizes, and ranges of addresses and ports.
 
 use std::net::IpAddr;
+use std::ops::RangeInclusive;
 
 use super::Expected;
 use super::spelling::{real_number, split_radix};
@@ -17,25 +18,22 @@ const LONGEST_PATTERN: u32 = 100_000;
 const MOST_SIZES: usize = 1000;
 /// Weights may have this many decimal places and stay exact.
 const WEIGHT_PLACES: i32 = 4;
+/// The least weight is the least that is not rounded to 0. The greatest keeps the sum of all within 64 bits.
+const WEIGHTS: RangeInclusive<f64> = 0.00005..=1e11;
 
 pub(crate) fn sizes(text: &str) -> Result<SizePattern, Expected> {
     let text = text.to_lowercase();
-    let genome = || {
-        let size = |letter: u8| GENOME_SIZES.get(usize::from(letter.checked_sub(b'a')?)).copied();
-        text.bytes().map(size).collect::<Option<Vec<_>>>().filter(|sizes| (1..=MOST_SIZES).contains(&sizes.len()))
-    };
-    let pattern = match text.as_str() {
-        "imix" => Some(imix()),
-        _ => genome().map(SizePattern::in_order).or_else(|| weighted(&text)),
-    };
-    pattern.ok_or_else(|| {
-        Expected(format!(
-            "a frame size from {} to {} with its FCS; imix; sizes with weights, such as 64:7,1518:1; an RFC 6985 genome \
-             of the letters a to g; or, for a replay, recorded",
-            SizePattern::ALLOWED.start(),
-            SizePattern::ALLOWED.end()
-        ))
-    })
+    if text == "imix" {
+        return Ok(imix());
+    }
+    let size_of_letter = |letter: u8| GENOME_SIZES.get(usize::from(letter.checked_sub(b'a')?)).copied();
+    match text.bytes().map(size_of_letter).collect::<Option<Vec<_>>>() {
+        Some(genome) if genome.len() > MOST_SIZES => {
+            Err(Expected(format!("a genome of at most {MOST_SIZES} letters, and this one has {}", genome.len())))
+        }
+        Some(genome) if !genome.is_empty() => Ok(SizePattern::in_order(genome)),
+        _ => weighted(&text),
+    }
 }
 
 pub(crate) fn imix() -> SizePattern {
@@ -43,20 +41,34 @@ pub(crate) fn imix() -> SizePattern {
 }
 
 /// Such as `64:1,1518:3`. A size with no weight has 1.
-fn weighted(text: &str) -> Option<SizePattern> {
-    let item = |item: &str| {
-        let (size, weight) = item.split_once(':').unwrap_or((item, "1"));
-        let size = without_unit(size.trim());
-        let weight = real_number(weight.trim().trim_end_matches('%'))?;
-        let weight = (weight * 10f64.powi(WEIGHT_PLACES)).round();
-        whole(SizePattern::ALLOWED)(size).ok().zip((1.0..=1e15).contains(&weight).then_some(weight as u64))
-    };
-    let items = text.split(',').map(item).collect::<Option<Vec<_>>>().filter(|items| items.len() <= MOST_SIZES)?;
+fn weighted(text: &str) -> Result<SizePattern, Expected> {
+    let items = text.split(',').map(size_and_weight).collect::<Result<Vec<_>, _>>()?;
+    if items.len() > MOST_SIZES {
+        return Err(Expected(format!("a list of at most {MOST_SIZES} sizes, and this one has {}", items.len())));
+    }
     let divisor = items.iter().fold(0, |divisor, &(_, weight)| greatest_common_divisor(divisor, weight));
     let total: u64 = items.iter().map(|&(_, weight)| weight).sum();
     let per_packet = (divisor as f64).max(total as f64 / f64::from(LONGEST_PATTERN));
     let packets = |&(size, weight): &(u16, u64)| (size, (weight as f64 / per_packet).round().max(1.0) as u32);
-    Some(SizePattern::weighted(&items.iter().map(packets).collect::<Vec<_>>()))
+    Ok(SizePattern::weighted(&items.iter().map(packets).collect::<Vec<_>>()))
+}
+
+/// The weight is in units of its last decimal place.
+fn size_and_weight(item: &str) -> Result<(u16, u64), Expected> {
+    let (size, weight) = item.split_once(':').unwrap_or((item, "1"));
+    let size = whole(SizePattern::ALLOWED)(without_unit(size.trim())).map_err(|_| {
+        Expected(format!(
+            "a frame size from {} to {} with its FCS; imix; sizes with weights, such as 64:7,1518:1; an RFC 6985 genome \
+             of the letters a to g; or, for a replay, recorded",
+            SizePattern::ALLOWED.start(),
+            SizePattern::ALLOWED.end()
+        ))
+    })?;
+    let weight = real_number(weight.trim().trim_end_matches('%')).filter(|weight| WEIGHTS.contains(weight));
+    let weight = weight.ok_or_else(|| {
+        Expected(format!("sizes with weights from {} to {:e}, such as 64:7,1518:1", WEIGHTS.start(), WEIGHTS.end()))
+    })?;
+    Ok((size, (weight * 10f64.powi(WEIGHT_PLACES)).round() as u64))
 }
 
 fn without_unit(size: &str) -> &str {
@@ -77,7 +89,8 @@ pub(crate) fn addresses(text: &str) -> Result<AddressRange, Expected> {
         _ => Some(AddressRange { first: address(text)?, count: 1 }),
     };
     range().ok_or_else(|| {
-        "an IPv4 or IPv6 address, a rising range such as 198.18.0.1-198.18.0.50, or a subnet such as 198.18.0.0/24"
+        "an IPv4 or IPv6 address, a rising range such as 198.18.0.1-198.18.0.50, or a subnet such as 198.18.0.0/24, \
+         up to /32 for IPv4 and /128 for IPv6"
             .into()
     })
 }
@@ -128,6 +141,7 @@ mod tests {
         );
         assert_eq!(read("aaAfg").unwrap(), [64, 64, 64, 1280, 1518]);
         assert_eq!(["9000", "9000B", "9000 bytes", "9000:5"].map(read), [(); 4].map(|()| Some(vec![9000])));
+        assert_eq!(read("64:0.00005,128:0.0002").unwrap().len(), 3);
         assert_eq!(read("0x40b"), Some(vec![1035]));
         assert_eq!(read("64:1,1518:1e9").unwrap().len(), 100_001);
         for bad in ["", "63", "16001", "64:0", "64:-1", "64:nan", "64,", "1,518", "abz", "64:1:2", "64.5"] {

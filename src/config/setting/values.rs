@@ -51,14 +51,16 @@ pub(crate) fn span_or_seconds(range: RangeInclusive<Span>) -> impl Reader<Span> 
 
 /// A time with no zone is refused, since hosts may be in different ones.
 pub(crate) fn moment(text: &str) -> Result<UnixTime, Expected> {
+    /// The nanoseconds that a signed 64-bit time holds.
+    const LATEST: u64 = i64::MAX as u64;
     let seconds = Some(text.trim_start_matches('@')).filter(|number| real_number(number).is_some());
     let nanos = match seconds {
-        Some(seconds) => span_or_seconds(Span(0)..=Span(i64::MAX as u64))(seconds).ok().map(|span| span.0),
+        Some(seconds) => span_or_seconds(Span(0)..=Span(LATEST))(seconds).ok().map(|span| span.0),
         None => text.parse::<Timestamp>().ok().and_then(|time| u64::try_from(time.as_nanosecond()).ok()),
     };
-    nanos
-        .map(UnixTime)
-        .ok_or_else(|| "a date and time with its zone, such as 2030-01-31T12:00:00Z, or Unix seconds".into())
+    let allowed =
+        "a date and time with its zone, such as 2030-01-31T12:00:00Z, or Unix seconds, from 1970 to April 2262";
+    nanos.filter(|&nanos| nanos <= LATEST).map(UnixTime).ok_or_else(|| allowed.into())
 }
 
 /// A whole number, which may be written as 1_000_000, 1e6 or 0x2e.
@@ -76,7 +78,13 @@ pub(crate) fn bin(least: Span) -> impl Reader<Bin> {
         let bin = whole(1..=u64::MAX)(text)
             .map(Bin::Slots)
             .or_else(|_| span(least..=Span::CENTURY)(text).map(|span| Bin::Nanos(span.0)));
-        bin.map_err(|_| Expected(format!("a whole number of slots from 1, or a time such as 10ms of at least {least}")))
+        bin.map_err(|_| {
+            Expected(format!(
+                "a whole number of slots from 1 to {}, or a time such as 10ms of at least {least} and at most {}",
+                u64::MAX,
+                Span::CENTURY
+            ))
+        })
     }
 }
 
@@ -174,7 +182,8 @@ pub(crate) fn word<'a, T: Clone>(choices: &'a [(&'a str, T)]) -> impl Reader<T> 
 }
 
 pub(crate) fn endpoint(text: &str) -> Result<Endpoint, Expected> {
-    Endpoint::parse(text).ok_or_else(|| "HOST:PORT, such as 127.0.0.1:5300 or [::1]:5300".into())
+    Endpoint::parse(text)
+        .ok_or_else(|| "HOST:PORT, such as 127.0.0.1:5300 or [::1]:5300, with a port up to 65535".into())
 }
 
 pub(crate) fn listen_on(text: &str) -> Result<ListenOn, Expected> {
@@ -185,21 +194,31 @@ pub(crate) fn listen_on(text: &str) -> Result<ListenOn, Expected> {
     Endpoint::parse(text)
         .map(ListenOn::Udp)
         .or_else(named)
-        .ok_or_else(|| "HOST:PORT, such as 127.0.0.1:5300, or an interface, such as eth1".into())
+        .ok_or_else(|| {
+            Expected(format!("HOST:PORT, such as 127.0.0.1:5300, with a port up to 65535, or an interface, such as eth1, of up to {} characters", Interface::LONGEST_NAME))
+        })
 }
 
 pub(crate) fn interface(text: &str) -> Result<String, Expected> {
-    Interface::is_name(text)
-        .then(|| text.to_owned())
-        .ok_or_else(|| "the name of a network interface, such as eth1".into())
+    Interface::is_name(text).then(|| text.to_owned()).ok_or_else(|| {
+        Expected(format!(
+            "the name of a network interface, such as eth1, of up to {} characters",
+            Interface::LONGEST_NAME
+        ))
+    })
 }
 
 pub(crate) fn link(text: &str) -> Result<Link, Expected> {
-    // In "GBPS" the capital says nothing, so that is bits.
-    if ["B", "B/s", "B/S", "Bps"].iter().any(|bytes| text.ends_with(bytes)) || text.to_lowercase().contains("byte") {
+    if is_in_bytes(text) {
         return Err("in bits a second, such as 100Mbps, and a capital B means bytes: 100MB/s would be 800Mbps".into());
     }
     link_in_any_case(text)
+}
+
+/// Whether a rate is written in bytes a second.
+pub(crate) fn is_in_bytes(rate: &str) -> bool {
+    // In "GBPS" the capital says nothing, so that is bits.
+    ["B", "B/s", "B/S", "Bps"].iter().any(|bytes| rate.ends_with(bytes)) || rate.to_lowercase().contains("byte")
 }
 
 /// As [`link`], but a capital B is bits too. That is how the link in the header of a trace was read when it was made.
@@ -211,7 +230,8 @@ pub(crate) fn link_in_any_case(text: &str) -> Result<Link, Expected> {
         "oc48" | "stm16" => Some(LinkRate::OC48),
         _ => custom_rate(&name),
     };
-    let allowed = "oc3, oc12, oc48, stm1, stm4, stm16, or a rate such as 155Mbps or 50000cps, from 1cps to 1Gcps";
+    let allowed = "oc3, oc12, oc48, stm1, stm4, stm16, or a rate such as 155Mbps or 50000cps, from 1cps to 1Gcps, \
+                   which is 424bps to 424Gbps";
     rate.map(|rate| Link { rate, name: text.to_owned() }).ok_or_else(|| allowed.into())
 }
 

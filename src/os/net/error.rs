@@ -78,7 +78,7 @@ pub(crate) enum InvalidTarget {
     #[error("the address of a host, and a port above 0")]
     Unspecified,
     #[error(
-        "one host or a multicast group, and this is a broadcast address. The kernel would give every cell back to \
+        "one host or a multicast group, and this is a broadcast address. The kernel would give every frame back to \
          this host, whatever the switch did"
     )]
     Broadcast,

@@ -22,9 +22,12 @@ pub(crate) struct Interface {
 }
 
 impl Interface {
+    pub const LONGEST_NAME: usize = libc::IFNAMSIZ - 1;
+
     /// Whether the kernel could have an interface of this name.
     pub fn is_name(text: &str) -> bool {
-        (1..libc::IFNAMSIZ).contains(&text.len()) && text.chars().all(|c| c.is_ascii_graphic() && !"/:".contains(c))
+        (1..=Self::LONGEST_NAME).contains(&text.len())
+            && text.chars().all(|c| c.is_ascii_graphic() && !"/:".contains(c))
     }
 
     pub fn named(name: &str) -> Result<Self, NetError> {
