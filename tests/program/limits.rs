@@ -1,5 +1,7 @@
 //! The limits of settings and of the host: each is enforced, and each refusal names it.
 
+use std::process::{Command, Output};
+
 use crate::support::*;
 
 /// The settings that `check` resolves these flags to.
@@ -60,4 +62,26 @@ fn a_refusal_on_a_link_of_packets_does_not_speak_of_cells() {
         assert!(!message.contains("cell") && !message.contains("cps"), "{message}");
     }
     assert!(allowed("--size 64 --link 100MB/s").contains("a capital B means bytes"));
+}
+
+/// Runs the program after a shell's `ulimit` with these options.
+fn under_ulimit(options: &str, line: &str) -> Output {
+    let script = format!("ulimit {options} && exec \"$0\" {line}");
+    Command::new("sh").args(["-c", &script, &program()]).output().unwrap()
+}
+
+const MANY_FLOWS: &str = "run --size 64 --link 1M --flows 512 -t 0.2s --control off --interval off --json";
+
+#[test]
+fn flows_may_need_more_files_than_the_soft_limit() {
+    let (status, summary) = outcome(under_ulimit("-Sn 256", &format!("{MANY_FLOWS} --model cbr")));
+    assert!(status == 0 && number(&summary, "/packets_sent") > 0 && number(&summary, "/packets_failed") == 0);
+}
+
+#[test]
+fn flows_past_the_hard_limit_on_files_fail_with_the_remedy() {
+    let output = under_ulimit("-n 256", MANY_FLOWS);
+    let message = text(&output.stderr);
+    assert_eq!(output.status.code(), Some(1), "{message}");
+    assert!(message.contains("the limit is 256. Flows and ports need a socket each: raise `ulimit -n`"), "{message}");
 }

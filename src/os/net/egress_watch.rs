@@ -8,6 +8,7 @@ use std::io;
 use std::net::IpAddr;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::error::with_remedy;
 use super::netlink::{Layer, Link, Netlink, Resolution, RouteKind, RouteQuery};
 use super::stack::Stack;
 use super::{Interface, SendStatus};
@@ -74,7 +75,7 @@ impl EgressWatch {
 
     fn new(way: Way, unanswered_looks: u32) -> io::Result<Self> {
         Ok(Self {
-            netlink: Netlink::open()?,
+            netlink: Netlink::open().map_err(with_remedy)?,
             way,
             destination: None,
             stack: Stack::default(),

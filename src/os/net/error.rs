@@ -3,10 +3,18 @@
 use std::io;
 use std::net::{IpAddr, SocketAddr, SocketAddrV6};
 
+use crate::os::sys;
+
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum NetError {
     #[error("cannot {action}: {cause}")]
     System { action: String, cause: io::Error },
+    #[error(
+        "cannot {action}: too many files are open{}. Flows and ports need a socket each: raise `ulimit -n`, or \
+         LimitNOFILE= under systemd",
+        limit.map(|limit| format!(", and the limit is {limit}")).unwrap_or_default()
+    )]
+    TooManyFiles { action: String, limit: Option<libc::rlim_t> },
     #[error("cannot {action}: this host has no such address")]
     NoSuchAddress { action: String },
     #[error("cannot {action}: {cause}. A port below 1024 needs root, or the capability CAP_NET_BIND_SERVICE")]
@@ -104,7 +112,7 @@ pub(crate) enum UdpLimit {
 impl NetError {
     /// Whether the settings do not fit this host, so that trying again will not help.
     pub fn is_usage(&self) -> bool {
-        !matches!(self, Self::System { .. })
+        !matches!(self, Self::System { .. } | Self::TooManyFiles { .. })
     }
 
     pub fn is_address_in_use(&self) -> bool {
@@ -117,6 +125,24 @@ pub(crate) fn during(action: impl Into<String>) -> impl FnOnce(io::Error) -> Net
     |cause| match cause.raw_os_error() {
         Some(libc::EADDRNOTAVAIL) => NetError::NoSuchAddress { action: action.into() },
         Some(libc::EACCES) => NetError::Forbidden { action: action.into(), cause },
-        _ => NetError::System { action: action.into(), cause },
+        _ => system(action.into(), cause),
     }
+}
+
+/// The error of a system call whose `errno` has no meaning of its own for this action.
+pub(super) fn system(action: String, cause: io::Error) -> NetError {
+    if is_out_of_files(&cause) {
+        NetError::TooManyFiles { action, limit: sys::open_file_limit() }
+    } else {
+        NetError::System { action, cause }
+    }
+}
+
+pub(super) fn is_out_of_files(error: &io::Error) -> bool {
+    error.raw_os_error() == Some(libc::EMFILE)
+}
+
+/// Adds the remedy for too many open files to an error that is shown as it is.
+pub(super) fn with_remedy(cause: io::Error) -> io::Error {
+    if is_out_of_files(&cause) { io::Error::other(system("open a netlink socket".into(), cause)) } else { cause }
 }

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::sync::{Arc, Mutex};
 
 use super::Interface;
+use super::error::with_remedy;
 use super::netlink::{Link, Netlink};
 use super::stack::Stack;
 use crate::warning::PortFault;
@@ -98,7 +99,7 @@ impl IngressWatch {
     ) -> io::Result<Self> {
         let owner = address.and_then(|address| Interface::with_address(address.ip()));
         Ok(Self {
-            netlink: Netlink::open()?,
+            netlink: Netlink::open().map_err(with_remedy)?,
             address,
             own_address: address.filter(|_| owner.is_some()).map(|address| address.ip()),
             destination: None,

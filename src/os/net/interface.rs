@@ -3,6 +3,7 @@
 use std::io;
 use std::net::IpAddr;
 
+use super::error::{is_out_of_files, system};
 use super::netlink::Netlink;
 use super::{NetError, during};
 use crate::dataplane::wire::Mac;
@@ -49,6 +50,7 @@ impl Interface {
     pub fn numbered(index: u32) -> Result<Self, NetError> {
         match Netlink::open().and_then(|mut netlink| netlink.link(index)) {
             Ok(link) => Self::named(&link.name),
+            Err(cause) if is_out_of_files(&cause) => Err(system(format!("look at interface {index}"), cause)),
             Err(_) => Err(NetError::NoSuchInterface { name: index.to_string(), known: names() }),
         }
     }
@@ -79,7 +81,7 @@ impl Interface {
 pub(super) fn needs_capability(action: String) -> impl FnOnce(io::Error) -> NetError {
     |cause| match cause.raw_os_error() {
         Some(libc::EPERM | libc::EAFNOSUPPORT) => NetError::NeedsCapability { action, cause },
-        _ => NetError::System { action, cause },
+        _ => system(action, cause),
     }
 }
 

@@ -43,7 +43,7 @@ impl Transport for RawTransport {
 /// It hears nothing.
 pub(super) fn open_socket(interface: &Interface) -> Result<Socket, NetError> {
     let open = || {
-        let socket = Socket::new(Domain::PACKET, Type::RAW, None)?;
+        let socket = sys::open_socket(Domain::PACKET, Type::RAW, None)?;
         socket.set_send_buffer_size(SEND_BUFFER)?;
         socket.bind(&sys::link_address(interface.index, 0))?;
         Ok(socket)

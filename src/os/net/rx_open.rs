@@ -136,7 +136,7 @@ impl Listener {
     }
 
     fn udp_socket(&self, address: SocketAddr, buffer: usize) -> io::Result<Socket> {
-        let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
+        let socket = sys::open_socket(Domain::for_address(address), Type::DGRAM, None)?;
         // A kernel without it hands frames over one by one, which is only slower.
         let _ = sys::set_option(&socket, libc::SOL_UDP, libc::UDP_GRO, 1);
         if let Some(interface) = &self.interface {
@@ -166,7 +166,7 @@ pub(super) fn ask_for_packet_info(socket: &Socket, address: SocketAddr) -> io::R
 
 /// It takes every frame that comes in, whatever its destination.
 fn ethernet(interface: &Interface) -> io::Result<Socket> {
-    let socket = Socket::new(Domain::PACKET, Type::RAW, None)?;
+    let socket = sys::open_socket(Domain::PACKET, Type::RAW, None)?;
     sys::set_option(&socket, libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, 1)?;
     sys::set_option(&socket, libc::SOL_PACKET, libc::PACKET_AUXDATA, 1)?;
     sys::set_promiscuous(&socket, interface.index)?;

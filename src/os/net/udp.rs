@@ -182,8 +182,8 @@ impl UdpOptions {
         if let Some(bind) = self.bind.filter(|bind| bind.is_ipv4() != self.target.is_ipv4()) {
             return Err(NetError::MixedFamilies { bind, target: self.target });
         }
-        let socket =
-            Socket::new(Domain::for_address(self.target), Type::DGRAM, None).map_err(during("open a UDP socket"))?;
+        let socket = sys::open_socket(Domain::for_address(self.target), Type::DGRAM, None)
+            .map_err(during("open a UDP socket"))?;
         let configure = || {
             let (level, errors, fragments) = match self.target {
                 SocketAddr::V4(_) => (libc::SOL_IP, libc::IP_RECVERR, libc::IP_MTU_DISCOVER),

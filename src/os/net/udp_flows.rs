@@ -3,7 +3,7 @@
 use super::{NetError, SendResult, SendStatus, Transport, UdpLimit, UdpOptions, UdpTransport};
 use crate::dataplane::wire::{Frames, PacketStream};
 
-/// Half of the files that a process may have open by default.
+/// For one port. Any host lets a process open this many files: it is half of the usual soft limit.
 const MAX_FLOWS: u64 = 512;
 
 pub(crate) struct UdpFlows {

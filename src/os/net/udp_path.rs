@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use socket2::Socket;
 
+use super::error::{is_out_of_files, system};
 use super::netlink::{LOOPBACK, Netlink, Resolution, Route, RouteKind, RouteQuery};
 use super::{EgressWatch, Interface, InvalidTarget, NetError, UdpOptions};
 use crate::dataplane::wire::Mac;
@@ -45,7 +46,10 @@ impl UdpPath {
         source.set_port(source_port);
         let interface = options.interface.as_ref().map(|interface| interface.index);
         let query = RouteQuery { target, source, interface, dscp: options.dscp };
-        let route = Netlink::open().and_then(|mut netlink| netlink.route(query)).ok();
+        let route = match Netlink::open().and_then(|mut netlink| netlink.route(query)) {
+            Err(cause) if is_out_of_files(&cause) => return Err(system(format!("find the route to {target}"), cause)),
+            result => result.ok(),
+        };
         let kind = route.map(|route| route.kind);
         if kind == Some(RouteKind::Broadcast) {
             return Err(NetError::ForbiddenTarget {

@@ -21,7 +21,7 @@ pub(in crate::os) struct Device {
 }
 
 pub(in crate::os) fn device(name: &str) -> io::Result<Device> {
-    let socket = Socket::new(Domain::IPV4, Type::DGRAM, None)?;
+    let socket = super::open_socket(Domain::IPV4, Type::DGRAM, None)?;
     let request = request_for(name)?;
     // SAFETY: none of these commands follows a pointer, and each answer is read as the member that its command fills.
     let (index, mtu, address, flags) = unsafe {

@@ -8,6 +8,7 @@
 mod device;
 #[cfg(feature = "mpi")]
 pub(super) mod mpi;
+mod open_files;
 mod option;
 mod receive;
 pub(super) mod scheduler;
@@ -21,6 +22,7 @@ use std::time::Duration;
 
 pub(super) use device::{device, link_address};
 use libc::c_int;
+pub(super) use open_files::{open_file_limit, open_socket};
 pub(super) use option::{ReceiveQueue, path_mtu, receive_queue, set_option, set_promiscuous, spread_at_random};
 pub(super) use receive::{Datagram, ReceiveBatch};
 pub(super) use send::SendBatch;

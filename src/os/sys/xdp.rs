@@ -17,7 +17,7 @@ impl XdpSocket {
     pub const MAX_FRAME: usize = CHUNK_BYTES;
 
     pub fn new() -> io::Result<Self> {
-        let socket = Socket::new(Domain::from(libc::AF_XDP), Type::RAW, None)?;
+        let socket = super::open_socket(Domain::from(libc::AF_XDP), Type::RAW, None)?;
         Ok(Self { rings: XdpRings::attach(&socket)?, socket })
     }
 

@@ -7,6 +7,7 @@ use netlink_packet_core::{NLM_F_DUMP, NLM_F_REQUEST, NetlinkBuffer, NlasIterator
 use socket2::{Domain, Protocol, Socket, Type};
 
 use crate::dataplane::wire::Mac;
+use crate::os::sys;
 
 /// The size of `nlmsghdr`, which every message begins with.
 const MESSAGE_HEADER: usize = 16;
@@ -39,7 +40,7 @@ pub(super) struct Reply {
 impl Netlink {
     pub fn open() -> io::Result<Self> {
         let protocol = Protocol::from(libc::NETLINK_ROUTE);
-        let socket = Socket::new(Domain::from(libc::AF_NETLINK), Type::RAW, Some(protocol))?;
+        let socket = sys::open_socket(Domain::from(libc::AF_NETLINK), Type::RAW, Some(protocol))?;
         socket.set_read_timeout(Some(TIMEOUT))?;
         Ok(Self { socket, sequence: 0, buffer: vec![0; BUFFER] })
     }
