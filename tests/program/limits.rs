@@ -85,3 +85,33 @@ fn flows_past_the_hard_limit_on_files_fail_with_the_remedy() {
     assert_eq!(output.status.code(), Some(1), "{message}");
     assert!(message.contains("the limit is 256. Flows and ports need a socket each: raise `ulimit -n`"), "{message}");
 }
+
+#[test]
+#[ignore = "needs root, iproute2 and unshare"]
+fn a_fault_that_may_pass_is_not_bad_usage() {
+    // The namespace has one cable with nobody on it, and no route to any name server.
+    let bed = "ip link set lo up && ip link add out type veth peer name back && ip link set out up && ip link set back up \
+               && ip address add 198.18.0.1/24 dev out && ip link add idle type veth peer name unplugged \
+               && ip address add fd77::1/64 dev idle";
+    let two_targets = ConfigFile::new("output.target = '198.18.0.2:9'\nstream = [{}, { target = '198.19.0.2:9' }]");
+    let too_long_for_dns = "x".repeat(64);
+    for (flags, status, words) in [
+        ("--target switch.invalid:5300", 1, "cannot find the host of switch.invalid:5300"),
+        ("--transport raw --interface out --target 198.18.0.2", 1, "does not answer ARP"),
+        ("--target [fd77::2]:9 --bind [fd77::1]:0", 1, "still tentative"),
+        ("--target [fd77::2]:9 --receive [fd77::1]:5300", 1, "still tentative"),
+        (&two_targets.to_string(), 1, "cannot find the route to 198.19.0.2:9"),
+        (&format!("--target {too_long_for_dns}.invalid:5300"), 2, "cannot find the host"),
+        ("--target [fd77::2]:9 --bind [fd77::3]:0", 2, "no such address"),
+        ("--interface nosuch0", 2, "no interface called nosuch0"),
+    ] {
+        let script = format!("set -f; {bed} && exec \"$0\" check {flags}");
+        let output = Command::new("unshare").args(["--net", "sh", "-c", &script, &program()]).output().unwrap();
+        let message = text(&output.stderr);
+        assert!(
+            output.status.code() == Some(status) && message.contains(words),
+            "{flags}: {} {message}",
+            output.status
+        );
+    }
+}

@@ -1,10 +1,12 @@
 //! A host and port as the user wrote them, and the address that they lead to.
 
 use std::fmt;
-use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, SocketAddr};
 
+use super::error::system;
 use super::guard::is_public;
 use super::{Interface, InvalidTarget, NetError};
+use crate::os::sys::{self, LookupError};
 
 /// The scopes of IPv6 multicast that end at this host, and at the link.
 const HOST_SCOPE: u16 = 1;
@@ -73,9 +75,14 @@ impl Endpoint {
 
     fn look_up(&self, like: Option<SocketAddr>) -> Result<SocketAddr, NetError> {
         let unknown = |cause| NetError::UnknownHost { endpoint: self.to_string(), cause };
-        let addresses = self.0.to_socket_addrs().map_err(unknown)?;
+        let host = self.0.rsplit_once(':').map_or("", |(host, _)| host);
+        let addresses = sys::look_up(host, self.port()).map_err(|error| match error {
+            LookupError::NoSuchHost(cause) => unknown(cause),
+            LookupError::Unanswered(cause) => system(format!("find the host of {self}"), cause),
+        })?;
         let ipv6 = like.is_some_and(|like| like.is_ipv6());
         addresses
+            .into_iter()
             .min_by_key(|address| address.is_ipv6() != ipv6)
             .ok_or_else(|| unknown(std::io::Error::other("it has no address")))
     }

@@ -17,6 +17,11 @@ pub(crate) enum NetError {
     TooManyFiles { action: String, limit: Option<libc::rlim_t> },
     #[error("cannot {action}: this host has no such address")]
     NoSuchAddress { action: String },
+    #[error(
+        "cannot {action}: the address is still tentative. It needs its link up, and a second or two for duplicate address \
+         detection: see `ip address`"
+    )]
+    AddressNotReady { action: String },
     #[error("cannot {action}: {cause}. A port below 1024 needs root, or the capability CAP_NET_BIND_SERVICE")]
     Forbidden { action: String, cause: io::Error },
     #[error("{address} could be on any link: name the interface, as in [{}%eth1]:{}", address.ip(), address.port())]
@@ -110,9 +115,39 @@ pub(crate) enum UdpLimit {
 }
 
 impl NetError {
-    /// Whether the settings do not fit this host, so that trying again will not help.
+    /// Whether the settings do not fit this host, so that trying again will not help. systemd does not restart the
+    /// program after such an error, so a fault that may pass must not be one.
     pub fn is_usage(&self) -> bool {
-        !matches!(self, Self::System { .. } | Self::TooManyFiles { .. })
+        match self {
+            // Another host has not answered, or the kernel is not ready.
+            Self::System { .. } | Self::NoNeighbour { .. } | Self::AddressNotReady { .. } => false,
+            // A resource has run out. Locked memory is shared by a user's processes, and is freed late.
+            Self::TooManyFiles { .. } | Self::NeedsLockedMemory { .. } => false,
+            // The host or its resolver says that there is no such thing, which is most often a slip in its name.
+            Self::NoSuchAddress { .. }
+            | Self::NoSuchInterface { .. }
+            | Self::NoSuchQueue { .. }
+            | Self::UnknownHost { .. } => true,
+            // The process lacks a right.
+            Self::Forbidden { .. } | Self::NeedsCapability { .. } => true,
+            // The settings do not fit the interfaces as they are set up.
+            Self::NotEthernet { .. }
+            | Self::TargetsOnTwoInterfaces { .. }
+            | Self::FrameTooLarge { .. }
+            | Self::PacketTooLarge { .. } => true,
+            // The settings could work on no host.
+            Self::NeedsZone { .. }
+            | Self::TwoInterfaces { .. }
+            | Self::MixedFamilies { .. }
+            | Self::TargetsOfTwoFamilies { .. }
+            | Self::ForbiddenTarget { .. }
+            | Self::NoTarget
+            | Self::NoInterfaceOrMac
+            | Self::PacketTooSmall { .. }
+            | Self::PacketTooLargeForXdp { .. }
+            | Self::SegmentedCells
+            | Self::BeyondUdp(_) => true,
+        }
     }
 
     pub fn is_address_in_use(&self) -> bool {
@@ -126,6 +161,17 @@ pub(crate) fn during(action: impl Into<String>) -> impl FnOnce(io::Error) -> Net
         Some(libc::EADDRNOTAVAIL) => NetError::NoSuchAddress { action: action.into() },
         Some(libc::EACCES) => NetError::Forbidden { action: action.into(), cause },
         _ => system(action.into(), cause),
+    }
+}
+
+/// As [`during`], for a bind to `address`. An IPv6 address that the host has cannot be bound while it is tentative.
+pub(crate) fn during_bind(action: String, address: IpAddr) -> impl FnOnce(io::Error) -> NetError {
+    let is_assigned = move || if_addrs::get_if_addrs().is_ok_and(|all| all.iter().any(|own| own.ip() == address));
+    move |cause| match during(action)(cause) {
+        NetError::NoSuchAddress { action } if address.is_ipv6() && is_assigned() => {
+            NetError::AddressNotReady { action }
+        }
+        other => other,
     }
 }
 

@@ -27,7 +27,7 @@ pub(crate) use crate::os::sys::mpi::Job;
 pub(crate) use crate::os::sys::mpi::World;
 pub(crate) use egress_watch::{EgressFindings, EgressWatch};
 pub(crate) use endpoint::{Endpoint, validate_target};
-pub(crate) use error::{InvalidTarget, NetError, UdpLimit, during};
+pub(crate) use error::{InvalidTarget, NetError, UdpLimit, during, during_bind};
 pub(crate) use guard::public_address_in;
 pub(crate) use ingress_watch::IngressWatch;
 pub(crate) use interface::Interface;

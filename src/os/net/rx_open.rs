@@ -10,7 +10,7 @@ use std::time::Duration;
 use socket2::{Domain, InterfaceIndexOrAddress, Socket, Type};
 
 use super::interface::needs_capability;
-use super::{Endpoint, Interface, NetError, during};
+use super::{Endpoint, Interface, NetError, during_bind};
 use crate::dataplane::wire::Mac;
 use crate::os::sys;
 
@@ -80,7 +80,9 @@ impl Listener {
     /// One socket, or several that share a port.
     pub(super) fn open(&self, buffer: usize) -> Result<Vec<Socket>, NetError> {
         match (self.address, &self.interface) {
-            (Some(address), _) => self.udp(address, buffer).map_err(during(format!("listen on {address}"))),
+            (Some(address), _) => {
+                self.udp(address, buffer).map_err(during_bind(format!("listen on {address}"), address.ip()))
+            }
             (None, Some(interface)) => {
                 interface.mac()?;
                 Ok(vec![ethernet(interface).map_err(needs_capability(format!("listen on {}", interface.name)))?])

@@ -13,7 +13,7 @@ use socket2::{Domain, SockAddr, Socket, Type};
 
 use super::segment_limit::SegmentLimit;
 use super::sending::SEND_BUFFER;
-use super::{Interface, NetError, SendResult, SendStatus, Transport, during};
+use super::{Interface, NetError, SendResult, SendStatus, Transport, during, during_bind};
 use crate::dataplane::wire::{Frames, traffic_class};
 use crate::os::sys::{self, SendBatch};
 
@@ -53,7 +53,8 @@ pub(crate) struct UdpTransport {
 impl UdpTransport {
     pub fn open(options: &UdpOptions) -> Result<Self, NetError> {
         let socket = options.socket()?;
-        options.bind_source(&socket).map_err(during(format!("send from {}", options.source())))?;
+        let source = options.source();
+        options.bind_source(&socket).map_err(during_bind(format!("send from {source}"), source.ip()))?;
         let target = SockAddr::from(options.target);
         Ok(Self {
             target: socket.connect(&target).is_err().then_some(target),

@@ -11,6 +11,7 @@ pub(super) mod mpi;
 mod open_files;
 mod option;
 mod receive;
+mod resolver;
 pub(super) mod scheduler;
 mod send;
 mod xdp;
@@ -25,6 +26,7 @@ use libc::c_int;
 pub(super) use open_files::{open_file_limit, open_socket};
 pub(super) use option::{ReceiveQueue, path_mtu, receive_queue, set_option, set_promiscuous, spread_at_random};
 pub(super) use receive::{Datagram, ReceiveBatch};
+pub(super) use resolver::{LookupError, look_up};
 pub(super) use send::SendBatch;
 pub(super) use xdp::XdpSocket;
 

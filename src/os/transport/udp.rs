@@ -1,5 +1,6 @@
 //! The transport `udp`: each frame is a datagram. The kernel builds the headers, so it needs no privilege.
 
+use std::io::ErrorKind;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use serde::Serialize;
@@ -10,7 +11,7 @@ use super::interface::{
 use crate::dataplane::wire::{Envelope, Framing, Headers, PacketStream};
 use crate::os::net::{
     Endpoint, Flooded, ListenOn, Listener, NetError, RxSocket, Transport, UdpFlows, UdpOptions, UdpPath, UdpTransport,
-    validate_target,
+    during, validate_target,
 };
 use crate::warning::Warning;
 
@@ -58,6 +59,7 @@ impl TransportSettings for Udp {
         }
 
         let mut checked = Vec::new();
+        let mut unrouted = None;
         for (stream, options) in of_streams.iter().enumerate() {
             let way = (options.target, request.destinations[stream]);
             if checked.contains(&way) {
@@ -67,11 +69,18 @@ impl TransportSettings for Udp {
             let mut path = UdpPath::find(options, source_port)?;
             let warnings = check_path(&mut path, options.target, stream, &mut request)?;
             opened.warn(warnings);
+            if path.interface.is_none() {
+                unrouted = Some(options.target);
+            }
             if stream == 0 {
                 opened.watch = self.has_target().then(|| path.watch());
                 opened.interface = path.interface;
             } else if path.interface.map(|own| own.index) != opened.interface.as_ref().map(|first| first.index) {
-                return Err(NetError::TargetsOnTwoInterfaces { first: target, second: options.target });
+                // A route that is missing now may yet lead through the other target's interface.
+                return Err(match unrouted {
+                    Some(target) => during(format!("find the route to {target}"))(ErrorKind::NetworkUnreachable.into()),
+                    None => NetError::TargetsOnTwoInterfaces { first: target, second: options.target },
+                });
             }
         }
         Ok(opened)
