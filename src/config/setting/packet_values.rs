@@ -40,7 +40,7 @@ pub(crate) fn imix() -> SizePattern {
     SizePattern::weighted(&IMIX)
 }
 
-/// Such as `64:1,1518:3`. A size with no weight has 1.
+/// Sizes with weights, such as `64:1,1518:3`. A size with no weight has 1.
 fn weighted(text: &str) -> Result<SizePattern, Expected> {
     let items = text.split(',').map(size_and_weight).collect::<Result<Vec<_>, _>>()?;
     if items.len() > MOST_SIZES {

@@ -231,7 +231,7 @@ pub(crate) fn blame((origin, table): &(Origin, Table), key: &str, problem: &str)
     table.entry(key).map_or_else(|| origin.error(problem), |entry| entry.error(problem))
 }
 
-/// The same for a conflict, which names its key.
+/// An error at the key that a conflict names, or at the table if the key is not there.
 pub(crate) fn blame_conflict((origin, table): &(Origin, Table), conflict: Conflict) -> ConfigError {
     let place = table.entry(conflict.key()).map(Entry::to_string).or_else(|| origin.line());
     ConfigError::Model { place, conflict }

@@ -221,7 +221,7 @@ pub(crate) fn is_in_bytes(rate: &str) -> bool {
     ["B", "B/s", "B/S", "Bps"].iter().any(|bytes| rate.ends_with(bytes)) || rate.to_lowercase().contains("byte")
 }
 
-/// As [`link`], but a capital B is bits too. That is how the link in the header of a trace was read when it was made.
+/// As [`link`], but a capital B is bits too, as it was when older traces were written.
 pub(crate) fn link_in_any_case(text: &str) -> Result<Link, Expected> {
     let name = text.to_lowercase().replace([' ', '_'], "").replace("gbe", "gbps");
     let rate = match name.replace('-', "").trim_end_matches('c') {

@@ -23,7 +23,7 @@ struct Kind {
 /// Makes [`TransportConfig`] and every match on it from lines of the form `Variant(Type) = "name in a config"`.
 macro_rules! register_transports {
     ($($variant:ident($type:ty) = $name:literal,)*) => {
-        /// Any of the transports, with its settings. It has the methods of [`TransportSettings`].
+        /// Any of the transports, with its settings and the methods of [`TransportSettings`].
         #[derive(Clone, Debug, PartialEq, Serialize)]
         #[serde(tag = "transport")]
         pub(crate) enum TransportConfig {
@@ -45,7 +45,7 @@ macro_rules! register_transports {
             }
         }
 
-        /// The first is the default.
+        /// Every transport. The first is the default.
         const KINDS: &[Kind] = &[
             $(Kind { name: $name, keys: <$type>::KEYS, read: |table| <$type>::read(table).map(TransportConfig::$variant) },)*
         ];
@@ -83,7 +83,7 @@ impl TransportConfig {
         (chosen.read)(table)
     }
 
-    /// UDP to `target`, or to a receiver of the run's own. It is segmented only if these settings would be.
+    /// UDP to `target`, or to a receiver of the run's own, with segmentation only if these settings have it.
     pub fn on_loopback(&self, target: Option<SocketAddr>) -> Result<Self, ConfigError> {
         let segmentation = matches!(self, Self::Udp(Udp { segmentation: true, .. }));
         Ok(Self::Udp(Udp { target: target.map(Endpoint::from), segmentation, ..Udp::read(&Table::default())? }))

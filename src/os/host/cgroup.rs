@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 /// The tightest quota of this process's control group and those above it.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct CpuQuota {
-    /// The processor time that it allows, in cores.
+    /// The processor time that the quota allows, in cores.
     pub cores: f64,
     group: PathBuf,
 }

@@ -24,7 +24,7 @@ pub(crate) enum StartError {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
     start: Instant,
-    /// Its start.
+    /// The Unix time at which the clock starts.
     pub epoch: UnixTime,
 }
 
@@ -55,7 +55,8 @@ impl Clock {
         self.start.saturating_duration_since(Instant::now())
     }
 
-    /// Waits for its start, calls `prepare` shortly before, and says whether it came before `stopping` was set.
+    /// Waits for the clock's start, calls `prepare` shortly before, and says whether the start came before `stopping`
+    /// was set.
     pub fn await_start(&self, spin: Duration, stopping: &AtomicBool, prepare: impl FnOnce()) -> bool {
         // A long sleep may end milliseconds late, so the last stretch is spun through.
         let last_stretch = spin.max(LAST_STRETCH);

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cgroup::CpuQuota;
 
-/// Each is 0 where the kernel does not keep the account.
+/// Time that was kept from the pacer. A figure is 0 where the kernel does not keep its account.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct HostDelays {
     /// The pacer was ready to run, and waited for a core.
@@ -52,7 +52,7 @@ impl DelayProbe {
         probe
     }
 
-    /// Stops counting. Call it before the pacer's thread ends, and takes its account with it.
+    /// Stops counting. Call this before the pacer's thread ends, since the thread's account ends with it.
     pub fn finish(&mut self) {
         self.total = Some(self.so_far());
     }
@@ -72,12 +72,12 @@ impl DelayProbe {
     }
 }
 
-/// The second figure, which is in nanoseconds.
+/// The second figure of a `schedstat` file, which is in nanoseconds.
 fn waited_seconds(schedstat: &str) -> Option<f64> {
     Some(schedstat.split_whitespace().nth(1)?.parse::<f64>().ok()? / 1e9)
 }
 
-/// The eighth figure of the first line, which is in hundredths of a second.
+/// The eighth figure of the first line of `/proc/stat`, which is in hundredths of a second.
 fn stolen_seconds(stat: &str) -> Option<f64> {
     Some(stat.lines().next()?.split_whitespace().nth(8)?.parse::<f64>().ok()? / 100.0)
 }
@@ -87,7 +87,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_kernels_figures_are_read_from_their_places() {
+    fn the_kernels_figures_are_read_from_their_columns() {
         assert_eq!(stolen_seconds("cpu  1 2 3 4 5 6 7 850 9 10\ncpu0 1 2 3 4 5 6 7 8 9 10"), Some(8.5));
         assert_eq!(waited_seconds("9000000000 250000000 17\n"), Some(0.25));
     }

@@ -7,7 +7,7 @@ pub(crate) struct HostDescription {
     pub name: String,
     pub kernel: String,
     pub processor: String,
-    /// Those that this process may use.
+    /// The cores that this process may use.
     pub cores: usize,
 }
 

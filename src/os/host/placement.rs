@@ -28,7 +28,7 @@ pub(crate) struct Placement {
     pub priority: Option<u8>,
 }
 
-/// Where the pacer is, so that other threads can keep out of its way.
+/// The pacer's core, so that other threads can keep off it.
 pub(crate) struct PacerCore {
     allowed: Vec<usize>,
     current: AtomicUsize,
@@ -39,7 +39,7 @@ impl PacerCore {
         Self { allowed: scheduler::allowed_cpus(), current: AtomicUsize::new(usize::MAX) }
     }
 
-    /// Called by the pacer: it is on the calling thread's core.
+    /// Notes the calling thread's core as the pacer's.
     #[inline]
     pub fn claim(&self) {
         self.current.store(scheduler::current_cpu(), Relaxed);
@@ -101,7 +101,7 @@ impl Placement {
 
 fn run_on_all_but(cpu: usize, allowed: &[usize]) {
     let others: Vec<_> = allowed.iter().copied().filter(|&other| other != cpu).collect();
-    // With no other core the call fails, and they share.
+    // With no other core the call fails, and the threads share one.
     let _ = scheduler::run_on(&others);
 }
 

@@ -35,7 +35,7 @@ impl ArrivalOrder {
         });
     }
 
-    /// Ends a round in which every socket was emptied, and hands over the datagrams whose place is now certain.
+    /// Ends a round in which every socket was emptied, and hands over the datagrams whose order is now certain.
     pub fn end_round(&mut self, mut take: impl FnMut(Datagram<'_>)) {
         self.held.sort_unstable();
         let certain = self.held.partition_point(|held| held.timestamp <= self.settled);

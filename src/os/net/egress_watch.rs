@@ -17,26 +17,26 @@ use crate::dataplane::wire::Mac;
 use crate::schedule::Count;
 use crate::warning::Warning;
 
-/// Faults count for this many looks after the last cell, since a queue drops late and a driver counts late.
-const LOOKS_AFTER_A_CELL: u32 = 60;
+/// Faults count for this many looks after the last frame, since a queue drops late and a driver counts late.
+const LOOKS_AFTER_A_FRAME: u32 = 60;
 
 pub(crate) struct EgressWatch {
     netlink: Netlink,
-    way: Way,
+    egress: Egress,
     /// The MAC address that frames bear, once it is known.
     destination: Option<Mac>,
-    /// The interface that frames leave by, and those under it.
+    /// The egress interface, and the interfaces under it.
     stack: Stack,
-    /// Their counters at the last look.
+    /// The counters of each interface in the stack at the last look, by its index.
     before: BTreeMap<u32, Counters>,
-    cells_sent: Count,
-    looks_without_a_cell: u32,
+    sent: Count,
+    idle_looks: u32,
     /// The looks in a row that found the next hop unanswered.
     unanswered_looks: u32,
     findings: EgressFindings,
 }
 
-enum Way {
+enum Egress {
     Interface {
         index: u32,
         through_qdisc: bool,
@@ -57,43 +57,45 @@ struct Counters {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct EgressFindings {
     pub faults: EgressFaults,
-    /// Where the latest fault was.
+    /// The interface of the latest fault.
     interface: String,
     next_hop: Option<IpAddr>,
 }
 
 impl EgressWatch {
-    /// AF_XDP does not send `through_qdisc` of the interface itself, though it does through those under it.
+    /// `through_qdisc` says whether frames pass the interface's own queueing discipline. AF_XDP passes only the queues
+    /// of the interfaces under it.
     pub fn of_interface(interface: &Interface, destination: Option<Mac>, through_qdisc: bool) -> io::Result<Self> {
-        Ok(Self { destination, ..Self::new(Way::Interface { index: interface.index, through_qdisc }, 0)? })
+        Ok(Self { destination, ..Self::new(Egress::Interface { index: interface.index, through_qdisc }, 0)? })
     }
 
     /// `unanswered` says that the next hop has been asked for its address already, in vain.
     pub(super) fn of_route(query: RouteQuery, unanswered: bool) -> io::Result<Self> {
-        Self::new(Way::Route(query), if unanswered { 2 } else { 0 })
+        Self::new(Egress::Route(query), if unanswered { 2 } else { 0 })
     }
 
-    fn new(way: Way, unanswered_looks: u32) -> io::Result<Self> {
+    fn new(egress: Egress, unanswered_looks: u32) -> io::Result<Self> {
         Ok(Self {
             netlink: Netlink::open().map_err(with_remedy)?,
-            way,
+            egress,
             destination: None,
             stack: Stack::default(),
             before: BTreeMap::new(),
-            cells_sent: Count(0),
-            looks_without_a_cell: LOOKS_AFTER_A_CELL,
+            sent: Count(0),
+            idle_looks: LOOKS_AFTER_A_FRAME,
             unanswered_looks,
             findings: EgressFindings::default(),
         })
     }
 
-    /// Takes the cells sent since the start, and tells the pacer's thread whether there is a carrier.
-    pub fn look(&mut self, cells_sent: Count, status: &SendStatus) -> &EgressFindings {
-        let new_cells = cells_sent.0 - self.cells_sent.0;
-        self.cells_sent = cells_sent;
-        self.looks_without_a_cell = if new_cells > 0 { 0 } else { self.looks_without_a_cell.saturating_add(1) };
+    /// Takes the count of cells or packets sent since the start, and tells the pacer's thread whether there is a
+    /// carrier.
+    pub fn look(&mut self, sent: Count, status: &SendStatus) -> &EgressFindings {
+        let newly_sent = sent.0 - self.sent.0;
+        self.sent = sent;
+        self.idle_looks = if newly_sent > 0 { 0 } else { self.idle_looks.saturating_add(1) };
         // With no route, or an interface that is down or gone, a send fails by itself.
-        let link = self.find_way_out(new_cells).ok();
+        let link = self.find_egress_link(newly_sent).ok();
         status.no_carrier.store(link.as_ref().is_some_and(|link| link.is_up() && !link.can_send()), Relaxed);
         if let Some(link) = link {
             // What cannot be read now is in the counters at the next look.
@@ -102,10 +104,10 @@ impl EgressWatch {
         &self.findings
     }
 
-    fn find_way_out(&mut self, new_cells: u64) -> io::Result<Link> {
-        let query = match self.way {
-            Way::Interface { index, .. } => return self.netlink.link(index),
-            Way::Route(query) => query,
+    fn find_egress_link(&mut self, newly_sent: u64) -> io::Result<Link> {
+        let query = match self.egress {
+            Egress::Interface { index, .. } => return self.netlink.link(index),
+            Egress::Route(query) => query,
         };
         let route = self.netlink.route(query)?;
         let link = self.netlink.link(route.interface)?;
@@ -114,8 +116,8 @@ impl EgressWatch {
             && self.netlink.resolution(&route).is_ok_and(|found| found == Resolution::Unanswered);
         self.destination = self.netlink.next_hop_mac(&route);
         // One look may fall between a question and its prompt answer.
-        if self.unanswered_looks + u32::from(unanswered) >= 2 && new_cells > 0 {
-            self.findings.faults.cells_unresolved += new_cells;
+        if self.unanswered_looks + u32::from(unanswered) >= 2 && newly_sent > 0 {
+            self.findings.faults.cells_unresolved += newly_sent;
             self.findings.next_hop = Some(route.next_hop);
         }
         self.unanswered_looks = if unanswered { (self.unanswered_looks + 1).min(2) } else { 0 };
@@ -125,11 +127,11 @@ impl EgressWatch {
     fn count(&mut self, top: &Link) -> io::Result<()> {
         let layers = self.stack.layers(&mut self.netlink, top.index, self.destination)?;
         self.before.retain(|&index, _| layers.iter().any(|layer| layer.index == index));
-        let through_qdisc = !matches!(self.way, Way::Interface { through_qdisc: false, .. });
+        let through_qdisc = !matches!(self.egress, Egress::Interface { through_qdisc: false, .. });
         let qdiscs = if through_qdisc || layers.len() > 1 { Some(self.netlink.qdiscs()?) } else { None };
         // An upper interface may count again what a lower one dropped, so the most of any one stands for all.
         let mut most = EgressFaults::default();
-        for &Layer { index, is_only_way } in layers {
+        for &Layer { index, is_only_path } in layers {
             let Ok(link) = (if index == top.index { Ok(top.clone()) } else { self.netlink.link(index) }) else {
                 continue;
             };
@@ -143,10 +145,10 @@ impl EgressWatch {
             };
             let Some(before) = self.before.insert(index, now) else { continue };
             let mut new = now.since(before);
-            if !is_only_way {
+            if !is_only_path {
                 new.carrier_losses = 0;
             }
-            if self.looks_without_a_cell < LOOKS_AFTER_A_CELL && new != EgressFaults::default() {
+            if self.idle_looks < LOOKS_AFTER_A_FRAME && new != EgressFaults::default() {
                 most.frames_dropped = most.frames_dropped.max(new.frames_dropped);
                 most.throttles = most.throttles.max(new.throttles);
                 most.carrier_losses = most.carrier_losses.max(new.carrier_losses);

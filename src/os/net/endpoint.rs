@@ -17,8 +17,8 @@ const LINK_SCOPE: u16 = 2;
 pub(crate) struct Endpoint(String);
 
 impl Endpoint {
-    /// Takes `HOST:PORT`, where an IPv6 address is in brackets and may have a zone: `[fe80::1%eth0]:5300`. It looks
-    /// nothing up.
+    /// Takes `HOST:PORT`, where an IPv6 address is in brackets and may have a zone: `[fe80::1%eth0]:5300`. No name is
+    /// looked up.
     pub fn parse(text: &str) -> Option<Self> {
         let (host, port) = text.rsplit_once(':')?;
         let in_name = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);

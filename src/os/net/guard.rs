@@ -12,7 +12,7 @@ pub(crate) fn is_public(address: IpAddr) -> bool {
     }
 }
 
-/// The first public address of a range that it finds, if the range has any.
+/// A public address in `range`, if it has any.
 pub(crate) fn public_address_in(range: AddressRange) -> Option<IpAddr> {
     // Over IPv4 no private block is smaller than 256 addresses. Over IPv6 each is larger than any range, but for
     // loopback and the mapped IPv4 addresses, which a range cannot begin and end in with a public one between.
@@ -59,7 +59,7 @@ mod tests {
                 && passes("198.18.0.1", "198.19.255.255")
                 && passes("fd00::", "fd00::1:0:0")
         );
-        // Both ends of the first two are private.
+        // The first two ranges are private at both ends.
         for (first, last) in [
             ("10.0.0.1", "127.0.0.1"),
             ("192.0.2.255", "192.168.0.0"),

@@ -1,4 +1,4 @@
-//! Whether the interface that frames arrive on is up, and what this host drops before a socket sees it.
+//! Whether the ingress interface is up, and what this host drops before a socket sees it.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -15,17 +15,17 @@ use crate::warning::PortFault;
 
 /// What the reader of a socket has seen, for the thread that watches its interface.
 #[derive(Debug, Default)]
-pub(super) struct Sightings {
+pub(super) struct RxObservations {
     /// The interface of the latest datagram, or 0.
     interface: AtomicU32,
-    /// The address that it was for. Neither thread waits for this lock.
+    /// The destination address of the latest datagram. Neither thread waits for this lock.
     destination: Mutex<Option<IpAddr>>,
     /// Frames with a VLAN tag. The kernel counts each as dropped, after it has given it to a packet socket.
     tagged_frames: AtomicU64,
 }
 
-impl Sightings {
-    /// Of one read.
+impl RxObservations {
+    /// Records what one read of the socket saw.
     pub fn note(&self, interface: u32, destination: Option<IpAddr>, tagged_frames: u64) {
         if destination.is_some()
             && let Ok(mut latest) = self.destination.try_lock()
@@ -43,20 +43,21 @@ impl Sightings {
 
 pub(crate) struct IngressWatch {
     netlink: Netlink,
-    /// `None` for a packet socket.
+    /// The address that the socket listens on, or `None` for a packet socket.
     address: Option<SocketAddr>,
-    /// That address, if an interface had it at the start. For a wildcard it is the latest datagram's.
+    /// The socket's address, if an interface had it at the start. For a wildcard, the latest datagram's destination.
     own_address: Option<IpAddr>,
     /// The address of the latest datagram, which may also be a group's.
     destination: Option<IpAddr>,
-    /// The interface that the socket is tied to. One that is made again under its name has another index.
-    tied_to: Option<u32>,
-    /// `None` until a datagram shows which it is.
+    /// The index of the interface that the socket is bound to. An interface that is made again under the same name has
+    /// another index.
+    bound_to: Option<u32>,
+    /// The name of the ingress interface, or `None` until a datagram shows which it is.
     name: Option<String>,
-    sightings: Arc<Sightings>,
+    observations: Arc<RxObservations>,
     before: Option<Counters>,
     false_drops: FalseDrops,
-    /// The interfaces under it, and what each had dropped at the last look.
+    /// The interfaces under the ingress interface, and what each had dropped at the last look.
     stack: Stack,
     lower_drops: BTreeMap<u32, u64>,
 }
@@ -64,7 +65,7 @@ pub(crate) struct IngressWatch {
 /// Takes tagged frames out of the kernel's count of drops.
 #[derive(Default)]
 struct FalseDrops {
-    /// Negative if the reader is ahead of the count.
+    /// Counted drops that no tagged frame explains yet. Negative if the reader is ahead of the kernel's count.
     unexplained: i64,
 }
 
@@ -82,10 +83,11 @@ pub(crate) struct IngressLook {
     pub name: String,
     /// What keeps frames from arriving now.
     pub fault: Option<PortFault>,
-    /// These three are since the last look.
+    /// Whether the carrier was lost since the last look.
     pub lost_carrier: bool,
+    /// The frames that this host dropped since the last look.
     pub frames_dropped: u64,
-    /// The interface under it that dropped most of them, if one did.
+    /// The lower interface that dropped most of `frames_dropped`, if one did.
     pub dropped_at: Option<String>,
     /// The interface was made again, so the socket must be too.
     pub needs_new_socket: bool,
@@ -94,8 +96,8 @@ pub(crate) struct IngressLook {
 impl IngressWatch {
     pub(super) fn new(
         address: Option<SocketAddr>,
-        tied_to: Option<&Interface>,
-        sightings: Arc<Sightings>,
+        bound_to: Option<&Interface>,
+        observations: Arc<RxObservations>,
     ) -> io::Result<Self> {
         let owner = address.and_then(|address| Interface::with_address(address.ip()));
         Ok(Self {
@@ -103,9 +105,9 @@ impl IngressWatch {
             address,
             own_address: address.filter(|_| owner.is_some()).map(|address| address.ip()),
             destination: None,
-            tied_to: tied_to.map(|interface| interface.index),
-            name: tied_to.or(owner.as_ref()).map(|interface| interface.name.clone()),
-            sightings,
+            bound_to: bound_to.map(|interface| interface.index),
+            name: bound_to.or(owner.as_ref()).map(|interface| interface.name.clone()),
+            observations,
             before: None,
             false_drops: FalseDrops::default(),
             stack: Stack::default(),
@@ -114,10 +116,10 @@ impl IngressWatch {
     }
 
     pub fn look(&mut self) -> IngressLook {
-        let seen = self.sightings.interface.swap(0, Relaxed);
+        let seen = self.observations.interface.swap(0, Relaxed);
         self.follow_destination();
         if seen != 0
-            && self.tied_to.is_none()
+            && self.bound_to.is_none()
             && self.before.is_none_or(|before| before.index != seen)
             && let Ok(link) = self.netlink.link(seen)
         {
@@ -131,7 +133,7 @@ impl IngressWatch {
                 return IngressLook { name, fault, ..IngressLook::default() };
             }
         };
-        let needs_new_socket = self.tied_to.is_some_and(|index| index != link.index);
+        let needs_new_socket = self.bound_to.is_some_and(|index| index != link.index);
         let fault = if !link.is_up() {
             Some(PortFault::Down)
         } else if !link.has_carrier() {
@@ -147,7 +149,7 @@ impl IngressWatch {
             && let Some(before) = self.before.replace(now).filter(|before| before.index == now.index)
         {
             look.lost_carrier = now.carrier_losses > before.carrier_losses;
-            let tagged = self.sightings.tagged_frames.swap(0, Relaxed);
+            let tagged = self.observations.tagged_frames.swap(0, Relaxed);
             look.frames_dropped = self.false_drops.true_drops(now.drops.saturating_sub(before.drops), tagged);
         }
         // An upper interface may count again what a lower one dropped, so the most of any one stands for all.
@@ -162,7 +164,7 @@ impl IngressWatch {
 
     /// A socket on a wildcard address depends on the address that its datagrams are sent to.
     fn follow_destination(&mut self) {
-        let latest = self.sightings.destination.try_lock().ok().and_then(|mut latest| latest.take());
+        let latest = self.observations.destination.try_lock().ok().and_then(|mut latest| latest.take());
         let is_wildcard = self.address.is_some_and(|address| address.ip().is_unspecified());
         if is_wildcard && latest.is_some() && latest != self.destination {
             self.destination = latest;
@@ -177,7 +179,7 @@ impl IngressWatch {
         if lower.is_empty() {
             return Ok(None);
         }
-        // Their filters come before any socket of the upper interface.
+        // The filters of a lower interface come before any socket of the upper one.
         let qdiscs = self.netlink.qdiscs()?;
         let mut most = None;
         for layer in lower {

@@ -16,9 +16,9 @@ pub(crate) struct Interface {
     pub index: u32,
     pub mtu: usize,
     pub(super) mac: Option<Mac>,
-    /// Up, and with a carrier.
+    /// Whether the interface is up and has a carrier.
     pub running: bool,
-    /// Its line rate, if it says.
+    /// The line rate, if the driver reports one.
     pub bits_per_second: Option<f64>,
 }
 
@@ -55,7 +55,7 @@ impl Interface {
         }
     }
 
-    /// The one that has this address.
+    /// The interface that has this address.
     pub fn with_address(address: IpAddr) -> Option<Self> {
         Self::named(&if_addrs::get_if_addrs().ok()?.iter().find(|found| found.ip() == address)?.name).ok()
     }
@@ -71,7 +71,7 @@ impl Interface {
         Some(Warning::SameLowerDevice { sender: self.name.clone(), sibling: sibling.name })
     }
 
-    /// Its address, or an error if it does not carry Ethernet.
+    /// The interface's MAC address, or an error if it does not carry Ethernet.
     pub fn mac(&self) -> Result<Mac, NetError> {
         self.mac.ok_or_else(|| NetError::NotEthernet { name: self.name.clone() })
     }

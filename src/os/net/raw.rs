@@ -1,6 +1,6 @@
 //! Ethernet frames through a packet socket, in batches.
 //!
-//! They pass through the interface's queueing discipline, so `tc` and local captures see them.
+//! The frames pass through the interface's queueing discipline, so `tc` and local captures see them.
 
 use std::io::ErrorKind;
 
@@ -40,7 +40,7 @@ impl Transport for RawTransport {
     }
 }
 
-/// It hears nothing.
+/// A packet socket that sends on `interface`, and receives nothing.
 pub(super) fn open_socket(interface: &Interface) -> Result<Socket, NetError> {
     let open = || {
         let socket = sys::open_socket(Domain::PACKET, Type::RAW, None)?;

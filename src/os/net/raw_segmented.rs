@@ -1,6 +1,6 @@
 //! Packets through a packet socket, with those of one size and flow joined for segmentation offload.
 //!
-//! Most of the cost of a raw frame is its way into the kernel, which a joined frame goes only once.
+//! Most of the cost of a raw frame is its path into the kernel, which joined frames take only once.
 
 use std::io::ErrorKind;
 use std::ops::Range;
@@ -22,7 +22,7 @@ pub(crate) struct SegmentedRawTransport {
 }
 
 impl SegmentedRawTransport {
-    /// For frames of up to `largest` bytes.
+    /// Opens a socket for frames of up to `largest` bytes.
     pub fn open(interface: &Interface, largest: usize) -> Result<Self, NetError> {
         let socket = raw::open_socket(interface)?;
         sys::set_option(&socket, libc::SOL_PACKET, libc::PACKET_VNET_HDR, 1)
@@ -53,7 +53,7 @@ impl Transport for SegmentedRawTransport {
         let mut sent = 0;
         while sent < frames.len() {
             self.group(frames, sent);
-            let messages = self.messages.iter().map(|(place, _)| (&self.bytes[place.clone()], None));
+            let messages = self.messages.iter().map(|(range, _)| (&self.bytes[range.clone()], None));
             let (_, count) = self.messages[0];
             match self.batch.send(&self.socket, None, messages) {
                 Ok(taken) => {

@@ -9,7 +9,7 @@ use crate::dataplane::wire::Flows;
 use crate::warning::Warning;
 
 impl RxSocket {
-    /// A warning if it listens on an interface, and the kernel would also route packets for `destination` onwards.
+    /// A warning if the socket listens on an interface, and the kernel would also forward packets for `destination`.
     pub fn forwarding_of(&self, destination: IpAddr) -> Option<Warning> {
         let name = &self.interface().filter(|_| self.address().is_none())?.name;
         let setting = if destination.is_ipv4() {
@@ -25,7 +25,7 @@ impl RxSocket {
         (route.kind == RouteKind::Unicast).then(|| Warning::ReceiverForwards { name: name.clone(), destination })
     }
 
-    /// A warning if it listens on a UDP port, and some of these flows go elsewhere.
+    /// A warning if the socket listens on a UDP port, and some of `flows` go elsewhere.
     pub fn misses(&self, flows: &Flows) -> Option<Warning> {
         let address = self.address()?;
         let Flows { destination_ip, destination_port, count, .. } = *flows;

@@ -14,7 +14,7 @@ use super::{Endpoint, Interface, NetError, during_bind};
 use crate::dataplane::wire::Mac;
 use crate::os::sys;
 
-/// The buffer that is asked for. It holds about 100 ms of OC-12c. Linux gives twice what it is asked for.
+/// The buffer that is asked for, which holds about 100 ms of OC-12c. Linux gives twice what it is asked for.
 pub(super) const BUFFER: usize = 64 << 20;
 /// A buffer of this size lasts while a busy host keeps the reader waiting. Linux 6.18 allows it by default.
 pub(super) const ENOUGH_BUFFER: usize = 8 << 20;
@@ -36,14 +36,14 @@ pub(crate) enum ListenOn {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Flooded {
     None,
-    /// Those for any other station than the receiving interface.
+    /// Frames for any other station than the ingress interface.
     ForOthers,
 }
 
 /// Where to listen, on this host as it is.
 #[derive(Clone, Debug)]
 pub(crate) struct Listener {
-    /// `None` for Ethernet frames.
+    /// The UDP address, or `None` for Ethernet frames.
     pub(super) address: Option<SocketAddr>,
     /// For UDP, the only interface to listen on, which is also where it joins a multicast group.
     pub(super) interface: Option<Interface>,
@@ -53,9 +53,9 @@ pub(crate) struct Listener {
 }
 
 impl Listener {
-    pub fn new(place: &ListenOn, interface: Option<&str>, flooded: Flooded) -> Result<Self, NetError> {
+    pub fn new(listen_on: &ListenOn, interface: Option<&str>, flooded: Flooded) -> Result<Self, NetError> {
         let chosen = interface.map(Interface::named).transpose()?;
-        let (address, interface) = match place {
+        let (address, interface) = match listen_on {
             ListenOn::Udp(endpoint) => {
                 let interface = endpoint.interface(chosen)?;
                 (Some(endpoint.resolve(None, interface.as_ref())?), interface)
@@ -65,7 +65,7 @@ impl Listener {
         Ok(Self { address, interface, flooded, distrusts_loopback: false })
     }
 
-    /// The same, on the interface that has the name now.
+    /// This listener, on the interface that has its interface's name now.
     pub fn renewed(&self) -> Result<Self, NetError> {
         let interface = self.interface.as_ref().map(|old| Interface::named(&old.name)).transpose()?;
         let mut address = self.address;
@@ -113,7 +113,7 @@ impl Listener {
         if needs_more {
             std::thread::sleep(TIMESTAMPS_START);
         }
-        // It does not share the port yet, so this fails if another receiver has it.
+        // The first socket does not share the port yet, so the bind fails if another receiver has it.
         first.bind(&address.into())?;
         // If the host will not have more, there is a warning of a small buffer.
         let more = if needs_more { self.more_sockets(&first, address, buffer).unwrap_or_default() } else { Vec::new() };
@@ -128,7 +128,7 @@ impl Listener {
         for _ in 1..count {
             let socket = self.udp_socket(address, buffer)?;
             socket.set_reuse_port(true)?;
-            // Only the first may hear the groups that other programs have joined.
+            // Only the first socket may hear the groups that other programs have joined.
             if address.is_ipv4() { socket.set_multicast_all_v4(false) } else { socket.set_multicast_all_v6(false) }?;
             socket.bind(&first.local_addr()?)?;
             sockets.push(socket);
@@ -139,7 +139,7 @@ impl Listener {
 
     fn udp_socket(&self, address: SocketAddr, buffer: usize) -> io::Result<Socket> {
         let socket = sys::open_socket(Domain::for_address(address), Type::DGRAM, None)?;
-        // A kernel without it hands frames over one by one, which is only slower.
+        // A kernel without UDP GRO hands frames over one by one, which is only slower.
         let _ = sys::set_option(&socket, libc::SOL_UDP, libc::UDP_GRO, 1);
         if let Some(interface) = &self.interface {
             socket.bind_device(Some(interface.name.as_bytes()))?;
@@ -166,7 +166,7 @@ pub(super) fn ask_for_packet_info(socket: &Socket, address: SocketAddr) -> io::R
     }
 }
 
-/// It takes every frame that comes in, whatever its destination.
+/// A packet socket that takes every incoming frame, whatever its destination.
 fn ethernet(interface: &Interface) -> io::Result<Socket> {
     let socket = sys::open_socket(Domain::PACKET, Type::RAW, None)?;
     sys::set_option(&socket, libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, 1)?;

@@ -9,7 +9,7 @@ use std::time::Duration;
 use socket2::Socket;
 
 use super::arrival_order::ArrivalOrder;
-use super::ingress_watch::{IngressWatch, Sightings};
+use super::ingress_watch::{IngressWatch, RxObservations};
 use super::netlink::LOOPBACK;
 use super::rx_open::{BUFFER, ENOUGH_BUFFER, Listener, ask_for_packet_info};
 use super::{Interface, NetError, during};
@@ -28,17 +28,17 @@ const ROUNDS_WITH_GAPS: u32 = 3;
 const MAX_JOINED: u64 = 128;
 
 pub(crate) struct RxSocket {
-    /// One, or several that share a port.
+    /// One socket, or several that share a port.
     sockets: Vec<CountedSocket>,
-    /// The bytes that each can hold, as the kernel counts them.
+    /// The bytes that each socket can hold, as the kernel counts them.
     buffer_each: usize,
     listener: Listener,
-    sightings: Arc<Sightings>,
+    observations: Arc<RxObservations>,
     batch: Box<ReceiveBatch>,
     /// Whether any read has held more than one frame.
     joined: bool,
     found_nothing: bool,
-    /// These three serve only when there are several sockets.
+    /// `order`, `drops_to_report` and `rounds_with_gaps` serve only when there are several sockets.
     order: ArrivalOrder,
     drops_to_report: u64,
     rounds_with_gaps: u32,
@@ -54,11 +54,11 @@ struct CountedSocket {
 pub(crate) enum Arrival<'a> {
     /// A frame, and when the kernel got it, in nanoseconds on the wall clock.
     Frame(Inbound<'a>, Option<u64>),
-    /// The same, for datagrams that the kernel has joined. All but the last have this size.
+    /// Datagrams that the kernel has joined, the size of each but the last, and their timestamp.
     Joined(Inbound<'a>, usize, Option<u64>),
-    /// The same, for a frame that a switch [flooded](super::Flooded).
+    /// A frame that a switch [flooded](super::Flooded), and its timestamp.
     Flooded(Inbound<'a>, Option<u64>),
-    /// The same, for a datagram that came over [loopback](RxSocket::distrust_loopback).
+    /// A datagram that came over [loopback](RxSocket::distrust_loopback), and its timestamp.
     Looped(Inbound<'a>, Option<u64>),
     /// The buffer was full for this many reads, each of at most this many frames. With no reads, it means that
     /// drops already reported may have left a gap before the next frame.
@@ -78,7 +78,7 @@ impl RxSocket {
             buffer_each: sockets[0].recv_buffer_size().map_err(during("read the receive buffer's size"))?,
             sockets: sockets.into_iter().map(|socket| CountedSocket { socket, drops: 0 }).collect(),
             listener,
-            sightings: Arc::default(),
+            observations: Arc::default(),
             batch: ReceiveBatch::new(),
             joined: false,
             found_nothing: true,
@@ -92,17 +92,18 @@ impl RxSocket {
         &self.listener
     }
 
-    /// `None` if it takes Ethernet frames.
+    /// The UDP address, or `None` for a socket that takes Ethernet frames.
     pub fn address(&self) -> Option<SocketAddr> {
         self.listener.address
     }
 
-    /// The one that it is tied to.
+    /// The interface that the socket is bound to.
     pub fn interface(&self) -> Option<&Interface> {
         self.listener.interface.as_ref()
     }
 
-    /// Tells it that the datagrams are sent to another host, so that any that come over loopback need not have left.
+    /// Notes that the datagrams are sent to another host, so that any that come over loopback need not have left this
+    /// one.
     pub fn distrust_loopback(&mut self) -> Result<(), NetError> {
         let Some(address) = self.address() else { return Ok(()) };
         self.listener.distrusts_loopback = true;
@@ -117,12 +118,12 @@ impl RxSocket {
         self.address().map(|address| address.to_string()).or_else(interface).unwrap_or_default()
     }
 
-    /// A watch on the interface that its frames arrive on. Loopback needs none.
+    /// A watch on the ingress interface. Loopback needs none.
     pub fn watch(&self) -> io::Result<Option<IngressWatch>> {
         if self.address().is_some_and(|address| address.ip().is_loopback()) {
             return Ok(None);
         }
-        IngressWatch::new(self.address(), self.listener.interface.as_ref(), Arc::clone(&self.sightings)).map(Some)
+        IngressWatch::new(self.address(), self.listener.interface.as_ref(), Arc::clone(&self.observations)).map(Some)
     }
 
     fn buffer(&self) -> usize {
@@ -152,7 +153,7 @@ impl RxSocket {
         let mut interface = 0;
         let mut destination = None;
         for counted in &mut self.sockets {
-            // Once it has given as much as it can hold, it has given all that it had when the round began.
+            // Once a socket has given as much as it can hold, it has given all that it had when the round began.
             let mut bytes = 0;
             let mut more = true;
             while more && bytes < self.buffer_each {
@@ -167,13 +168,13 @@ impl RxSocket {
             }
             self.found_nothing &= bytes == 0;
             if bytes > self.buffer_each / 16 {
-                // It may have been full, and no datagram has come since to say so.
+                // The socket may have been full, and no datagram has come since to say so.
                 filling = true;
                 self.drops_to_report +=
                     sys::receive_queue(&counted.socket).map_or(0, |queue| counted.new_drops(queue.drops));
             }
         }
-        self.sightings.note(interface, destination, 0);
+        self.observations.note(interface, destination, 0);
         Ok(filling)
     }
 
@@ -199,7 +200,7 @@ impl RxSocket {
                 }
                 split(datagram, &self.listener, &mut take);
             }
-            self.sightings.note(interface, destination, tagged_frames);
+            self.observations.note(interface, destination, tagged_frames);
             return;
         }
         if self.drops_to_report > 0 {

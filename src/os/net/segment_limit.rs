@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::SendStatus;
 use crate::dataplane::wire::Frames;
 
-/// What older kernels segment at most.
+/// The most segments that older kernels take.
 const FEWER_SEGMENTS: usize = 64;
 
 pub(super) struct SegmentLimit {
-    /// It is 1 without segmentation.
+    /// The most frames in one send, which is 1 without segmentation.
     pub most: usize,
-    /// As of the last send that worked.
+    /// The value of `most` at the last send that worked.
     before: usize,
 }
 

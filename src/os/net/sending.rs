@@ -1,4 +1,4 @@
-//! What every way of sending has in common.
+//! What the sockets of every transport have in common.
 
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
@@ -11,7 +11,7 @@ use crate::warning::Warning;
 /// Once it is full they wait in the pacer, where their lateness is measured.
 pub(super) const SEND_BUFFER: usize = 256 << 10;
 
-/// A way out of the host. It never blocks, allocates or logs.
+/// An open socket that sends frames. A send never blocks, allocates or logs.
 pub(crate) trait Transport: Send {
     fn send(&mut self, frames: &Frames, status: &SendStatus) -> SendResult;
 
@@ -21,8 +21,8 @@ pub(crate) trait Transport: Send {
     }
 }
 
-/// The kernel took the first `sent` frames and refused the next `failed`. It had no room for any
-/// others, or was not offered them, so they may be tried again.
+/// The kernel took the first `sent` frames and refused the next `failed`. Any other frames found no room or were not
+/// offered, so they may be tried again.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct SendResult {
     pub sent: usize,
@@ -34,9 +34,9 @@ pub(crate) struct SendResult {
 pub(crate) struct SendStatus {
     /// The `errno` of the last send that failed, and of the last error that came back later.
     failure: AtomicI32,
-    pub(super) bounce: AtomicI32,
+    pub(super) delivery_error: AtomicI32,
     pub(super) unsegmented: AtomicBool,
-    pub(super) stranded: AtomicBool,
+    pub(super) xdp_ring_full: AtomicBool,
     pub(super) no_carrier: AtomicBool,
 }
 
@@ -59,7 +59,7 @@ impl SendStatus {
         self.failure.load(Relaxed)
     }
 
-    /// Why the last frame that failed did, with the way to mend it where one is known.
+    /// Why the last failed frame failed, with the remedy where one is known.
     pub fn failure(&self) -> Option<String> {
         let code = self.failure.load(Relaxed);
         let hint = match code {
@@ -79,10 +79,10 @@ impl SendStatus {
         Some(format!("{}{hint}", io::Error::from_raw_os_error(code)))
     }
 
-    /// What the user should know, though no cell failed for it.
+    /// What the user should know, though no frame failed for it.
     pub fn warnings(&self) -> Vec<Warning> {
         let mut warnings = Vec::new();
-        match self.bounce.load(Relaxed) {
+        match self.delivery_error.load(Relaxed) {
             0 => {}
             libc::ECONNREFUSED => warnings.push(Warning::NobodyListens),
             errno => warnings.push(Warning::Undelivered { errno }),
@@ -90,7 +90,7 @@ impl SendStatus {
         if self.unsegmented.load(Relaxed) {
             warnings.push(Warning::NoSegmentation);
         }
-        if self.stranded.load(Relaxed) {
+        if self.xdp_ring_full.load(Relaxed) {
             warnings.push(Warning::XdpRingFull);
         }
         warnings

@@ -1,4 +1,4 @@
-//! The interfaces under the one that is watched. They change when a bridge learns an address or gains a member.
+//! The interfaces under a watched interface, which change when a bridge learns an address or gains a member.
 
 use std::io;
 

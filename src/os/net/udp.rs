@@ -41,7 +41,7 @@ pub(crate) struct UdpOptions {
 
 pub(crate) struct UdpTransport {
     socket: Socket,
-    /// `None` while the socket is connected to it.
+    /// The target of each send, or `None` while the socket is connected.
     target: Option<SockAddr>,
     address: SocketAddr,
     segments: SegmentLimit,
@@ -70,7 +70,7 @@ impl UdpTransport {
         self.socket.local_addr().ok().and_then(|source| source.as_socket()).map_or(0, |source| source.port())
     }
 
-    /// Groups these frames. A message holds frames of one size, and perhaps a shorter last.
+    /// Groups a range of frames into messages. A message holds frames of one size, and perhaps a shorter last.
     fn group(&mut self, frames: &Frames, Range { start: mut first, end }: Range<usize>) {
         self.messages.clear();
         while first < end {
@@ -97,7 +97,7 @@ impl UdpTransport {
 
     /// Sends the messages from `next` on, and gives how many the kernel took.
     fn attempt(&mut self, frames: &Frames, next: usize, status: &SendStatus) -> io::Result<usize> {
-        let mut bounced = None;
+        let mut icmp_error = None;
         let mut attempts = 0;
         loop {
             let messages = self.messages[next..].iter().map(|&(first, count)| {
@@ -105,11 +105,11 @@ impl UdpTransport {
             });
             attempts += 1;
             match self.batch.send(&self.socket, self.target.as_ref(), messages) {
-                Err(error) if attempts < ATTEMPTS && may_be_icmp(&error) => bounced = error.raw_os_error(),
+                Err(error) if attempts < ATTEMPTS && may_be_icmp(&error) => icmp_error = error.raw_os_error(),
                 Err(error) => return Err(error),
                 Ok(taken) => {
-                    if let Some(code) = bounced {
-                        status.bounce.store(code, Relaxed);
+                    if let Some(code) = icmp_error {
+                        status.delivery_error.store(code, Relaxed);
                     }
                     return Ok(taken);
                 }
@@ -117,7 +117,7 @@ impl UdpTransport {
         }
     }
 
-    /// The frames before `part` count as sent.
+    /// Sends the frames in `part`. The result counts the frames before `part` as sent.
     #[inline]
     pub(super) fn send_part(&mut self, frames: &Frames, part: Range<usize>, status: &SendStatus) -> SendResult {
         self.group(frames, part.clone());
@@ -157,7 +157,7 @@ impl Transport for UdpTransport {
 }
 
 impl UdpOptions {
-    /// As the user gave it, so its address may be unspecified and its port 0.
+    /// The source as the user gave it, so its address may be unspecified and its port 0.
     pub(super) fn source(&self) -> SocketAddr {
         let any = if self.target.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
         self.bind.unwrap_or(SocketAddr::new(any, 0))
@@ -224,7 +224,7 @@ impl UdpOptions {
     }
 }
 
-/// Whether Linux has an ICMP error that it turns into this one. `EPERM`, from this host's firewall, is not among them.
+/// Whether Linux turns any ICMP error into `error`. `EPERM` comes only from this host's firewall.
 fn may_be_icmp(error: &io::Error) -> bool {
     use libc::{
         EACCES, ECONNREFUSED, EHOSTDOWN, EHOSTUNREACH, EMSGSIZE, ENETUNREACH, ENONET, ENOPROTOOPT, EOPNOTSUPP, EPROTO,
@@ -297,7 +297,7 @@ mod tests {
 
     #[test]
     fn a_closed_port_fails_no_frame_and_is_reported() {
-        // While it is connected to itself, the port is taken and refuses everyone else.
+        // A socket that is connected to itself holds its port, and refuses everyone else.
         let closed = UdpSocket::bind("127.0.0.1:0").unwrap();
         closed.connect(closed.local_addr().unwrap()).unwrap();
         for segmentation in [true, false] {

@@ -3,7 +3,7 @@
 use super::{NetError, SendResult, SendStatus, Transport, UdpLimit, UdpOptions, UdpTransport};
 use crate::dataplane::wire::{Frames, PacketStream};
 
-/// For one port. Any host lets a process open this many files: it is half of the usual soft limit.
+/// The most flows of one port: half of the usual soft limit on open files.
 const MAX_FLOWS: u64 = 512;
 
 pub(crate) struct UdpFlows {
@@ -12,7 +12,7 @@ pub(crate) struct UdpFlows {
 }
 
 impl UdpFlows {
-    /// It takes the options of each stream, and its packets if it has any. A stream of cells is one flow.
+    /// Takes the options of each stream, and its packets if it has any. A stream of cells is one flow.
     pub fn open(of_streams: &[UdpOptions], streams: &[PacketStream]) -> Result<Self, NetError> {
         let flows_of = |stream: usize| streams.get(stream).map_or(1, |packets| u64::from(packets.flows.count));
         let flows: u64 = (0..of_streams.len()).map(flows_of).sum();
@@ -36,7 +36,7 @@ impl UdpFlows {
         Ok(Self { sockets, sent_together: false })
     }
 
-    /// That of the first flow.
+    /// The source port of the first flow.
     pub fn source_port(&self) -> u16 {
         self.sockets.first().map_or(0, UdpTransport::source_port)
     }

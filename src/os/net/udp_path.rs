@@ -1,4 +1,4 @@
-//! The way that datagrams will take to their target, as the kernel gives it before a run.
+//! The route that datagrams will take to their target, as the kernel gives it before a run.
 
 use std::io;
 use std::thread::sleep;
@@ -19,21 +19,21 @@ const NEIGHBOUR_TRIES: usize = 6;
 pub(crate) const DISCARD_PORT: u16 = 9;
 
 pub(crate) struct UdpPath {
-    /// Or why there is no route now.
+    /// The route's MTU, or why there is no route now.
     pub mtu: io::Result<usize>,
-    /// The one that datagrams leave by.
+    /// The egress interface.
     pub interface: Option<Interface>,
     /// Whether the target is no loopback address, and yet is this host's own or is routed to loopback.
     pub stays_in_host: bool,
     query: RouteQuery,
     route: Option<Route>,
-    /// It has the options and the source address of the run's own socket.
+    /// A socket with the options and the source address of the run's own.
     socket: Socket,
     unanswered: bool,
 }
 
 impl UdpPath {
-    /// It sends nothing.
+    /// Looks up the route, and sends nothing.
     pub fn find(options: &UdpOptions, source_port: u16) -> Result<Self, NetError> {
         let target = options.target;
         let mut source = options.source();
@@ -70,9 +70,9 @@ impl UdpPath {
         })
     }
 
-    /// Gets the next hop's MAC address if the kernel lacks it. Otherwise the first cells would wait for that, and
+    /// Gets the next hop's MAC address if the kernel lacks it. Otherwise the first frames would wait for that, and
     /// leave in one burst or be dropped.
-    pub fn greet_next_hop(&mut self) -> io::Result<()> {
+    pub fn resolve_next_hop(&mut self) -> io::Result<()> {
         let Some(route) = self.route.filter(|route| route.kind == RouteKind::Unicast) else { return Ok(()) };
         let mut netlink = Netlink::open()?;
         let link = netlink.link(route.interface)?;
@@ -80,7 +80,7 @@ impl UdpPath {
             return Ok(());
         }
         if netlink.solicit(&route).is_err() {
-            // An ordinary user can only send something that way: an empty datagram, which no router passes on.
+            // An ordinary user can only send something to the next hop: an empty datagram, which no router passes on.
             let mut discard = self.query.target;
             discard.set_port(DISCARD_PORT);
             if discard.is_ipv4() { self.socket.set_ttl_v4(1) } else { self.socket.set_unicast_hops_v6(1) }?;
@@ -94,12 +94,12 @@ impl UdpPath {
         Ok(())
     }
 
-    /// The MAC address of the next hop. It waits for longer than a greeting does, until the kernel has asked again.
+    /// The MAC address of the next hop. The wait is long enough for the kernel to ask a second time.
     pub fn next_hop_mac(&mut self) -> Option<Mac> {
         let route = self.route.filter(|route| route.kind == RouteKind::Unicast)?;
         for _ in 0..NEIGHBOUR_TRIES {
             self.unanswered = false;
-            self.greet_next_hop().ok()?;
+            self.resolve_next_hop().ok()?;
             if !self.unanswered {
                 return Netlink::open().ok()?.next_hop_mac(&route);
             }

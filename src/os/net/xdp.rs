@@ -16,8 +16,8 @@ use crate::os::sys::XdpSocket;
 /// A queue stays busy for a moment after the socket that had it closes.
 const BIND_ATTEMPTS: usize = 40;
 const BIND_WAIT: Duration = Duration::from_millis(50);
-/// In copy mode a kick sends up to 32 frames, or stops at one that the driver drops or has no room for. Frames left
-/// in the ring would wait unseen for the next burst, so it kicks on, for tens of milliseconds if need be.
+/// In copy mode a kick sends up to 32 frames, or stops at one that the driver drops or has no room for. Frames left in
+/// the ring would wait unseen for the next burst, so a flush kicks on, for tens of milliseconds if need be.
 const KICKS: usize = 1 << 16;
 
 pub(crate) struct XdpTransport {
@@ -28,7 +28,7 @@ pub(crate) struct XdpTransport {
 impl XdpTransport {
     pub const MAX_FRAME: usize = XdpSocket::MAX_FRAME;
 
-    /// Whether this process may use AF_XDP. It takes no queue, which could disturb a run that has it.
+    /// Checks that this process may use AF_XDP. The check binds no queue, since a run may be using that queue.
     pub fn probe(interface: &Interface) -> Result<(), NetError> {
         XdpSocket::new().map(drop).map_err(explain(interface, 0))
     }
@@ -100,7 +100,7 @@ struct Flush {
 fn send(queue: &mut impl TxQueue, frames: &Frames, status: &SendStatus) -> SendResult {
     let earlier = flush(queue);
     if earlier.dropped > 0 {
-        status.bounce.store(libc::ENOBUFS, Relaxed);
+        status.delivery_error.store(libc::ENOBUFS, Relaxed);
     }
     match earlier.stopped_by {
         None => {}
@@ -119,13 +119,13 @@ fn send(queue: &mut impl TxQueue, frames: &Frames, status: &SendStatus) -> SendR
     }
     if dropped > 0 {
         // The other frames have left with their sequence numbers, so none of those numbers may be used again.
-        status.bounce.store(libc::ENOBUFS, Relaxed);
+        status.delivery_error.store(libc::ENOBUFS, Relaxed);
     }
     match stopped_by {
         None => {}
-        Some(libc::EAGAIN) => status.stranded.store(true, Relaxed),
+        Some(libc::EAGAIN) => status.xdp_ring_full.store(true, Relaxed),
         // The interface failed between the two flushes. The batch leaves if it recovers, and the user is warned.
-        Some(errno) => status.bounce.store(errno, Relaxed),
+        Some(errno) => status.delivery_error.store(errno, Relaxed),
     }
     SendResult { sent: published, failed: 0 }
 }

@@ -96,7 +96,7 @@ impl World {
         let datatype = u64::equivalent_datatype();
         let count = status.count(datatype) as usize;
         let mut words = if count >= LARGE { self.buffer() } else { Vec::new() };
-        // Filling it with zeros first would take as long as the copy does.
+        // Filling the buffer with zeros first would take as long as the copy does.
         words.clear();
         words.reserve(count);
         // SAFETY: there is room for `count` words, and the message has that many, so MPI writes them all.

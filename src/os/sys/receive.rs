@@ -28,7 +28,7 @@ pub(in crate::os) struct ReceiveBatch {
     count: usize,
 }
 
-// SAFETY: the pointers in it lead only into itself.
+// SAFETY: a batch's pointers lead only into the batch itself.
 unsafe impl Send for ReceiveBatch {}
 
 #[derive(Default)]
@@ -36,17 +36,17 @@ pub(in crate::os) struct Datagram<'a> {
     pub bytes: &'a [u8],
     /// The size of each frame but the last, if the kernel joined several.
     pub segment: Option<usize>,
-    /// When it came, in nanoseconds on the wall clock.
+    /// When the datagram came, in nanoseconds on the wall clock.
     pub timestamp: Option<u64>,
-    /// The socket's drops before it, modulo 2^32. The kernel leaves a zero out.
+    /// The socket's drops before this datagram, modulo 2^32. The kernel leaves a zero out.
     pub drops: u32,
-    /// The index of the interface that it came by, if the socket asks for that, or else 0.
+    /// The index of the ingress interface, if the socket asks for packet information, or else 0.
     pub interface: u32,
-    /// The address that it was for, likewise.
+    /// The destination address, if the socket asks for packet information.
     pub destination: Option<IpAddr>,
-    /// Whether it had a VLAN tag, which the kernel takes off. Only a packet socket is told.
+    /// Whether the frame had a VLAN tag, which the kernel takes off. Only a packet socket is told.
     pub was_tagged: bool,
-    /// The DSCP and ECN bits of its IP header, and whether that was IPv6. Only a UDP socket is told.
+    /// The DSCP and ECN bits of the IP header, and whether that was IPv6. Only a UDP socket is told.
     pub traffic_class: Option<u8>,
     pub is_ipv6: bool,
 }
@@ -71,8 +71,8 @@ impl ReceiveBatch {
         if last_bytes > 0 {
             self.wanted = (BYTES_AT_ONCE * self.count).div_ceil(last_bytes).min(MESSAGES);
         }
-        let places = self.headers[..self.wanted].iter_mut().zip(&mut self.buffers).zip(&mut self.controls);
-        for (((header, buffer), control), bytes) in places.zip(self.bytes.chunks_exact_mut(BYTES)) {
+        let entries = self.headers[..self.wanted].iter_mut().zip(&mut self.buffers).zip(&mut self.controls);
+        for (((header, buffer), control), bytes) in entries.zip(self.bytes.chunks_exact_mut(BYTES)) {
             *buffer = libc::iovec { iov_base: bytes.as_mut_ptr().cast(), iov_len: BYTES };
             let header = &mut header.msg_hdr;
             header.msg_iov = buffer;

@@ -5,7 +5,7 @@ use std::io;
 /// The number of processors that an affinity mask can name.
 pub(crate) const MAX_CPUS: usize = libc::CPU_SETSIZE as usize;
 
-/// Makes its sleeps end on time. By default they may run 50 µs over.
+/// Makes the calling thread's sleeps end on time. By default they may run 50 µs over.
 pub(crate) fn drop_timer_slack() {
     // SAFETY: the call takes no pointer.
     unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 1 as libc::c_ulong) };
@@ -20,7 +20,7 @@ pub(in crate::os) fn allowed_cpus() -> Vec<usize> {
     }
 }
 
-/// The processor that it is on now. It needs no system call.
+/// The processor that the calling thread is on now, found with no system call.
 #[inline]
 pub(in crate::os) fn current_cpu() -> usize {
     // SAFETY: the call takes no pointer.
@@ -29,7 +29,7 @@ pub(in crate::os) fn current_cpu() -> usize {
 
 /// Keeps the calling thread to these processors.
 pub(in crate::os) fn run_on(cpus: &[usize]) -> io::Result<()> {
-    // SAFETY: as for `allowed_cpus`.
+    // SAFETY: an all-zero set is empty, the kernel is told its size, and each index is within it.
     let result = unsafe {
         let mut set: libc::cpu_set_t = std::mem::zeroed();
         for &cpu in cpus.iter().filter(|&&cpu| cpu < MAX_CPUS) {

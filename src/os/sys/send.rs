@@ -15,14 +15,14 @@ struct Segment {
     size: u16,
 }
 
-/// The kernel's view of up to [`Frames::MAX`] messages. Its pointers are set anew for each call.
+/// The kernel's view of up to [`Frames::MAX`] messages, whose pointers are set anew for each call.
 pub(in crate::os) struct SendBatch {
     headers: [libc::mmsghdr; Frames::MAX],
     buffers: [libc::iovec; Frames::MAX],
     segments: [Segment; Frames::MAX],
 }
 
-// SAFETY: the pointers in it are followed only during the call that sets them.
+// SAFETY: a batch's pointers are followed only during the call that sets them.
 unsafe impl Send for SendBatch {}
 
 impl SendBatch {
@@ -41,8 +41,8 @@ impl SendBatch {
         messages: impl Iterator<Item = (&'a [u8], Option<u16>)>,
     ) -> io::Result<usize> {
         let mut count = 0;
-        let places = self.headers.iter_mut().zip(&mut self.buffers).zip(&mut self.segments);
-        for (((header, buffer), segment), (bytes, size)) in places.zip(messages) {
+        let entries = self.headers.iter_mut().zip(&mut self.buffers).zip(&mut self.segments);
+        for (((header, buffer), segment), (bytes, size)) in entries.zip(messages) {
             *buffer = libc::iovec { iov_base: bytes.as_ptr().cast_mut().cast(), iov_len: bytes.len() };
             segment.header.cmsg_len = (std::mem::offset_of!(Segment, size) + size_of::<u16>()) as _;
             segment.header.cmsg_level = libc::SOL_UDP;
@@ -67,7 +67,7 @@ impl SendBatch {
                 unsafe { libc::sendto(fd, iov_base, iov_len, libc::MSG_DONTWAIT, msg_name.cast(), msg_namelen) };
             return super::checked(result).map(|_| 1);
         } else if count == 1 {
-            // SAFETY: as below, for the first header.
+            // SAFETY: the first header points into `self`, `target` and the message, which all outlive the call.
             return super::checked(unsafe { libc::sendmsg(fd, &self.headers[0].msg_hdr, libc::MSG_DONTWAIT) })
                 .map(|_| 1);
         }

@@ -138,7 +138,7 @@ impl<T> Ring<T> {
     }
 
     fn consumer(&self) -> &AtomicU32 {
-        // SAFETY: as for the producer index.
+        // SAFETY: the index is aligned and lives as long as the ring, and the kernel too uses it atomically.
         unsafe { AtomicU32::from_ptr(self.consumer) }
     }
 

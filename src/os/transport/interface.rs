@@ -25,7 +25,7 @@ pub(crate) trait TransportSettings {
         Vec::new()
     }
 
-    /// Checks the settings against this host, and opens the socket. It sends no cell.
+    /// Checks the settings against this host, and opens the socket, without sending any traffic.
     fn open(&self, request: OpenRequest<'_>) -> Result<Opened, NetError>;
 
     /// The headers of a packet whose stream says nothing of them, which must not depend on the host. By default the
@@ -41,8 +41,8 @@ pub(crate) trait TransportSettings {
         }
     }
 
-    /// What `generate --format pcap` writes before each frame's cells: fixed bytes, or UDP and IP headers. It must
-    /// not depend on the host, so no name is looked up, and what the settings leave open gets a stand-in.
+    /// What `generate --format pcap` writes before each frame's cells: fixed bytes, or UDP and IP headers. The headers
+    /// must not depend on the host, so no name is looked up, and an address that the settings lack gets a stand-in.
     fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<Envelope>) {
         (CAPTURE_ETHERNET.emit(framing), None)
     }
@@ -51,39 +51,39 @@ pub(crate) trait TransportSettings {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
     Send,
-    /// Only to find what would go wrong. It must not disturb a run that has the same settings.
+    /// Only to find what would go wrong, without disturbing a run that has the same settings.
     Check,
 }
 
 pub(crate) struct OpenRequest<'a> {
     pub purpose: Purpose,
-    /// The one that the user named.
+    /// The egress interface, if the user named one.
     pub interface: Option<Interface>,
     pub framing: Framing,
     pub cells_per_frame: usize,
-    /// One for each stream, or none on a link of cells.
+    /// The packets of each stream. Empty on a link of cells.
     pub packets: &'a [PacketStream],
     /// The receiving socket of each port of the run. A transport with no target may open its own, to send to.
     pub rx_sockets: &'a mut [Option<RxSocket>],
-    /// For each stream, the place among those of the port where it should arrive.
+    /// For each stream, the index in `rx_sockets` of the port where it should arrive.
     pub destinations: &'a [Option<usize>],
 }
 
 #[derive(Default)]
 pub(crate) struct Opened {
-    /// For [`Purpose::Check`] there need be none.
+    /// The sending socket, which [`Purpose::Check`] does not need.
     pub socket: Option<Box<dyn Transport>>,
     /// Where frames go, in words.
     pub destination: String,
     /// The bytes that each frame must begin with.
     pub prefix: Vec<u8>,
-    /// For each stream, the MAC address that takes the place of the port's target. It may be empty.
+    /// For each stream, the MAC address that replaces the port's target. The list may be empty.
     pub own_macs: Vec<Option<Mac>>,
     /// Who builds the headers of packets.
     pub packet_headers: Option<Headers>,
     /// The bytes on the wire between the Ethernet header and the cells' own framing.
     pub header_bytes: usize,
-    /// The interface that frames leave by, if it is known.
+    /// The egress interface, if it is known.
     pub interface: Option<Interface>,
     /// What follows the frames inside this host, if they could be lost there with no error.
     pub watch: Option<io::Result<EgressWatch>>,
@@ -100,7 +100,7 @@ impl OpenRequest<'_> {
         self.rx_sockets[self.destinations[stream]?].as_mut()
     }
 
-    /// The one that this stream's receiver is tied to.
+    /// The interface that this stream's receiver is bound to.
     pub fn receiving_interface(&self, stream: usize) -> Option<&Interface> {
         self.rx_socket(stream)?.interface()
     }

@@ -26,10 +26,10 @@ pub(crate) struct Raw {
     pub vlan_priority: Option<u8>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ttl: Option<u8>,
-    /// It is off unless asked for, since a virtual switch would take a joined frame for one.
+    /// Segmentation is off unless asked for, since a virtual switch would count joined frames as one.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub segmentation: bool,
-    /// Each stream's own, if it has one.
+    /// Each stream's own target, if it has one.
     #[serde(skip)]
     pub stream_targets: Vec<Option<Target>>,
 }

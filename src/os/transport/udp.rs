@@ -26,7 +26,7 @@ pub(crate) struct Udp {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ttl: Option<u8>,
     pub segmentation: bool,
-    /// Each stream's own, if it has one.
+    /// Each stream's own target, if it has one.
     #[serde(skip)]
     pub stream_targets: Vec<Option<Endpoint>>,
 }
@@ -61,11 +61,11 @@ impl TransportSettings for Udp {
         let mut checked = Vec::new();
         let mut unrouted = None;
         for (stream, options) in of_streams.iter().enumerate() {
-            let way = (options.target, request.destinations[stream]);
-            if checked.contains(&way) {
+            let route_key = (options.target, request.destinations[stream]);
+            if checked.contains(&route_key) {
                 continue;
             }
-            checked.push(way);
+            checked.push(route_key);
             let mut path = UdpPath::find(options, source_port)?;
             let warnings = check_path(&mut path, options.target, stream, &mut request)?;
             opened.warn(warnings);
@@ -113,7 +113,7 @@ impl Udp {
         }
     }
 
-    /// They differ only in their targets.
+    /// The socket options of each stream, which differ only in their targets.
     fn options_of_streams(&self, request: &mut OpenRequest<'_>) -> Result<Vec<UdpOptions>, NetError> {
         let of_port = self.options(request)?;
         let mut of_streams = vec![of_port.clone(); request.destinations.len()];
@@ -171,7 +171,7 @@ fn open_sockets(of_streams: &[UdpOptions], packets: &[PacketStream]) -> Result<(
     Ok((sockets.source_port(), Box::new(sockets)))
 }
 
-/// Checks that the frames fit the way to a stream's target and really leave by it, and greets the next hop.
+/// Checks that the frames fit the route to a stream's target and really leave by it, and resolves the next hop.
 fn check_path(
     path: &mut UdpPath,
     target: SocketAddr,
@@ -203,14 +203,14 @@ fn check_path(
         rx_socket.distrust_loopback()?;
     }
     if request.purpose == Purpose::Send {
-        // If it cannot, the watch reports a next hop that does not answer.
-        let _ = path.greet_next_hop();
+        // If the next hop does not answer, the egress watch reports that.
+        let _ = path.resolve_next_hop();
     }
     Ok(warnings)
 }
 
-/// Whether cells for an address of this host can reach the run's receiver only through another program, such as a
-/// software switch. That program is then the device.
+/// Whether frames for an address of this host can reach the run's receiver only through another program, such as a
+/// software switch. That program is then the device under test.
 fn relays_locally(target: SocketAddr, rx_socket: Option<&RxSocket>) -> bool {
     let hears_target =
         |own: SocketAddr| own.port() == target.port() && (own.ip() == target.ip() || own.ip().is_unspecified());

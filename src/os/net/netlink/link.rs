@@ -13,7 +13,7 @@ const MACVLAN_MODE_BRIDGE: u32 = 4;
 /// Loopback has this index in every network namespace.
 pub(in crate::os::net) const LOOPBACK: u32 = 1;
 
-/// Places in `rtnl_link_stats64`: `tx_errors` and `tx_dropped`.
+/// Indices in `rtnl_link_stats64`: `tx_errors` and `tx_dropped`.
 const SEND_DROPS: [usize; 2] = [5, 7];
 /// `rx_dropped`, `rx_length_errors` (too long for the MTU) and `rx_missed_errors`. A bad checksum is left out, since
 /// that is the fault of the cable or the device.
@@ -27,7 +27,7 @@ pub(in crate::os::net) struct Link {
     pub name: String,
     pub mac: Option<Mac>,
     flags: libc::c_int,
-    /// These three count from when the interface was made.
+    /// The carrier losses and both kinds of drops count from when the interface was made.
     pub carrier_losses: u64,
     pub send_drops: u64,
     pub receive_drops: u64,
@@ -37,8 +37,8 @@ pub(in crate::os::net) struct Link {
 #[derive(Clone, Copy, Debug)]
 pub(in crate::os::net) struct Layer {
     pub index: u32,
-    /// Whether every frame passes it. A bond goes on when one of its members fails.
-    pub is_only_way: bool,
+    /// Whether every frame passes this interface. A bond goes on when one of its members fails.
+    pub is_only_path: bool,
 }
 
 impl Link {
@@ -46,7 +46,7 @@ impl Link {
         self.flags & libc::IFF_UP != 0
     }
 
-    /// The driver's own word. `IFF_RUNNING` follows it up to a second later.
+    /// Whether the driver reports a carrier. `IFF_RUNNING` follows up to a second later.
     pub fn has_carrier(&self) -> bool {
         self.flags & libc::IFF_LOWER_UP != 0
     }
@@ -63,7 +63,7 @@ impl Link {
 
     fn parse(reply: &Reply) -> Self {
         let stats = reply.attribute(libc::IFLA_STATS64).unwrap_or_default().as_chunks().0;
-        let stat = |place: usize| stats.get(place).map_or(0, |&bytes| u64::from_ne_bytes(bytes));
+        let stat = |index: usize| stats.get(index).map_or(0, |&bytes| u64::from_ne_bytes(bytes));
         Self {
             index: index_of(reply),
             name: text(reply.attribute(libc::IFLA_IFNAME).unwrap_or_default()),
@@ -90,19 +90,21 @@ impl Netlink {
         ))
     }
 
-    /// The interface, and then those that carry its frames: the parent of a VLAN, and the members of a bond. Of a
-    /// bridge's members it has the one that leads to `destination`, or all if that is not known.
+    /// The interface `top`, and then the interfaces that carry its frames: the parent of a VLAN, and the members of a
+    /// bond. For a bridge, the member that leads to `destination`, or every member if that is not known.
     pub fn stack(&mut self, top: u32, destination: Option<Mac>) -> io::Result<Vec<Layer>> {
         let links = self.list(libc::RTM_GETLINK, HEADER)?;
-        let mut stack = vec![Layer { index: top, is_only_way: true }];
+        let mut stack = vec![Layer { index: top, is_only_path: true }];
         let mut next = 0;
-        while let Some(&Layer { index, is_only_way }) = stack.get(next) {
+        while let Some(&Layer { index, is_only_path }) = stack.get(next) {
             next += 1;
             let Some(link) = links.iter().find(|link| index_of(link) == index) else { continue };
-            let is_elsewhere = link.attribute(libc::IFLA_LINK_NETNSID).is_some();
+            let parent_is_in_other_namespace = link.attribute(libc::IFLA_LINK_NETNSID).is_some();
             let members = || links.iter().filter(|other| other.number(libc::IFLA_MASTER) == Some(index)).map(index_of);
             let below: Vec<_> = match kind_of(link).as_str() {
-                "vlan" | "macvlan" | "ipvlan" if !is_elsewhere => Vec::from_iter(link.number(libc::IFLA_LINK)),
+                "vlan" | "macvlan" | "ipvlan" if !parent_is_in_other_namespace => {
+                    Vec::from_iter(link.number(libc::IFLA_LINK))
+                }
                 "bond" | "team" => members().collect(),
                 "bridge" => match destination.and_then(|mac| self.bridge_port(index, mac).ok()) {
                     Some(port) => vec![port],
@@ -110,18 +112,18 @@ impl Netlink {
                 },
                 _ => Vec::new(),
             };
-            let is_only_way = is_only_way && below.len() == 1;
+            let is_only_path = is_only_path && below.len() == 1;
             for index in below {
                 if stack.iter().all(|layer| layer.index != index) {
-                    stack.push(Layer { index, is_only_way });
+                    stack.push(Layer { index, is_only_path });
                 }
             }
         }
         Ok(stack)
     }
 
-    /// The other macvlans that this one hands its frames to directly: those in bridge mode on the same lower device,
-    /// if it is in that mode itself.
+    /// The macvlans that the macvlan `index` hands its frames to directly: in bridge mode, the others in that mode on
+    /// the same lower device.
     pub fn bridged_siblings(&mut self, index: u32) -> io::Result<Vec<Link>> {
         let links = self.list(libc::RTM_GETLINK, HEADER)?;
         let bridged = || links.iter().filter(|link| is_bridged_macvlan(link));

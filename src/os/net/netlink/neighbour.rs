@@ -9,7 +9,7 @@ use super::route::{Route, family, octets};
 use super::socket::{Netlink, Request, word};
 use crate::dataplane::wire::Mac;
 
-/// The size of `ndmsg`, and the places in it of the interface, the state and the flags.
+/// The size of `ndmsg`, and the offsets in it of the interface, the state and the flags.
 const HEADER: usize = 12;
 const INTERFACE: std::ops::Range<usize> = 4..8;
 const STATE: usize = 8;
@@ -43,7 +43,8 @@ impl Netlink {
         self.get(request(libc::RTM_GETNEIGH, route, 0), HEADER).ok()?.mac(libc::NDA_LLADDR)
     }
 
-    /// It fails if the bridge has not learnt the address, or knows it only within a VLAN.
+    /// The bridge's port for `destination`. Fails if the bridge has not learnt the address, or knows it only within a
+    /// VLAN.
     pub(super) fn bridge_port(&mut self, bridge: u32, destination: Mac) -> io::Result<u32> {
         let mut header = [0; HEADER];
         header[0] = libc::AF_BRIDGE as u8;
@@ -53,7 +54,7 @@ impl Netlink {
         Ok(word(self.get(request, HEADER)?.header(), 1))
     }
 
-    /// Has the kernel ask for the address. It needs `CAP_NET_ADMIN`.
+    /// Has the kernel ask for the next hop's MAC address, which needs `CAP_NET_ADMIN`.
     pub fn solicit(&mut self, route: &Route) -> io::Result<()> {
         let request = request(libc::RTM_NEWNEIGH, route, libc::NTF_USE).with_flags(NLM_F_CREATE | NLM_F_ACK);
         self.exchange(request, HEADER).map(drop)

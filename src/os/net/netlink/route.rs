@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use super::socket::{Netlink, Request};
 
-/// The size of `rtmsg`, and the place in it of the route's type.
+/// The size of `rtmsg`, and the offset in it of the route's type.
 const HEADER: usize = 12;
 const TYPE: usize = 7;
 /// A gateway of the other family: two bytes for that, and then its address.
@@ -18,7 +18,7 @@ const RTA_DPORT: u16 = 29;
 #[derive(Clone, Copy, Debug)]
 pub(in crate::os::net) struct RouteQuery {
     pub target: SocketAddr,
-    /// Its address may be unspecified, and its port 0.
+    /// The source's address may be unspecified, and its port 0.
     pub source: SocketAddr,
     pub interface: Option<u32>,
     pub dscp: u8,

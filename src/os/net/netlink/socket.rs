@@ -14,9 +14,9 @@ const MESSAGE_HEADER: usize = 16;
 const ATTRIBUTE_HEADER: usize = 4;
 /// Messages and attributes begin at multiples of this.
 const ALIGNMENT: usize = 4;
-/// The kernel puts at most half of this in one datagram of a list.
+/// The size of the read buffer. The kernel puts at most half of it in one datagram of a list.
 const BUFFER: usize = 64 << 10;
-/// The kernel replies before the request returns, so this only guards against a hang.
+/// The kernel replies before the request returns, so the timeout only guards against a hang.
 const TIMEOUT: Duration = Duration::from_secs(1);
 
 pub(in crate::os::net) struct Netlink {
@@ -45,7 +45,7 @@ impl Netlink {
         Ok(Self { socket, sequence: 0, buffer: vec![0; BUFFER] })
     }
 
-    /// For a request that has one reply, with a header of `header_bytes`.
+    /// Sends a request that has one reply, with a header of `header_bytes`.
     pub(super) fn get(&mut self, request: Request, header_bytes: usize) -> io::Result<Reply> {
         self.exchange(request, header_bytes)?.pop().ok_or_else(|| ErrorKind::InvalidData.into())
     }
