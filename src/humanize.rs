@@ -28,6 +28,11 @@ pub(crate) fn count(number: u64) -> String {
     indicatif::HumanCount(number).to_string()
 }
 
+/// 0.001 as 0.1%.
+pub(crate) fn percent(share: f64) -> String {
+    format!("{}%", figure(100.0 * share))
+}
+
 pub(crate) fn bit_rate(bits_per_second: f64) -> String {
     scaled(bits_per_second, &[(1e9, "Gb/s"), (1e6, "Mb/s"), (1e3, "kb/s"), (1.0, "b/s")])
 }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use crate::config::setting::ConfigError;
-use crate::config::{self, Config, Flags, RunConfig};
+use crate::config::{self, Flags, RunConfig};
 use crate::experiment::through_queues;
 use crate::queueing::Device;
 use crate::stats::{Analysis, ratio};
@@ -20,7 +20,7 @@ use crate::warning::NoEstimate;
 /// # Ok::<(), burstline::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Scenario(Config);
+pub struct Scenario(RunConfig);
 
 /// The Hurst parameter of a series, by the wavelet method.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,22 +71,23 @@ impl Scenario {
     }
 
     fn of(run: Result<RunConfig, ConfigError>) -> Result<Self, Error> {
-        Ok(Self(run.and_then(|run| run.into_sender(None)).map_err(Cause::Config)?))
+        let run = run.map_err(Cause::Config)?;
+        Ok(Self(run.of_port_alone(run.choose_sender(None).map_err(Cause::Config)?.id)))
     }
 
     /// The seed, which repeats the traffic if it is put in the config.
     pub fn seed(&self) -> u64 {
-        self.0.traffic.seed
+        self.0.seed
     }
 
     /// The link's slots in a second. If its streams have a `size`, a slot is a byte of the line.
     pub fn slots_per_second(&self) -> f64 {
-        self.0.traffic.link.rate.slots_per_second()
+        self.0.link.rate.slots_per_second()
     }
 
     /// The length of the run, unless it goes on until it is stopped.
     pub fn slots(&self) -> Option<u64> {
-        self.0.traffic.end()
+        self.0.slots()
     }
 
     /// Which slots carry a cell: the very schedule that `burstline run` sends. It goes on past [`Self::slots`].
@@ -94,7 +95,8 @@ impl Scenario {
     /// # Errors
     /// If a thread cannot be started.
     pub fn schedule(&self) -> Result<Schedule, Error> {
-        Ok(self.0.traffic.schedule(self.0.generator.tuning(1), None).map_err(Cause::Schedule)?)
+        let traffic = self.0.choose_sender(None).map_err(Cause::Config)?.traffic();
+        Ok(traffic.schedule(self.0.generator.tuning(1), None).map_err(Cause::Schedule)?)
     }
 
     /// The share of the cells that an ideal queue loses, if it holds `buffer` cells or packets and serves the share `service` of
@@ -106,7 +108,11 @@ impl Scenario {
         if !(Device::LEAST_SERVICE..=1.0).contains(&service) || !(1..=Device::MAX_BUFFER).contains(&buffer) {
             return Err(Cause::BadQueue.into());
         }
-        let run = RunConfig::from(self.0.clone()).bounded();
+        // The scenario has one queue, wherever its streams are bound.
+        let mut run = self.0.clone().bounded();
+        for stream in &mut run.streams {
+            stream.to = None;
+        }
         let tuning = self.0.generator.tuning(1);
         let queues = through_queues(&run, &[Device::new(service, buffer)], tuning, &|_| ControlFlow::Continue(()))
             .map_err(Cause::Schedule)?;

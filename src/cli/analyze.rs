@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use serde::Serialize;
 
 use super::Failure;
+use super::ending::{Judging, rendered};
 use super::output_file::OutputFile;
 use crate::config::setting::values::bin;
 use crate::config::{self, ReadingFlags};
 use crate::files::input::{self, Options, Quantity, Series};
-use crate::report::{AnalysisReport, Record};
+use crate::report::{AnalysisReport, Report};
 use crate::schedule::Span;
 use crate::stats::Analysis;
 
@@ -45,14 +45,6 @@ pub(super) struct Input {
     reading: ReadingFlags,
 }
 
-#[derive(Serialize)]
-struct Summary<'a> {
-    #[serde(flatten)]
-    series: &'a Series,
-    #[serde(flatten)]
-    analysis: &'a Analysis,
-}
-
 impl Analyze {
     pub fn execute(self) -> Result<(), Failure> {
         for file in &self.input.files {
@@ -60,22 +52,18 @@ impl Analyze {
         }
         let name = self.input.name();
         let series = self.input.read(self.count)?;
-        let mut analysis = Analysis::of(&series.values, series.bin_seconds);
-        analysis.warnings.list.splice(..0, series.warnings.clone());
+        let analysis = Analysis::of(&series.values, series.bin_seconds);
 
         let report = AnalysisReport { series: &series, analysis: &analysis };
-        if let Some(path) = &self.report {
+        let written = self.report.as_deref().map(|path| {
             let title = self.input.files[0]
                 .file_name()
                 .filter(|name| *name != "-")
                 .map_or(name.as_str().into(), |name| name.to_string_lossy());
-            OutputFile::write(path, &report.page(&title).html(false))?;
-        }
-        super::print(if self.json {
-            Record::Summary.line(&Summary { series: &series, analysis: &analysis })
-        } else {
-            report.text()
-        })
+            OutputFile::write(path, &report.page(&title).html(false))
+        });
+        let printed = super::print(rendered(&report, self.json));
+        Judging::NotAsked.end(&report.conclusion(), written.into_iter().chain([printed]))
     }
 }
 

@@ -7,12 +7,11 @@ use super::device::{DeviceSettings, check_path};
 use crate::config::setting::packet_values::sizes;
 use crate::config::setting::values::{self, list, span_or_seconds};
 use crate::config::{self, DeviceFlags, RunConfig, TrafficFlags};
-use crate::experiment::{self, BenchmarkPlan, Durations, RFC_SIZES, RealDevice, Size};
+use crate::experiment::{self, BenchmarkPlan, Durations, RETRIES, RFC_SIZES, RealDevice, Size, TrialRunner};
 use crate::humanize;
-use crate::report::Record;
-use crate::report::naming::reword;
+
 use crate::schedule::{CELL_BYTES, Span};
-use crate::traffic::model::{Kind, Model, ModelSettings, ModelUpdate, OnOff};
+use crate::traffic::model::{Kind, ModelSettings, ModelUpdate};
 
 const DEFAULT_HURSTS: &str = "0.6,0.75,0.9";
 /// The most sizes, and the most values of H.
@@ -68,24 +67,12 @@ impl Benchmark {
         let about = humanize::rough_time(plan.seconds());
         tracing::info!("benchmarking with {subject}. It takes about {about}, or longer if the buffer is large");
 
-        let kind = config.kind();
         let interrupted = super::interruption(true)?;
-        let (result, error) = experiment::benchmark(&mut RealDevice::new(&interrupted), &config, &plan, &mut |step| {
-            if settings.json {
-                // If the reader has gone, the files are still wanted, and the summary says so.
-                let _ = super::print(Record::Interval.line_for(kind, step));
-            } else {
-                tracing::info!("{}", reword(kind, &step.line()));
-            }
-        });
-        let written = settings.files.write(|| result.page(kind, &subject, &provenance), || result.csv(kind));
-        let printed = settings.print(kind, &result, &provenance, || result.text(kind));
-        written.and(printed)?;
-        match error {
-            Some(error) => Err(error.into()),
-            None if result.results.iter().any(|row| row.conclusive) => Ok(()),
-            None => Err(Failure::Running("no result is conclusive".into())),
-        }
+        let mut bed = RealDevice::new(&config, &interrupted);
+        let mut observer = settings.observer(config.kind().into());
+        let (result, error) = experiment::benchmark(TrialRunner::new(&mut bed, RETRIES, &mut observer), &config, &plan);
+        let ended = settings.end(&result, &provenance, || result.page(&subject, &provenance), || result.csv());
+        error.map_or(ended, |error| Err(error.into()))
     }
 }
 
@@ -104,7 +91,7 @@ fn read_sizes(text: &str) -> Result<Vec<Size>, Failure> {
 }
 
 fn size_of(config: &RunConfig) -> Size {
-    match config.streams().find_map(|stream| stream.packets()) {
+    match config.stream_settings().find_map(|stream| stream.packets()) {
         Some(packets) => Size { name: packets.size.clone(), pattern: Some(packets.pattern.clone().recorded(false)) },
         None => Size { name: CELL_BYTES.to_string(), pattern: None },
     }
@@ -122,18 +109,14 @@ fn read_hursts(text: &str) -> Result<Vec<f64>, Failure> {
 /// The streams' own, if the user chose one. Under the usual default, `onoff`, loss hardly rises with load, so a search
 /// would say little.
 fn self_similar_model(config: &RunConfig, has_model_flag: bool) -> Result<ModelUpdate, Failure> {
-    let first = &config.first().traffic.streams[0].model;
-    let usual = Model::OnOff(OnOff::default());
-    let settings = ModelSettings { load: Some(usual.load()), hurst: usual.hurst(), ..ModelSettings::default() };
-    let is_usual =
-        ModelUpdate { model: None, settings }.apply(first, config.link.rate).is_ok_and(|model| model == usual);
-    let lacks_hurst = config.streams().find(|stream| stream.model.hurst().is_none());
+    let is_chosen = config.stream_settings().any(|stream| stream.model_is_chosen);
+    let lacks_hurst = config.stream_settings().find(|stream| stream.model.hurst().is_none());
     match lacks_hurst {
         Some(stream) if has_model_flag => Err(Failure::Usage(format!(
             "--model chooses the self-similar traffic, and {} is not: use mginf, fgn, farima or onoff",
             stream.model.kind().name()
         ))),
-        None if has_model_flag || !is_usual => Ok(ModelUpdate::default()),
+        None if is_chosen => Ok(ModelUpdate::default()),
         _ => {
             let settings = ModelSettings { mean: Some(DEFAULT_SESSIONS), ..ModelSettings::default() };
             Ok(ModelUpdate { model: Some(Kind::MgInf), settings })

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 use serde_json::Value;
-use ureq::http::{Method, Request};
+use ureq::http::{Method, Request, StatusCode};
 
 use super::Failure;
 use crate::config::setting::values::endpoint;
@@ -31,9 +31,38 @@ pub(super) struct Client {
 
 impl Client {
     pub fn call(&self, method: Method, path: &str, body: &str) -> Result<Value, Failure> {
+        let (address, status, text) = self.request(method, path, body, "application/json")?;
+        let Ok(answer) = serde_json::from_str::<Value>(&text) else {
+            return Err(Failure::Running(format!("what answers at {address} is not `burstline run`: {status}")));
+        };
+        match answer["error"].as_str() {
+            None => Ok(answer),
+            Some(reason) if matches!(status.as_u16(), 400..=404) => Err(Failure::Usage(reason.to_owned())),
+            Some(reason) => Err(Failure::Running(reason.to_owned())),
+        }
+    }
+
+    pub fn text_at(&self, path: &str) -> Result<String, Failure> {
+        let (address, status, text) = self.request(Method::GET, path, "", "text/plain")?;
+        if status.is_success() {
+            Ok(text)
+        } else {
+            Err(Failure::Running(format!("the daemon at {address} answers {status}")))
+        }
+    }
+
+    /// Gives the daemon's address, and the status and body of its answer.
+    fn request(
+        &self,
+        method: Method,
+        path: &str,
+        body: &str,
+        accept: &str,
+    ) -> Result<(String, StatusCode, String), Failure> {
         let named = config::read_flag("control", self.control.as_deref(), endpoint)?;
         let address = named.map_or_else(|| format!("127.0.0.1:{}", Control::SENDER_PORT), |named| named.to_string());
-        let mut request = Request::builder().method(method).uri(format!("http://{address}{path}"));
+        let mut request =
+            Request::builder().method(method).uri(format!("http://{address}{path}")).header("Accept", accept);
         if let Some(path) = &self.token_file {
             request = request.header("Authorization", format!("Bearer {}", config::read_token(path)?));
         }
@@ -48,17 +77,7 @@ impl Client {
         let request = request.body(body).map_err(|error| unreachable(&error))?;
         let mut response = settings.build().new_agent().run(request).map_err(|error| unreachable(&error.into_io()))?;
         let text = response.body_mut().read_to_string().map_err(|error| unreachable(&error))?;
-        let Ok(answer) = serde_json::from_str::<Value>(&text) else {
-            return Err(Failure::Running(format!(
-                "what answers at {address} is not `burstline run`: {}",
-                response.status()
-            )));
-        };
-        match answer["error"].as_str() {
-            None => Ok(answer),
-            Some(reason) if matches!(response.status().as_u16(), 400..=404) => Err(Failure::Usage(reason.to_owned())),
-            Some(reason) => Err(Failure::Running(reason.to_owned())),
-        }
+        Ok((address, response.status(), text))
     }
 
     /// Prints the answer, as JSON or as `words` puts it.

@@ -1,18 +1,20 @@
 //! What `search`, `probe` and `benchmark` share: the way to a real device and back.
 
+use std::cell::Cell;
+use std::collections::HashSet;
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use clap::Args;
-use serde::Serialize;
 
 use super::Failure;
+use super::ending::Judging;
 use super::report_files::ReportFlags;
 use crate::config::{
     self, DeviceFlags, Flags, OutputFlags, PacingFlags, ReceiveFlags, RunConfig, TrafficFlags, WatchFlags,
 };
-use crate::engine::Sockets;
-use crate::report::{Provenance, Record};
-use crate::schedule::LinkKind;
+use crate::engine::Survey;
+use crate::report::{BenchmarkStage, InWords, JsonObject, Page, Provenance, Record, Report, ToJson, Trial, Unit};
 
 #[derive(Args)]
 #[command(about = None, long_about = None)]
@@ -29,7 +31,10 @@ pub(super) struct DeviceSettings {
     #[command(flatten)]
     receive: ReceiveFlags,
     #[command(flatten)]
-    pub files: ReportFlags,
+    files: ReportFlags,
+    /// Set if the trials were ended because nobody wants their result any more.
+    #[arg(skip)]
+    reader_is_gone: Cell<bool>,
 }
 
 impl DeviceSettings {
@@ -47,33 +52,61 @@ impl DeviceSettings {
         Ok((config, provenance))
     }
 
-    /// As JSON, or as `text` puts it.
-    pub fn print(
-        &self,
-        kind: LinkKind,
-        result: &impl Serialize,
-        provenance: &Provenance,
-        text: impl FnOnce() -> String,
-    ) -> Result<(), Failure> {
-        #[derive(Serialize)]
-        struct Summary<'a, T> {
-            #[serde(flatten)]
-            result: &'a T,
-            #[serde(flatten)]
-            provenance: &'a Provenance,
+    /// Shows each trial as it is made: in JSON on standard output, or else in the log, with any new warning.
+    pub fn observer(&self, unit: Unit) -> impl FnMut(&Trial, Option<&BenchmarkStage>) -> ControlFlow<()> {
+        let mut logged = HashSet::new();
+        move |trial, stage| {
+            // A probe overloads the device on purpose, and its result says which warnings matter.
+            for warning in
+                trial.warnings.iter().filter(|warning| trial.probe_step.is_none() && logged.insert(warning.topic()))
+            {
+                tracing::warn!("{}", warning.in_words(unit));
+            }
+            if !self.json {
+                tracing::info!("{}{}", stage.map(|stage| format!("{stage}, ")).unwrap_or_default(), trial.line(unit));
+                return ControlFlow::Continue(());
+            }
+            let mut line = JsonObject::of(unit, trial);
+            if let Some(stage) = stage {
+                stage.write_json(&mut line);
+            }
+            let is_closed = matches!(super::print(Record::Interval.line(&line)), Err(Failure::PipeClosed));
+            self.reader_is_gone.set(is_closed && !self.files.is_any_wanted());
+            if self.reader_is_gone.get() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         }
-        super::print(if self.json { Record::Summary.line_for(kind, &Summary { result, provenance }) } else { text() })
+    }
+
+    /// Writes the result to its files and to standard output, and ends as its outcome says.
+    pub fn end(
+        &self,
+        result: &impl Report,
+        provenance: &Provenance,
+        page: impl FnOnce() -> Page,
+        csv: impl FnOnce() -> String,
+    ) -> Result<(), Failure> {
+        if self.reader_is_gone.get() {
+            return Err(Failure::PipeClosed);
+        }
+        let written = self.files.write(page, csv);
+        let printed = super::print(if self.json {
+            let mut summary = result.json();
+            summary.flatten(provenance);
+            Record::Summary.line(&summary)
+        } else {
+            result.text()
+        });
+        Judging::Experiment.end(&result.conclusion(), written.into_iter().chain([printed]))
     }
 }
 
 /// Refuses settings with which trials of a real device cannot work, and says in words what they would be made on.
 pub(super) fn check_path(command: &str, config: &RunConfig) -> Result<String, Failure> {
-    if config.first().pacing.start_at.is_some() {
+    if config.pacing.start_at.is_some() {
         return Err(Failure::Usage(format!("a {command} makes many runs, so it takes no start_at")));
     } else if config.has_target() && !config.listens() {
         return Err(Failure::Usage(format!(
             "a {command} needs its traffic to come back: add --receive, or --remote-receiver for one on another host"
         )));
     }
-    Ok(format!("{} to {}", config.link.name, Sockets::survey(config)?.destination()))
+    Ok(format!("{} to {}", config.link.name, Survey::of(config)?.destination()))
 }

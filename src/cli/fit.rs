@@ -4,13 +4,15 @@ use clap::Args;
 
 use super::Failure;
 use super::analyze::Input;
+use super::ending::{Judging, rendered};
+
 use crate::config::setting::values;
 use crate::config::setting::values::span;
 use crate::config::{self};
 use crate::experiment;
 use crate::experiment::FitOptions;
 use crate::files::input::Quantity;
-use crate::report::Record;
+use crate::report::Report;
 
 /// Print a config whose traffic resembles a file's
 #[derive(Args)]
@@ -49,6 +51,6 @@ impl Fit {
         let series = self.input.read(if self.packets { Quantity::LineBytes } else { Quantity::Cells })?;
         let result = experiment::fit(series, FitOptions { link, load, step })
             .map_err(|error| Failure::Usage(format!("{}: {error}", self.input.name())))?;
-        super::print(if self.json { Record::Summary.line(&result) } else { result.text() })
+        Judging::NotAsked.end(&result.conclusion(), [super::print(rendered(&result, self.json))])
     }
 }

@@ -6,20 +6,19 @@ use std::time::Instant;
 
 use clap::{Args, ValueEnum};
 use indicatif::ProgressBar;
-use serde::Serialize;
 
 use super::Failure;
 use super::job::{ChannelFor, JobFlag};
 use super::output_file::OutputFile;
 use crate::config::setting::values::bin;
-use crate::config::{self, Config, Flags, OutputFlags, RunConfig, TrafficFlags};
+use crate::config::{self, Flags, OutputFlags, RunConfig, Sender, TrafficFlags};
 use crate::dataplane::wire::{Headers, ShortPayload};
-use crate::engine::cluster::Profile;
+
 use crate::files::input::Bin;
 use crate::files::trace::{Capture, Counts, Rle, Times, TraceWriter};
 use crate::humanize;
-use crate::report::naming::reword;
-use crate::report::{Record, text};
+
+use crate::report::{JsonObject, Outcome, Record, Unit, text};
 use crate::schedule::{LinkKind, LinkRate, Run, Span};
 use crate::stats::{Binned, Hurst, ratio, slots_per_bin};
 use crate::traffic::pipeline::Channel;
@@ -74,29 +73,34 @@ enum Format {
     Null,
 }
 
-#[derive(Serialize)]
 struct Summary {
     seed: u64,
     link_kind: LinkKind,
     slots: u64,
-    cells: u64,
+    /// Cells or packets.
+    count: u64,
     bytes: u64,
     load_configured: f64,
     load_expected: f64,
     load_scheduled: f64,
     elapsed_seconds: f64,
     speed_ratio: f64,
-    #[serde(flatten)]
     hurst: Option<Hurst>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    ranks: Option<Vec<Profile>>,
 }
 
 impl Generate {
     pub fn execute(self) -> Result<(), Failure> {
-        let Some((summary, ranks)) = self.job.lead(|channel| self.write(channel))? else { return Ok(()) };
+        let Some((summary, ranks)) = self
+            .job
+            .lead(|channel| self.write(channel).map_err(|failure| failure.in_file(OutputFile::named(&self.output))))?
+        else {
+            return Ok(());
+        };
         let text = if self.json {
-            Record::Summary.line_for(summary.link_kind, &Summary { ranks, ..summary })
+            let mut fields = summary.json();
+            fields.set("outcome", Outcome::Measured);
+            fields.set_if_some("ranks", ranks);
+            Record::Summary.line(&fields)
         } else {
             summary.line()
         };
@@ -113,16 +117,16 @@ impl Generate {
 
     fn write(&self, channel: ChannelFor<'_>) -> Result<Summary, Failure> {
         let flags = Flags { traffic: self.traffic.clone(), output: self.frames.clone(), ..Flags::default() };
-        let config = RunConfig::load(self.config.as_deref(), &flags, config::random_seed())?
-            .into_sender(self.port.as_deref())?;
-        let bin = self.bin(config.traffic.link.rate)?;
+        let config = RunConfig::load(self.config.as_deref(), &flags, config::random_seed())?;
+        let sender = config.choose_sender(self.port.as_deref())?;
+        let bin = self.bin(sender.link())?;
         let path = OutputFile::named(&self.output);
-        let channel = channel(&config)?;
-        OutputFile::spare("--output", path, self.config.as_deref().into_iter().chain(config.traffic.files()))?;
+        let channel = channel(sender)?;
+        OutputFile::spare("--output", path, self.config.as_deref().into_iter().chain(config.files()))?;
         if self.format == Format::Null && path.is_some() {
             return Err(Failure::Usage("--format null writes nothing, so it takes no --output".into()));
         }
-        if self.format == Format::Erf && config.traffic.kind() == LinkKind::Packets {
+        if self.format == Format::Erf && config.kind() == LinkKind::Packets {
             return Err(Failure::Usage("--format erf is for cells: write packets with --format pcap".into()));
         }
         if matches!(self.format, Format::Pcap | Format::Erf)
@@ -133,7 +137,7 @@ impl Generate {
             return Err(Failure::Usage("a capture is not text: give --output FILE, or pipe it to a program".into()));
         }
         let file = OutputFile::create(path)?;
-        if file.is_staged() && config.traffic.end().is_none() {
+        if file.is_staged() && sender.end().is_none() {
             return Err(Failure::Usage(
                 "the schedule is endless and would fill the disk: give --duration or --slots".into(),
             ));
@@ -142,23 +146,23 @@ impl Generate {
         // A signal ends a pipe at once. Elsewhere there is a file to clear away, or a summary to print.
         let interrupted = super::interruption(file.is_staged() || self.format == Format::Null || self.job.is_set())?;
         let terminal_is_taken = self.json || (self.data_takes_stdout() && io::stdout().is_terminal());
-        let bar = if terminal_is_taken { ProgressBar::hidden() } else { super::progress::bar(config.traffic.end()) };
+        let bar = if terminal_is_taken { ProgressBar::hidden() } else { super::progress::bar(sender.end()) };
 
         let mut next_line = 1.0;
-        let summary = self.generate(&config, channel, self.writer(file.writer(), &config, bin)?, |summary| {
+        let summary = self.generate(sender, channel, self.writer(file.writer(), sender, bin)?, |summary| {
             bar.set_position(summary.slots);
             if self.json && summary.elapsed_seconds >= next_line {
                 next_line = summary.elapsed_seconds + 1.0;
                 // The file is still wanted when nobody reads the progress any more.
                 self.report()
-                    .write_all(Record::Interval.line_for(summary.link_kind, summary).as_bytes())
+                    .write_all(Record::Interval.line(&summary.json()).as_bytes())
                     .or_else(|error| if file.is_staged() { Ok(()) } else { Err(error) })?;
             }
             Ok(!interrupted())
         });
         bar.finish_and_clear();
         let summary = summary?;
-        if file.is_staged() && Some(summary.slots) != config.traffic.end() {
+        if file.is_staged() && Some(summary.slots) != sender.end() {
             return Err(OutputFile::interrupted());
         }
         if self.job.is_set() && self.format != Format::Null && interrupted() {
@@ -179,36 +183,36 @@ impl Generate {
     fn writer<'a>(
         &self,
         mut out: impl Write + 'a,
-        config: &Config,
+        sender: Sender<'_>,
         bin: Bin,
     ) -> io::Result<Option<Box<dyn TraceWriter + 'a>>> {
-        let link = config.traffic.link.rate;
-        let settings = config::to_toml(&config.traffic);
+        let link = sender.link();
+        let settings = config::to_toml(&sender.traffic());
         // A run draws its id at random, but a file is the same every time.
-        let run_id = config.traffic.seed as u32;
-        let own_macs = config.output.transport.own_macs();
+        let run_id = sender.run.seed as u32;
+        let own_macs = sender.port().output.transport.own_macs();
         Ok(Some(match self.format {
             Format::Null => return Ok(None),
             Format::Pcap if link.kind() == LinkKind::Packets => {
-                let usual = config.output.transport.usual_packet();
-                let format = config.frame_format(
+                let usual = sender.port().output.transport.usual_packet();
+                let format = sender.frame_format(
                     Vec::new(),
                     Some(Headers::Own { ethernet: usual.ethernet, ttl: usual.ttl }),
                     &own_macs,
                 );
-                Box::new(Capture::pcap(out, config.rules(), format, None, run_id & ShortPayload::RUN_ID_MASK)?)
+                Box::new(Capture::pcap(out, sender.rules(), format, None, run_id & ShortPayload::RUN_ID_MASK)?)
             }
             Format::Pcap => {
-                let (prefix, envelope) = config.output.transport.capture_headers(config.output.framing());
+                let (prefix, envelope) = sender.port().output.transport.capture_headers(sender.port().output.framing());
                 Box::new(Capture::pcap(
                     out,
-                    config.rules(),
-                    config.frame_format(prefix, None, &own_macs),
+                    sender.rules(),
+                    sender.frame_format(prefix, None, &own_macs),
                     envelope,
                     run_id,
                 )?)
             }
-            Format::Erf => Box::new(Capture::erf(out, config.rules(), config.traffic.headers(), run_id)),
+            Format::Erf => Box::new(Capture::erf(out, sender.rules(), sender.cell_headers(), run_id)),
             Format::Rle => {
                 crate::files::trace::write_header(&mut out, "rle", "", &settings)?;
                 Box::new(Rle::new(out))
@@ -234,37 +238,37 @@ impl Generate {
     /// `progress` is called now and then, and says whether to go on.
     fn generate(
         &self,
-        config: &Config,
+        sender: Sender<'_>,
         channel: Option<Box<dyn Channel>>,
         mut writer: Option<Box<dyn TraceWriter + '_>>,
         mut progress: impl FnMut(&Summary) -> io::Result<bool>,
     ) -> Result<Summary, Failure> {
-        let traffic = &config.traffic;
+        let traffic = sender.traffic();
         let link = traffic.link.rate;
         let started = Instant::now();
-        let mut schedule = traffic.schedule(config.generator.tuning(crate::os::host::default_threads()), channel)?;
+        let mut schedule =
+            traffic.schedule(sender.run.generator.tuning(crate::os::host::default_threads()), channel)?;
         let mut binned = self.estimate.then(|| Binned::of_link(link));
         let mut loads = traffic.loads();
         let mut summary = |slots: u64, filled: u64, runs: u64, hurst| {
-            let cells = if link.kind() == LinkKind::Cells { filled } else { runs };
+            let count = if link.kind() == LinkKind::Cells { filled } else { runs };
             let (load_configured, load_expected) = loads(slots);
             let elapsed_seconds = started.elapsed().as_secs_f64();
             Summary {
                 seed: traffic.seed,
                 link_kind: link.kind(),
                 slots,
-                cells,
-                bytes: link.bytes(cells, filled),
+                count,
+                bytes: link.bytes(count, filled),
                 load_configured,
                 load_expected,
                 load_scheduled: ratio(filled as f64, slots as f64),
                 elapsed_seconds,
                 speed_ratio: ratio(link.seconds(slots), elapsed_seconds),
                 hurst,
-                ranks: None,
             }
         };
-        let end = traffic.end().unwrap_or(u64::MAX);
+        let end = traffic.end.unwrap_or(u64::MAX);
         let mut filled = 0;
         let mut run_count = 0;
         while progress(&summary(schedule.position(), filled, run_count, None))? {
@@ -284,11 +288,40 @@ impl Generate {
 }
 
 impl Summary {
+    fn json(&self) -> JsonObject {
+        let Self {
+            seed,
+            link_kind,
+            slots,
+            count,
+            bytes,
+            load_configured,
+            load_expected,
+            load_scheduled,
+            elapsed_seconds,
+            speed_ratio,
+            hurst,
+        } = self;
+        let mut out = JsonObject::new((*link_kind).into());
+        out.set("seed", seed);
+        out.set("link_kind", link_kind);
+        out.set("slots", slots);
+        out.set_count("cells", "packets", count);
+        out.set("bytes", bytes);
+        out.set("load_configured", load_configured);
+        out.set("load_expected", load_expected);
+        out.set("load_scheduled", load_scheduled);
+        out.set("elapsed_seconds", elapsed_seconds);
+        out.set("speed_ratio", speed_ratio);
+        out.flatten(hurst);
+        out
+    }
+
     fn line(&self) -> String {
         let line = format!(
-            "seed {}: {} cells in {} slots, load {:.4} ({} configured), in {}, which is {} times link speed\n",
+            "seed {}: {} in {} slots, load {:.4} ({} configured), in {}, which is {} times link speed\n",
             self.seed,
-            humanize::count(self.cells),
+            Unit::from(self.link_kind).count(self.count),
             humanize::count(self.slots),
             self.load_scheduled,
             humanize::figure(self.load_expected),
@@ -299,7 +332,6 @@ impl Summary {
                 humanize::count(self.speed_ratio.round() as u64)
             },
         );
-        reword(self.link_kind, &line)
-            + &self.hurst.as_ref().map(|hurst| format!("H {}\n", text::hurst(hurst))).unwrap_or_default()
+        line + &self.hurst.as_ref().map(|hurst| format!("H {}\n", text::hurst(hurst))).unwrap_or_default()
     }
 }

@@ -44,9 +44,9 @@ fn value_of<'a>(flag: &str, arguments: &'a [String]) -> Option<&'a str> {
 fn rate_hint(rate: Option<&str>) -> String {
     let rule = "the mean rate of `burstline run` is --link × --load, and bursts leave at the link's rate";
     let Some(rate) = rate.and_then(|rate| values::link(rate).ok()) else { return rule.into() };
-    let cells_per_second = rate.rate.cells_per_second();
+    let units_per_second = rate.rate.units_per_second();
     let links = [("oc3", LinkRate::OC3), ("oc12", LinkRate::OC12), ("oc48", LinkRate::OC48)];
-    let loads = links.map(|(name, link)| (name, cells_per_second / link.cells_per_second()));
+    let loads = links.map(|(name, link)| (name, units_per_second / link.units_per_second()));
     match loads.into_iter().find(|&(_, load)| load < 0.99) {
         Some((link, load)) => format!(
             "{rule}. For {}, give --link {link} --load {}, and --model cbr for a constant rate",

@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::Args;
 
 use super::Failure;
-use crate::config::{Config, Generator};
+use crate::config::{Generator, Sender};
 use crate::engine::cluster::{Profile, RankFailure, Ranks};
 use crate::schedule::LinkKind;
 use crate::traffic::pipeline::{self, Channel, ScheduleError};
@@ -19,7 +19,7 @@ pub(super) struct JobFlag {
 }
 
 /// Returns the channel to the other ranks, if there are any.
-pub(super) type ChannelFor<'a> = &'a dyn Fn(&Config) -> Result<Option<Box<dyn Channel>>, Failure>;
+pub(super) type ChannelFor<'a> = &'a dyn Fn(Sender<'_>) -> Result<Option<Box<dyn Channel>>, Failure>;
 /// On rank 0 or with no job: the result, and each rank's profile.
 type Shared<T> = Result<Option<(T, Option<Vec<Profile>>)>, Failure>;
 
@@ -58,17 +58,17 @@ impl JobFlag {
                     Err(error) => Err(error.into()),
                 }
             }
-            _ => lead(&|config| {
-                if ranks.is_some() && config.generator.tuning(1).threads > 1 {
+            _ => lead(&|sender| {
+                if ranks.is_some() && sender.run.generator.tuning(1).threads > 1 {
                     return Err(Failure::Usage(
                         "with --mpi each rank is one thread: leave out threads, and start more ranks".into(),
                     ));
-                } else if ranks.is_some() && config.traffic.kind() == LinkKind::Packets {
+                } else if ranks.is_some() && sender.run.kind() == LinkKind::Packets {
                     return Err(Failure::Usage(
                         "ranks cannot share the drawing of packets: leave out --mpi, and use --threads".into(),
                     ));
                 }
-                Ok(ranks.map(|ranks| ranks.channel(config.traffic.link.clone())).transpose()?)
+                Ok(ranks.map(|ranks| ranks.channel(sender.port().link.clone())).transpose()?)
             })
             .map(Some),
         })

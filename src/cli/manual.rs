@@ -15,6 +15,10 @@ pub(super) struct Manual {
 
 impl Manual {
     pub fn execute(self) -> Result<(), Failure> {
+        self.write().map_err(|error| Failure::from(error).in_file(Some(&self.folder)))
+    }
+
+    fn write(&self) -> std::io::Result<()> {
         std::fs::create_dir_all(&self.folder)?;
         clap_mangen::generate_to(super::parser(), &self.folder)?;
         for shell in [Shell::Bash, Shell::Fish, Shell::Zsh] {

@@ -6,6 +6,7 @@ mod benchmark;
 mod check;
 mod client;
 mod device;
+mod ending;
 mod failure;
 mod fit;
 mod generate;
@@ -40,13 +41,13 @@ use background_writer::BackgroundWriter;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use failure::Failure;
 
-use crate::engine::PortError;
+use crate::engine::EngineError;
 
 /// Tests a switch with bursty, self-similar traffic, and says whether to believe each run
 #[derive(Parser)]
 #[command(name = "burstline", version, max_term_width = 110)]
 #[command(
-    after_help = "To begin: burstline run -t 10s\n\nExit status: 0 done; 1 failed while running; 2 bad usage, config or input; 3 --strict or --max-loss, and the run cannot be believed; 4 the path did not pass --max-loss."
+    after_help = "To begin: burstline run -t 10s\n\nExit status: 0 passed or measured; 1 failed while running, or a search, probe or benchmark cannot be judged; 2 bad usage, config or input; 3 --strict or --max-loss, and the run cannot be judged; 4 the device failed its loss target."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -86,7 +87,7 @@ pub fn main() -> ExitCode {
     let log = match BackgroundWriter::new(std::io::stderr()) {
         Ok(log) => log,
         Err(cause) => {
-            let _ = writeln!(std::io::stderr(), "error: {}", PortError::NoThread { name: "log", cause });
+            let _ = writeln!(std::io::stderr(), "error: {}", EngineError::NoThread { name: "log", cause });
             return ExitCode::FAILURE;
         }
     };
@@ -138,10 +139,11 @@ fn print(text: String) -> Result<(), Failure> {
 }
 
 /// A function that says whether SIGINT or SIGTERM has come. Unless they are `caught`, they end the process.
-fn interruption(caught: bool) -> std::io::Result<impl Fn() -> bool> {
+fn interruption(caught: bool) -> Result<impl Fn() -> bool, Failure> {
     let interrupted = Arc::new(AtomicBool::new(false));
     for signal in [libc::SIGINT, libc::SIGTERM].into_iter().filter(|_| caught) {
-        signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
+        signal_hook::flag::register(signal, Arc::clone(&interrupted))
+            .map_err(|cause| Failure::Running(format!("cannot catch signals: {cause}")))?;
     }
     Ok(move || interrupted.load(Relaxed))
 }

@@ -21,10 +21,8 @@ impl OutputFile {
     /// `None` is standard output.
     pub fn create(path: Option<&Path>) -> Result<Self, Failure> {
         let Some(path) = path else { return Ok(Self::Stream(io::stdout().as_fd().try_clone_to_owned()?.into())) };
-        Self::at(path).map_err(|error| {
-            let cause = error.kind();
-            Failure::Usage(format!("cannot write {}: {cause}", path.display()))
-        })
+        Self::at(path)
+            .map_err(|error| Failure::of_file(&error, format!("cannot write {}: {}", path.display(), error.kind())))
     }
 
     /// The file that `--output` names, unless that is standard output.
@@ -64,9 +62,9 @@ impl OutputFile {
     pub fn write(path: &Path, text: &str) -> Result<(), Failure> {
         let file = Self::create(Some(path))?;
         let mut writer = file.writer();
-        writer.write_all(text.as_bytes()).and_then(|()| writer.flush())?;
+        let written = writer.write_all(text.as_bytes()).and_then(|()| writer.flush());
         drop(writer);
-        Ok(file.commit()?)
+        written.and_then(|()| file.commit()).map_err(|error| Failure::from(error).in_file(Some(path)))
     }
 
     fn at(path: &Path) -> io::Result<Self> {

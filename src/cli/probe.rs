@@ -5,9 +5,7 @@ use clap::Args;
 use super::Failure;
 use super::device::{DeviceSettings, check_path};
 use crate::config::{DeviceFlags, PacketFlags, TrafficFlags};
-use crate::experiment::{self, RealDevice};
-use crate::report::Record;
-use crate::report::naming::reword;
+use crate::experiment::{self, RETRIES, RealDevice, TrialRunner};
 
 /// Find the rate and the buffer of a device's bottleneck, and print them as a [device]
 #[derive(Args)]
@@ -31,22 +29,10 @@ impl Probe {
         let (config, provenance) = settings.load(TrafficFlags::of_line(link, seed, packets), DeviceFlags::default())?;
         let subject = check_path("probe", &config)?;
         tracing::info!("probing with {subject}");
-        let kind = config.kind();
         let interrupted = super::interruption(true)?;
-        let result = experiment::probe(&mut RealDevice::new(&interrupted), &config, true, &mut |trial| {
-            if settings.json {
-                // If the reader has gone, the summary says so.
-                let _ = super::print(Record::Interval.line_for(kind, trial));
-            } else {
-                tracing::info!("{}", reword(kind, &trial.line()));
-            }
-        })?;
-        let written = settings.files.write(|| result.page(kind, &subject, &provenance), || result.csv(kind));
-        let printed = settings.print(kind, &result, &provenance, || result.text(kind));
-        written.and(printed)?;
-        match result.reason() {
-            Some(reason) => Err(Failure::Running(reword(kind, &format!("the probe is not conclusive: {reason}")))),
-            None => Ok(()),
-        }
+        let mut bed = RealDevice::new(&config, &interrupted);
+        let mut observer = settings.observer(config.kind().into());
+        let result = experiment::probe(&mut TrialRunner::new(&mut bed, RETRIES, &mut observer), &config, true)?;
+        settings.end(&result, &provenance, || result.page(&subject, &provenance), || result.csv())
     }
 }

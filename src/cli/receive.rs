@@ -5,14 +5,15 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::Failure;
+use super::ending::Judging;
 use super::status_lines::{StatusFlags, StatusLines};
 use crate::config::setting::values::{interface, listen_on, loss_target, span_or_seconds};
 use crate::config::{self, Control};
 use crate::control::{ReceiveService, Supervisor};
-use crate::dataplane::meter::RxSummary;
+
 use crate::engine::{ReceivePort, Threads};
 use crate::os::net::{Flooded, Listener, RxSocket};
-use crate::report::{NotPassed, receive_text};
+use crate::report::{ReceiverSummary, Report, Unit, receive_text};
 use crate::schedule::Span;
 use crate::stats::ratio;
 
@@ -46,7 +47,7 @@ pub(super) struct Receive {
 
 impl Receive {
     pub fn execute(self) -> Result<(), Failure> {
-        let place = listen_on(&self.address)
+        let wanted = listen_on(&self.address)
             .map_err(|allowed| Failure::Usage(format!("{:?}: the address must be {allowed}", self.address)))?;
         let limit =
             config::read_flag("duration", self.duration.as_deref(), span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?;
@@ -55,18 +56,23 @@ impl Receive {
         let lines = StatusLines::new(&self.status, limit.is_some())?;
         let mut supervisor = Supervisor::new(&Control::of_receiver(self.control.as_deref(), &self.token_file)?)?;
         let flooded = if self.accept_flooded { Flooded::None } else { Flooded::ForOthers };
-        let socket = RxSocket::open(Listener::new(&place, interface.as_deref(), flooded)?)?;
-        let place = socket.name();
-        tracing::info!("listening on {place}");
+        let socket = RxSocket::open(Listener::new(&wanted, interface.as_deref(), flooded)?)?;
+        let address = socket.name();
+        tracing::info!("listening on {address}");
         let warnings: Vec<_> = socket.small_buffer().into_iter().chain(supervisor.warning.clone()).collect();
-        supervisor.log(None, &warnings);
+        supervisor.log(Unit::Either, &warnings);
         let threads = Threads::new();
-        let service = Arc::new(ReceiveService { port: ReceivePort::start(socket, warnings, &threads)?, place });
+        let service = Arc::new(ReceiveService {
+            port: ReceivePort::start(socket, warnings, &threads)?,
+            address,
+            duration: limit,
+            max_loss,
+        });
 
         let mut seconds_before = 0.0;
         let mut bytes_before = 0;
-        let status_line = |report: &RxSummary| {
-            let seconds = service.port.elapsed().as_secs_f64();
+        let status_line = |ReceiverSummary { rx: report, elapsed_seconds, .. }: &ReceiverSummary| {
+            let seconds = *elapsed_seconds;
             let bytes = report.figures.bytes_received;
             let rate = ratio(8.0 * bytes.saturating_sub(bytes_before) as f64, seconds - seconds_before);
             seconds_before = seconds;
@@ -74,9 +80,8 @@ impl Receive {
             receive_text::status_line(report, seconds, rate)
         };
         let limit = limit.map(Span::duration);
-        let report =
-            lines.follow(supervisor, &service, threads.completion(), limit, status_line, receive_text::summary)?;
-        let not_passed = max_loss.and_then(|max_loss| NotPassed::of_receiver(&report, max_loss));
-        not_passed.map_or(Ok(()), |why| Err(Failure::not_passed(&why, report.link_kind)))
+        let (summary, printed) = lines.follow(supervisor, &service, threads.completion(), limit, status_line)?;
+        let judging = if max_loss.is_some() { Judging::Run } else { Judging::NotAsked };
+        judging.end(&summary.conclusion(), [printed])
     }
 }

@@ -4,6 +4,7 @@ use clap::Args;
 
 use super::Failure;
 use crate::control::ask_for_reload;
+use crate::report::{InWords, Unit};
 
 /// Make a running sender read its config again, and say how that went
 #[derive(Args)]
@@ -25,8 +26,8 @@ impl Reload {
         })?;
         match reload.warning() {
             None => super::print("reloaded the config\n".into()),
-            Some(warning) if reload.error.is_some() => Err(Failure::Usage(warning.to_string())),
-            Some(warning) => Err(Failure::Running(warning.to_string())),
+            Some(warning) if reload.error.is_some() => Err(Failure::Usage(warning.in_words(Unit::Either))),
+            Some(warning) => Err(Failure::Running(warning.in_words(Unit::Either))),
         }
     }
 }

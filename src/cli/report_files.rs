@@ -29,7 +29,7 @@ impl ReportFlags {
             return Err(Failure::Usage("--report and --csv name the same file".into()));
         }
         let remotes = config.ports.iter().filter_map(|port| port.output.remote.as_ref());
-        let tokens = remotes.map(|remote| &remote.token_file).chain([&config.first().control.token_file]).flatten();
+        let tokens = remotes.map(|remote| &remote.token_file).chain([&config.control.token_file]).flatten();
         let inputs: Vec<_> =
             config_file.into_iter().chain(config.files()).chain(tokens.map(PathBuf::as_path)).collect();
         OutputFile::spare("--csv", self.csv.as_deref(), inputs.iter().copied())?;
@@ -40,10 +40,14 @@ impl ReportFlags {
         Ok(Provenance::new(&arguments, config))
     }
 
-    /// It tries both, even if one fails.
-    pub fn write(&self, page: impl FnOnce() -> Page, csv: impl FnOnce() -> String) -> Result<(), Failure> {
+    pub fn is_any_wanted(&self) -> bool {
+        self.report.is_some() || self.csv.is_some()
+    }
+
+    /// Tries both files, even if one fails.
+    pub fn write(&self, page: impl FnOnce() -> Page, csv: impl FnOnce() -> String) -> [Result<(), Failure>; 2] {
         let of_page = self.report.as_deref().map_or(Ok(()), |path| OutputFile::write(path, &page().html(false)));
         let of_csv = self.csv.as_deref().map_or(Ok(()), |path| OutputFile::write(path, &csv()));
-        of_page.and(of_csv)
+        [of_page, of_csv]
     }
 }

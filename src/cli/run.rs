@@ -5,6 +5,7 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::Failure;
+use super::ending::Judging;
 use super::job::{ChannelFor, JobFlag};
 use super::report_files::ReportFlags;
 use super::settings::RunSettings;
@@ -12,9 +13,9 @@ use super::status_lines::{StatusFlags, StatusLines};
 use crate::config;
 use crate::config::setting::values::loss_target;
 use crate::control::{SendService, Supervisor};
-use crate::engine::{Run as LiveRun, RunOptions, Sockets, Threads};
-use crate::report::naming::reword;
-use crate::report::{NotPassed, VoidReason, run_text};
+use crate::engine::{Engine, RunOptions};
+
+use crate::report::{Report, run_text};
 
 /// Send traffic, and measure what comes back
 #[derive(Args)]
@@ -48,44 +49,35 @@ impl Run {
                 "--max-loss needs the traffic to come back: add --receive, or give it to `burstline receive`".into(),
             ));
         }
-        if self.job.is_set() && config.senders.len() > 1 {
+        if self.job.is_set() && config.senders().count() > 1 {
             return Err(Failure::Usage(
                 "ranks draw the schedule of one port: leave out --mpi, and use --threads".into(),
             ));
         }
         let provenance = self.files.prepare(source.path.as_deref(), &config)?;
-        let workers = channel(config.first())?;
+        let workers = config.senders().next().map(channel).transpose()?.flatten();
         let lines = StatusLines::new(&self.status, config.slots().is_some())?;
-        let mut sockets = Sockets::open(&config)?;
-        let mut supervisor = Supervisor::new(&config.first().control)?;
-        sockets.survey.warnings.extend(supervisor.warning.clone());
-        let destination = sockets.survey.destination();
-        tracing::info!("sending {} to {destination} with seed {}", config.link.name, config.first().traffic.seed);
-        for sender in &sockets.survey.senders {
+        let mut engine = Engine::new(&config);
+        let mut open = engine.open(config.clone())?;
+        let mut supervisor = Supervisor::new(&config.control)?;
+        let survey = open.survey();
+        survey.warnings.extend(supervisor.warning.clone());
+        let destination = survey.destination();
+        tracing::info!("sending {} to {destination} with seed {}", config.link.name, config.seed);
+        for sender in &survey.senders {
             let port = sender.name.as_ref().map(|name| format!("at {name}, ")).unwrap_or_default();
             tracing::info!("{port}{}", sender.burst_rate);
         }
-        supervisor.log(Some(config.kind()), &sockets.survey.all_warnings());
+        supervisor.log(config.kind().into(), &survey.all_warnings());
 
-        let start_at = config.first().pacing.start_at;
-        let threads = Threads::new();
-        let run = LiveRun::start(config, sockets, RunOptions { workers, logs_arrivals: false }, &threads)?;
-        if let Some(time) = start_at {
+        let (run, completion) = engine.start(open, RunOptions { workers, logs_arrivals: false })?;
+        if let Some(time) = config.pacing.start_at {
             tracing::info!("waiting until {time}");
         }
-        let service = Arc::new(SendService::new(run, source, destination));
-        let summary =
-            lines.follow(supervisor, &service, threads.completion(), None, run_text::status_line, run_text::summary)?;
-        self.files.write(|| service.report(&summary, &provenance), || summary.csv())?;
-        if let Some(not_passed) = max_loss.and_then(|max_loss| NotPassed::of_run(&summary, max_loss)) {
-            return Err(Failure::not_passed(&not_passed, Some(summary.link_kind)));
-        }
-        match summary.void().filter(|_| self.strict) {
-            Some(VoidReason::NotFaithful(_)) => Err(Failure::Void("the run was not faithful".into())),
-            Some(reason) => {
-                Err(Failure::Void(reword(summary.link_kind, &format!("the run cannot be believed: {reason}"))))
-            }
-            None => Ok(()),
-        }
+        let service = Arc::new(SendService::new(run, source, destination, max_loss));
+        let (summary, printed) = lines.follow(supervisor, &service, completion, None, run_text::status_line)?;
+        let written = self.files.write(|| service.report(&summary, &provenance), || summary.csv());
+        let judging = if self.strict || max_loss.is_some() { Judging::Run } else { Judging::NotAsked };
+        judging.end(&summary.conclusion(), written.into_iter().chain([printed]))
     }
 }

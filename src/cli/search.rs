@@ -1,11 +1,9 @@
 //! `burstline search`.
 
-use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use clap::{Args, ValueEnum};
 use indicatif::ProgressBar;
-use serde::Serialize;
 
 use super::device::{DeviceSettings, check_path};
 use super::{Failure, progress};
@@ -13,11 +11,9 @@ use crate::config::setting::values;
 use crate::config::setting::values::{whole, within};
 use crate::config::{self, DeviceFlags, RunConfig, TrafficFlags};
 use crate::experiment;
-use crate::experiment::{RealDevice, SearchPlan, SimulatedDevice, TestBed};
+use crate::experiment::{RealDevice, SearchPlan, SimulatedDevice, TestBed, TrialRunner};
 use crate::queueing::Device;
-use crate::report::naming::{reword, warning_in_words};
-use crate::report::{Record, SearchResult};
-use crate::warning::Warning;
+use crate::report::{BenchmarkStage, Subject, Trial, text};
 
 /// Find the highest load that keeps loss within a target, in the model or in the real device
 #[derive(Args)]
@@ -46,8 +42,7 @@ pub(super) struct Search {
     traffic: TrafficFlags,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, ValueEnum)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Against {
     /// The queue that --service and --buffer describe; nothing is sent
     Model,
@@ -55,28 +50,28 @@ enum Against {
     Device,
 }
 
-#[derive(Serialize)]
-struct Summary<'a> {
-    against: Against,
-    #[serde(flatten)]
-    result: &'a SearchResult,
-}
-
 impl Search {
     pub fn execute(self) -> Result<(), Failure> {
         let (config, provenance) = self.settings.load(self.traffic.clone(), self.device.clone())?;
         let config = config.bounded();
+        let model = self.model(&config)?;
         let plan = SearchPlan {
+            against: if model.is_some() { Subject::Model } else { Subject::Device },
             max_loss: config::read_flag("max_loss", Some(&self.max_loss), values::loss_target)?.unwrap_or_default(),
             max_load: config::read_flag("max_load", Some(&self.max_load), values::load)?.unwrap_or_default(),
             resolution: config::read_flag("resolution", Some(&self.resolution), within(1e-6..=0.5))?
                 .unwrap_or_default(),
-            retries: config::read_flag("retries", Some(&self.retries), whole(0..=100))?.unwrap_or_default(),
         };
-        let model = self.model(&config)?;
+        let retries = config::read_flag("retries", Some(&self.retries), whole(0..=100))?.unwrap_or_default();
+        let unit = config.kind().into();
         let subject = match model {
             Some(device) => {
-                format!("an ideal queue of {} at {} of {}", device.buffer_in_words(), device.service, config.link.name)
+                format!(
+                    "an ideal queue of {} at {} of {}",
+                    text::buffer(device, unit),
+                    device.service,
+                    config.link.name
+                )
             }
             None => check_path("search", &config)?,
         };
@@ -88,52 +83,21 @@ impl Search {
             ControlFlow::Continue(())
         };
         let mut bed: Box<dyn TestBed> = match model {
-            Some(device) => Box::new(SimulatedDevice {
-                device,
-                tuning: config.first().generator.tuning(1),
-                progress: &show_progress,
-            }),
-            None => Box::new(RealDevice::new(&interrupted)),
+            Some(device) => {
+                Box::new(SimulatedDevice { device, tuning: config.generator.tuning(1), progress: &show_progress })
+            }
+            None => Box::new(RealDevice::new(&config, &interrupted)),
         };
 
-        let kind = config.kind();
-        let mut printed = Ok(());
-        let mut logged = HashSet::new();
-        let result = experiment::search(bed.as_mut(), &config, plan, |trial| {
-            for warning in trial.warnings.iter().filter(|warning| logged.insert(warning.topic())) {
-                tracing::warn!("{}", warning_in_words(kind, warning));
-            }
-            printed = bar.suspend(|| {
-                super::print(if self.settings.json {
-                    Record::Interval.line_for(kind, trial)
-                } else {
-                    reword(kind, &trial.line())
-                })
-            });
+        let mut show_trial = self.settings.observer(unit);
+        let mut observer = |trial: &Trial, stage: Option<&BenchmarkStage>| {
             bar.reset();
-            if printed.is_err() || interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        });
+            bar.suspend(|| show_trial(trial, stage))
+        };
+        let result = experiment::search(TrialRunner::new(bed.as_mut(), retries, &mut observer), &config, plan);
         bar.finish_and_clear();
         let result = result?;
-        printed?;
-        for warning in result.warnings.iter().filter(|warning| logged.insert(warning.topic())) {
-            tracing::warn!("{}", warning_in_words(kind, warning));
-        }
-        let against = if model.is_some() { Against::Model } else { Against::Device };
-        let subject = if model.is_some() { reword(kind, &subject) } else { subject };
-        let written = self.settings.files.write(|| result.page(kind, &subject, &provenance), || result.csv(kind));
-        let summary = Summary { against, result: &result };
-        written.and(self.settings.print(kind, &summary, &provenance, || reword(kind, &result.text())))?;
-        match (result.conclusive, interrupted()) {
-            (true, _) => Ok(()),
-            (false, true) => Err(Failure::Running("interrupted, so the search is not finished".into())),
-            (false, false) if result.path_dead => {
-                Err(Failure::Running(warning_in_words(kind, &Warning::NothingArrived)))
-            }
-            (false, false) => Err(Failure::Running(
-                "the device's limit was not found, because trials above the result were void".into(),
-            )),
-        }
+        self.settings.end(&result, &provenance, || result.page(&subject, &provenance), || result.csv())
     }
 
     /// The queue to try the loads on, or `None` for the real device.
@@ -142,14 +106,14 @@ impl Search {
         let has_target = config.has_target();
         let receives = config.listens();
         match self.against.unwrap_or(if has_target || receives { Against::Device } else { Against::Model }) {
-            _ if config.senders.iter().any(|sender| !sender.traffic.changes.is_empty()) => {
+            _ if config.ports.iter().any(|port| !port.changes.is_empty()) => {
                 refuse("a search sets the load itself, so it takes no [[change]]")
             }
             Against::Device if has_target && receives => Ok(None),
             Against::Device => {
                 refuse("a search of the device needs a --target, and a --receive where its traffic comes back")
             }
-            Against::Model if config.first().device.is_some() => Ok(config.first().device),
+            Against::Model if config.device.is_some() => Ok(config.device),
             Against::Model => {
                 refuse("name the model, as in --service 0.5 --buffer 100, or the device, with --target and --receive")
             }

@@ -11,7 +11,7 @@ use super::Failure;
 use super::output_file::OutputFile;
 use crate::config::setting::values::whole;
 use crate::config::{self, Process, SeriesConfig, SeriesFlags};
-use crate::report::{Record, text};
+use crate::report::{Outcome, Record, text};
 use crate::stats::Quality;
 use crate::traffic::model::Key;
 
@@ -36,6 +36,7 @@ pub(super) struct Series {
 
 #[derive(Serialize)]
 struct Summary {
+    outcome: Outcome,
     seed: u64,
     samples: u64,
     /// Without the time to write them, for a Gaussian process.
@@ -51,7 +52,13 @@ impl Series {
         let key = |trace| Key::of_stream(seed, "series", trace);
         let length = usize::try_from(samples).unwrap_or(usize::MAX);
         let started = Instant::now();
-        let summary = |quality| Summary { seed, samples, generation_seconds: started.elapsed().as_secs_f64(), quality };
+        let summary = |quality| Summary {
+            outcome: Outcome::Measured,
+            seed,
+            samples,
+            generation_seconds: started.elapsed().as_secs_f64(),
+            quality,
+        };
         if let Some(traces) = config::read_flag("quality", self.quality.as_deref(), whole(1..=10_000u64))? {
             let (Process::Gaussian(process, method, _), 100..) = (&process, samples) else {
                 return Err(Failure::Usage("--quality is for fgn and farima, with 100 samples or more".into()));
@@ -74,19 +81,19 @@ impl Series {
                 }
                 let summary = summary(None);
                 let mut text = zmij::Buffer::new();
-                write(&file, samples, |out, index| {
-                    out.write_all(text.format_finite(trace[index as usize]).as_bytes())
-                })?;
+                write(&file, samples, |out, index| out.write_all(text.format_finite(trace[index as usize]).as_bytes()))
+                    .map_err(|failure| failure.in_file(path))?;
                 summary
             }
             Process::Occupancy(process, decomposed) => {
                 let mut servers = process.start(decomposed, key(0));
                 let mut text = itoa::Buffer::new();
-                write(&file, samples, |out, _| out.write_all(text.format(servers.sample()).as_bytes()))?;
+                write(&file, samples, |out, _| out.write_all(text.format(servers.sample()).as_bytes()))
+                    .map_err(|failure| failure.in_file(path))?;
                 summary(None)
             }
         };
-        file.commit()?;
+        file.commit().map_err(|error| Failure::from(error).in_file(path))?;
         let mut report = OutputFile::report(path.is_none());
         match (self.json, given) {
             (true, _) => Ok(report.write_all(Record::Summary.line(&summary).as_bytes())?),

@@ -11,8 +11,8 @@ use super::background_writer::{BackgroundWriter, PATIENCE};
 use crate::config::setting::values::span_or_seconds;
 use crate::config::{self};
 use crate::control::{Ending, Service, Supervisor};
-use crate::engine::{Completion, PortError};
-use crate::report::Record;
+use crate::engine::{Completion, EngineError};
+use crate::report::{Record, Report};
 use crate::schedule::Span;
 
 /// How long a run that ended by itself waits for a reader that is not reading.
@@ -47,12 +47,12 @@ impl StatusLines {
         };
         let every = config::read_flag("interval", flags.interval.as_deref(), seconds)?.unwrap_or(1);
         let outlives_reader = bounded || std::env::var_os("NOTIFY_SOCKET").is_some();
-        let out =
-            BackgroundWriter::new(std::io::stdout()).map_err(|cause| PortError::NoThread { name: "output", cause })?;
+        let out = BackgroundWriter::new(std::io::stdout())
+            .map_err(|cause| EngineError::NoThread { name: "output", cause })?;
         Ok(Self { json: flags.json, every, outlives_reader, out })
     }
 
-    /// Runs the service to its end, and gives its summary. `line` and `page` put a summary into words.
+    /// Runs the service to its end. The result is its summary, and whether that could be printed. `line` gives a status line.
     pub fn follow<S: Service>(
         &self,
         supervisor: Supervisor,
@@ -60,14 +60,12 @@ impl StatusLines {
         completion: Completion,
         limit: Option<Duration>,
         mut line: impl FnMut(&S::Summary) -> String,
-        page: impl Fn(&S::Summary) -> String,
-    ) -> Result<S::Summary, Failure> {
+    ) -> Result<(S::Summary, Result<(), Failure>), Failure> {
         let out = &self.out;
         let mut seconds = 0u64;
         let ending = supervisor.run(service, completion, limit, self.outlives_reader, |summary| {
             seconds += 1;
-            let text =
-                if self.json { Record::Interval.line_for(S::link_kind(summary), summary) } else { line(summary) };
+            let text = if self.json { Record::Interval.line(&summary.json()) } else { line(summary) };
             if seconds.is_multiple_of(self.every) {
                 out.offer(text);
             }
@@ -76,18 +74,11 @@ impl StatusLines {
                 service.stop();
             }
         })?;
-        let summary = service.summary()?;
-        out.print(if self.json {
-            Record::Summary.line_for(S::link_kind(&summary), &summary)
-        } else {
-            format!("\n{}", page(&summary))
-        });
+        let summary = service.final_summary(ending == Ending::Signalled)?;
+        out.print(if self.json { Record::Summary.line(&summary.json()) } else { format!("\n{}", summary.text()) });
         if !out.drain(if ending == Ending::Signalled { PATIENCE } else { SUMMARY_PATIENCE }) {
             tracing::warn!("nothing is reading standard output, so the summary is not in it");
         }
-        match out.error() {
-            None | Some(ErrorKind::BrokenPipe) => Ok(summary),
-            Some(kind) => Err(std::io::Error::from(kind).into()),
-        }
+        Ok((summary, out.error().map_or(Ok(()), |kind| Err(std::io::Error::from(kind).into()))))
     }
 }

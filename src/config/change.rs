@@ -48,7 +48,7 @@ impl Change {
     /// For each port with these streams, the tables of the changes that reach one of them.
     pub(super) fn split_by_port(
         tables: &[PlacedTable],
-        ports: &[&[StreamConfig]],
+        ports: &[Vec<StreamConfig>],
     ) -> Result<Vec<Vec<PlacedTable>>, ConfigError> {
         let mut kinds: Vec<Vec<_>> =
             ports.iter().map(|streams| streams.iter().map(|stream| stream.model.kind()).collect()).collect();
@@ -67,8 +67,10 @@ impl Change {
                 tables.extend(reaches_port.then(|| place.clone()));
                 has_taker |= reaches_port;
             }
-            // The first port then says why it is refused.
-            split[0].extend((!has_taker).then(|| place.clone()));
+            // A port that sends then says why the change is refused.
+            if let Some(sender) = ports.iter().position(|streams| !streams.is_empty()).filter(|_| !has_taker) {
+                split[sender].push(place.clone());
+            }
         }
         Ok(split)
     }

@@ -81,7 +81,7 @@ pub(super) const OF_CELLS: &str = "it is a setting of cells, and a stream with a
 pub(super) const NEEDS_SIZE: &str = "it is a setting of packets: give the stream a size, such as 64 or imix";
 
 /// The keys of every model, with `model` first.
-fn of_models() -> Vec<&'static str> {
+pub(super) fn of_models() -> Vec<&'static str> {
     unique(["model"].into_iter().chain(Kind::ALL.iter().flat_map(|(_, kind)| kind.keys()).copied()))
 }
 

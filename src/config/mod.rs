@@ -4,7 +4,9 @@ mod change;
 mod device;
 mod flags;
 mod keys;
+mod length;
 pub(crate) mod link;
+mod loads;
 mod model;
 mod network;
 mod output;
@@ -25,6 +27,7 @@ mod test_traffic;
 mod tests;
 mod traffic;
 mod transport;
+mod written;
 
 use std::fs::File;
 use std::io::Read;
@@ -35,15 +38,17 @@ pub(crate) use change::{Change, MeanLoad, Step, unfold};
 pub(crate) use flags::{
     DeviceFlags, Flags, ModelFlags, OutputFlags, PacingFlags, PacketFlags, ReceiveFlags, TrafficFlags, WatchFlags,
 };
+pub(crate) use length::Length;
 pub(crate) use model::{LONGEST_STEP, read_model_request};
 pub(crate) use output::{MAX_FRAME_WINDOW, Output, RemoteReceiver};
 pub(crate) use packets::PacketSettings;
+pub(crate) use ports::{Port, RunStream};
 pub(crate) use prediction::{PredictionConfig, Subject};
 use rand::RngExt;
 pub(crate) use reading::ReadingFlags;
 pub(crate) use run::RunConfig;
 pub(crate) use runtime::{Control, Generator, Listen, Pacing};
-pub(crate) use sender::Config;
+pub(crate) use sender::Sender;
 use serde::Serialize;
 pub(crate) use series::{Process, SeriesConfig, SeriesFlags};
 pub(crate) use stream::{StreamConfig, fit_one_link};

@@ -7,7 +7,7 @@ use crate::config::setting::{ConfigError, Expected, Origin, Table, blame};
 use crate::humanize::figure;
 use crate::queueing::{Aggregate, Method, Mux, Path, Priority, Queue, Switch};
 use crate::traffic::model::{Alternating, Law, Limit};
-use crate::warning::Warning;
+use crate::warning::{ExperimentWarning, Warning};
 
 type PlacedTable = (Origin, Table);
 
@@ -47,7 +47,7 @@ pub(super) fn path(top: &mut Table) -> Result<(Path, Vec<Warning>), ConfigError>
         let name = &queue.name;
         let speed = f64::from(queue.speed);
         if offered >= speed {
-            warnings.push(Warning::HopOverloaded { name: name.clone(), offered, speed });
+            warnings.push(Warning::Experiment(ExperimentWarning::HopOverloaded { name: name.clone(), offered, speed }));
         }
         Ok((queue, offered.min(speed)))
     };

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use super::keys;
 use super::packets::Ranges;
@@ -18,7 +18,7 @@ use crate::schedule::{LinkKind, Span};
 /// The schedule must be known a whole window ahead, and the look-ahead is a few times this.
 pub(crate) const MAX_FRAME_WINDOW: Span = Span::millis(100);
 /// What RFC 2544 waits after a trial.
-pub(super) const RECEIVE_WAIT: Span = Span::seconds(2);
+const DEFAULT_RECEIVE_WAIT: Span = Span::seconds(2);
 const MAX_RECEIVE_WAIT: Span = Span::seconds(3600);
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -33,17 +33,15 @@ pub(crate) struct Output {
     label: u32,
     control_word: bool,
     sequencing: bool,
-    /// The frames that earlier trials sent on this pseudowire, whose sequence numbers must go on.
-    #[serde(skip)]
-    pub frames_before: u64,
     pub cells_per_frame: usize,
     pub frame_window: Span,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub receive: Option<ListenOn>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub receive_interface: Option<String>,
-    /// How long a cell that is missing may still be on its way.
-    pub receive_wait: Span,
+    /// `None` leaves the choice to the command.
+    #[serde(serialize_with = "write_receive_wait")]
+    pub(super) receive_wait: Option<Span>,
     accept_flooded: bool,
     #[serde(flatten)]
     pub remote: Option<RemoteReceiver>,
@@ -82,14 +80,12 @@ impl Output {
             label: table.read("label", whole(Pseudowire::LABELS))?.unwrap_or(100),
             control_word: table.read("control_word", truth)?.unwrap_or(true),
             sequencing: table.read("sequencing", truth)?.unwrap_or(true),
-            frames_before: 0,
+
             cells_per_frame: table.read("cells_per_frame", whole(1..=MAX_CELLS_PER_FRAME))?.unwrap_or(1),
             frame_window: table.read("frame_window", span(Span(0)..=MAX_FRAME_WINDOW))?.unwrap_or(Span::millis(1)),
             receive: table.read("receive", listen_on)?,
             receive_interface: table.read("receive_interface", interface)?,
-            receive_wait: table
-                .read("receive_wait", span_or_seconds(Span(0)..=MAX_RECEIVE_WAIT))?
-                .unwrap_or(RECEIVE_WAIT),
+            receive_wait: table.read("receive_wait", span_or_seconds(Span(0)..=MAX_RECEIVE_WAIT))?,
             accept_flooded: table.read("accept_flooded", truth)?.unwrap_or(false),
             remote: RemoteReceiver::read(table)?,
         };
@@ -123,6 +119,11 @@ impl Output {
         Ok(Self { transport, interface: None, receive: None, receive_interface: None, remote: None, ..self.clone() })
     }
 
+    /// How long a missing cell or packet may still be on its way.
+    pub fn receive_wait(&self) -> Span {
+        self.receive_wait.unwrap_or(DEFAULT_RECEIVE_WAIT)
+    }
+
     /// Whether the user has said where traffic comes back, on this host or another.
     pub fn listens(&self) -> bool {
         self.receive.is_some() || self.remote.is_some()
@@ -143,6 +144,10 @@ impl Output {
             }),
         }
     }
+}
+
+fn write_receive_wait<S: Serializer>(wait: &Option<Span>, serializer: S) -> Result<S::Ok, S::Error> {
+    wait.unwrap_or(DEFAULT_RECEIVE_WAIT).serialize(serializer)
 }
 
 impl RemoteReceiver {

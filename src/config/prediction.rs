@@ -2,11 +2,11 @@
 
 use std::path::Path as FilePath;
 
-use super::{Flags, Generator, RunConfig, Traffic, keys, network};
+use super::{Flags, RunConfig, keys, network};
 use crate::config::setting::values::{list, word};
 use crate::config::setting::{ConfigError, Origin, Table, blame};
 use crate::queueing::{Aggregate, Device, Method, Path, Priority};
-use crate::warning::Warning;
+use crate::warning::{ExperimentWarning, Warning};
 
 /// The most values in a list of buffers or loads.
 const MAX_LIST: usize = 32;
@@ -14,9 +14,8 @@ const MAX_LIST: usize = 32;
 const MAX_SLOTS: u64 = 10_000_000_000_000;
 
 pub(crate) struct PredictionConfig {
-    /// For its seed, link and length. A path or a priority queue has sources of its own.
-    pub traffic: Traffic,
-    pub generator: Generator,
+    /// The seed, link, length and generator. A path or a priority queue has sources of its own.
+    pub run: RunConfig,
     pub subject: Subject,
     pub warnings: Vec<Warning>,
 }
@@ -106,7 +105,7 @@ impl PredictionConfig {
             let load = queue_load(&traffic);
             let service = devices[0].service;
             if load >= service {
-                warnings.push(Warning::QueueOverloaded { load, service });
+                warnings.push(Warning::Experiment(ExperimentWarning::QueueOverloaded { load, service }));
             }
             let baseline = (baselines || configs.len() * devices.len() > 1).then(|| (traffic.as_poisson(), true));
             traffics.extend([(traffic, false)].into_iter().chain(baseline));
@@ -115,15 +114,13 @@ impl PredictionConfig {
     }
 
     fn new(run: RunConfig, subject: Subject, warnings: Vec<Warning>) -> Result<Self, ConfigError> {
-        let mut run = run.bounded();
-        let config = run.senders.swap_remove(0);
-        let traffic = Traffic { link: run.link, ..config.traffic };
-        if traffic.end() > Some(MAX_SLOTS) {
+        let run = run.bounded();
+        if run.slots() > Some(MAX_SLOTS) {
             return Err(ConfigError::inconsistent(format!(
                 "a prediction may cover at most {MAX_SLOTS} slots: use --replications for more"
             )));
         }
-        Ok(Self { traffic, generator: config.generator, subject, warnings })
+        Ok(Self { run, subject, warnings })
     }
 
     /// In the order of the outcomes.
@@ -139,11 +136,16 @@ impl PredictionConfig {
         cases.collect()
     }
 
+    /// The length of one replication.
+    pub fn slots(&self) -> u64 {
+        self.run.slots().unwrap_or_default()
+    }
+
     /// The slots that one replication reports as its progress.
     pub fn work(&self) -> u64 {
         match &self.subject {
             Subject::Queue(traffics, _) => traffics.iter().filter_map(|(run, _)| run.slots()).sum(),
-            _ => self.traffic.end().unwrap_or_default(),
+            _ => self.slots(),
         }
     }
 
@@ -154,7 +156,7 @@ impl PredictionConfig {
             Subject::Path(path, _) => format!("{path:?}"),
             Subject::Priority(queue, method) => format!("{queue:?} {method:?}"),
         };
-        format!("{} {} {:?} {subject}", env!("CARGO_PKG_VERSION"), super::to_toml(&self.traffic), self.cases())
+        format!("{} {} {:?} {subject}", env!("CARGO_PKG_VERSION"), schedule_settings(&self.run), self.cases())
     }
 
     pub fn aggregate(&self) -> Option<Aggregate> {
@@ -166,14 +168,12 @@ impl PredictionConfig {
     }
 }
 
-/// The mean load, or with ports the first load of the busiest way out.
+/// The mean load over time of the busiest egress queue.
 fn queue_load(run: &RunConfig) -> f64 {
-    if !run.has_named_ports() {
-        return run.first().traffic.mean_load();
-    }
-    run.ways_out().into_iter().map(|destination| run.load_towards(destination)).fold(0.0, f64::max)
+    let steady = run.as_poisson();
+    steady.egress_ports().into_iter().map(|egress| steady.load_towards(egress)).fold(0.0, f64::max)
 }
 
 fn schedule_settings(run: &RunConfig) -> String {
-    run.senders.iter().map(|sender| super::to_toml(&sender.traffic)).collect()
+    run.senders().map(|sender| super::to_toml(&sender.traffic())).collect()
 }

@@ -8,7 +8,7 @@ use crate::config::setting::{ConfigError, Entry, Origin, Table, blame, blame_con
 use crate::files::input::{self, CapturedSizes, Options, Quantity, Series};
 use crate::schedule::{GAP_BYTES, LinkRate, SizePattern, Span};
 use crate::traffic::model::{Content, Model, ModelSettings, OnOff, Playing, Recording, Replay};
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 /// Twice the packets that a file may have, since large ones are split.
 const MAX_FRAMES: usize = 1 << 26;
@@ -83,10 +83,12 @@ fn play(
             // Without both a unit and a length of time it has no load of its own, and only its shape is sent.
             let step = settings.step(None, link).map_err(|conflict| blame_conflict(place, conflict))?;
             playing = Playing { load: Some(OnOff::default().load), step: Some(step), ..playing };
-            series.warnings.extend(step_seconds.filter(|_| settings.load.is_none()).map(|_| Warning::NoUnitOfTraffic));
+            series
+                .warnings
+                .extend(step_seconds.filter(|_| settings.load.is_none()).map(|_| FileWarning::NoUnitOfTraffic));
         } else if let Some(seconds) = step_seconds.filter(|_| settings.load.is_none()) {
             let slots_per_step = seconds * link.slots_per_second() / settings.speed.unwrap_or(1.0);
-            series.warnings.extend((!is_in_cells).then_some(Warning::TakenForCells));
+            series.warnings.extend((!is_in_cells).then_some(FileWarning::TakenForCells));
             series.warnings.extend(series.above_link_rate(1.0, slots_per_step, pattern));
         }
     }

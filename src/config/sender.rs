@@ -1,113 +1,155 @@
-//! The settings of one sending port.
+//! A run's settings, as one sending port sees them.
 
-use std::net::SocketAddr;
+use std::ops::Range;
 
-use serde::Serialize;
+use super::{Port, RunConfig, RunStream, Traffic};
+use crate::config::setting::ConfigError;
+use crate::dataplane::pacer::{FrameFormat, Rules};
+use crate::dataplane::wire::{Header, Headers, Layout, Mac, PacketLayout, PacketStream};
+use crate::schedule::{Count, GAP_BYTES, LinkRate, PortId, Slot, StreamId};
 
-use super::tables::Tables;
-use super::{ConfigError, Control, Generator, Listen, Output, Pacing, Traffic};
-use crate::dataplane::pacer::{FrameFormat, ReferenceQueues, Rules};
-use crate::dataplane::wire::{Flows, Headers, Layout, Mac, PacketLayout, PacketStream};
-use crate::queueing::Device;
-use crate::schedule::{Count, GAP_BYTES, Slot, Span};
-
-/// For a file with `[output]` it is every setting, and is written out as a config that reads back the same.
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct Config {
-    #[serde(flatten)]
-    pub traffic: Traffic,
-    pub output: Output,
-    pub pacing: Pacing,
-    #[serde(skip_serializing_if = "Generator::is_automatic")]
-    pub generator: Generator,
-    pub control: Control,
-    /// That of the whole run. Its service is a share of the rate under `[link]`.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "super::device::write")]
-    pub device: Option<Device>,
-    /// Each stream's, as its own keys and those of `[output]` make them. A link of cells has none.
-    #[serde(skip)]
-    pub packets: Vec<PacketStream>,
-    /// The place of its port among those of the run.
-    #[serde(skip)]
-    pub port: usize,
-    /// For each stream, the place of the port where it should arrive, if the run has that port.
-    #[serde(skip)]
-    pub destinations: Vec<Option<usize>>,
+#[derive(Clone, Copy)]
+pub(crate) struct Sender<'a> {
+    pub run: &'a RunConfig,
+    pub id: PortId,
 }
 
-impl Config {
-    /// All but the `[device]`, for a port whose streams come back to it.
-    pub(super) fn read(tables: &Tables, seed: u64) -> Result<Self, ConfigError> {
-        let traffic = Traffic::read(tables, seed)?;
-        let output = Output::read(&tables.output, traffic.kind(), &tables.streams)?;
-        let usual = output.transport.usual_packet();
-        let streams = traffic.streams.iter().zip(&tables.streams);
-        let packets =
-            streams.filter_map(|(stream, place)| Some(stream.packets()?.resolve(place, output.ranges, &usual)));
-        Ok(Self {
-            packets: packets.collect::<Result<_, _>>()?,
-            device: None,
-            port: 0,
-            destinations: vec![Some(0); traffic.streams.len()],
-            traffic,
-            output,
-            pacing: Pacing::read(&tables.pacing)?,
-            generator: Generator::read(&tables.generator)?,
-            control: Control::read(&tables.control, Control::SENDER_PORT)?,
-        })
+impl RunConfig {
+    /// The ports that have a stream to send, in order.
+    pub fn sending_ports(&self) -> Vec<PortId> {
+        let mut ports: Vec<_> = self.streams.iter().map(|stream| stream.from).collect();
+        ports.dedup();
+        ports
     }
 
-    /// The same traffic and frames for `length`, from now, with no HTTP, to `target` or a receiver of its own.
-    pub fn on_loopback(&self, length: Span, target: Option<SocketAddr>) -> Result<Self, ConfigError> {
-        let in_one_flow = |stream: &PacketStream| PacketStream {
-            flows: Flows { count: 1, ..stream.flows },
-            has_ranges: false,
-            ..stream.clone()
+    pub fn sender(&self, port: PortId) -> Sender<'_> {
+        Sender { run: self, id: port }
+    }
+
+    pub fn senders(&self) -> impl Iterator<Item = Sender<'_>> {
+        self.sending_ports().into_iter().map(|port| self.sender(port))
+    }
+
+    /// The ports that send a stream to `egress`.
+    pub fn senders_to(&self, egress: Option<PortId>) -> impl Iterator<Item = Sender<'_>> {
+        self.senders().filter(move |sender| sender.streams().iter().any(|stream| stream.to == egress))
+    }
+
+    /// The sending port that `--port` names, or else the only one.
+    pub fn choose_sender(&self, name: Option<&str>) -> Result<Sender<'_>, ConfigError> {
+        let chosen: Vec<_> = self.senders().filter(|sender| name.is_none() || sender.name() == name).collect();
+        if let [only] = chosen[..] {
+            return Ok(only);
+        }
+        let names: Vec<_> = self.senders().filter_map(Sender::name).collect();
+        Err(ConfigError::inconsistent(match name {
+            Some(_) if names.is_empty() => "--port names a [[port]], and this config has none".into(),
+            Some(_) => format!("--port must be a port that sends: {}", names.join(", ")),
+            None => {
+                format!("this config has a schedule for each of the ports {}: choose one with --port", names.join(", "))
+            }
+        }))
+    }
+
+    /// The run's length in slots of `[link]`, unless it goes on until it is stopped.
+    pub fn slots(&self) -> Option<u64> {
+        let slots = |sender: Sender<'_>| match sender.link() {
+            own if own == self.link.rate => sender.end(),
+            own => Some(self.link.rate.whole_slots_in(own.time_of(sender.end()?))),
         };
-        Ok(Self {
-            packets: self.packets.iter().map(in_one_flow).collect(),
-            traffic: Traffic { duration: Some(length), slots: None, ..self.traffic.clone() },
-            output: self.output.on_loopback(target)?,
-            pacing: Pacing { start_at: None, ..self.pacing },
-            generator: self.generator,
-            control: Control { listen: Listen::Off, token_file: None },
-            device: self.device,
-            port: 0,
-            destinations: vec![Some(0); self.destinations.len()],
-        })
+        self.senders().try_fold(0, |longest, sender| Some(slots(sender)?.max(longest)))
+    }
+}
+
+impl<'a> Sender<'a> {
+    pub fn port(self) -> &'a Port {
+        &self.run.ports[self.id]
+    }
+
+    pub fn name(self) -> Option<&'a str> {
+        self.port().name.as_deref()
+    }
+
+    pub fn link(self) -> LinkRate {
+        self.port().link.rate
+    }
+
+    /// The port's rate over that of `[link]`.
+    pub fn share_of_link(self) -> f64 {
+        self.link().bits_per_second() / self.run.link.rate.bits_per_second()
+    }
+
+    pub fn stream_ids(self) -> Range<StreamId> {
+        let streams = &self.run.streams;
+        streams.partition_point(|stream| stream.from < self.id)
+            ..streams.partition_point(|stream| stream.from <= self.id)
+    }
+
+    /// The port's schedule and its pacer count these from 0.
+    pub fn streams(self) -> &'a [RunStream] {
+        &self.run.streams[self.stream_ids()].raw
+    }
+
+    /// The sum of the streams' load settings.
+    pub fn load(self) -> f64 {
+        self.streams().iter().map(|stream| stream.settings.model.load()).sum()
+    }
+
+    /// The slot after the port's last, unless it sends until it is stopped.
+    pub fn end(self) -> Option<u64> {
+        self.run.length.map(|length| length.slots_on(self.link())).or(self.port().replays_end)
+    }
+
+    /// A copy of all that the port's schedule depends on.
+    pub fn traffic(self) -> Traffic {
+        Traffic {
+            seed: self.run.seed,
+            length: self.run.length,
+            end: self.end(),
+            link: self.port().link.clone(),
+            port_name: self.port().name.clone(),
+            streams: self.streams().iter().map(|stream| stream.settings.clone()).collect(),
+            changes: self.port().changes.clone(),
+        }
+    }
+
+    /// One for each stream, or none on a link of cells.
+    pub fn packets(self) -> Vec<PacketStream> {
+        self.streams().iter().filter_map(|stream| stream.packets.clone()).collect()
+    }
+
+    /// One for each stream, or none on a link of packets.
+    pub fn cell_headers(self) -> impl Iterator<Item = Header> {
+        self.streams().iter().filter_map(|stream| stream.settings.header())
     }
 
     /// The format of frames of cells that begin with `prefix`, or else of packets with these `headers`. Each stream
     /// that has one of the `own_macs` is sent to that.
-    pub fn frame_format(&self, prefix: Vec<u8>, headers: Option<Headers>, own_macs: &[Option<Mac>]) -> FrameFormat {
-        match headers.filter(|_| !self.packets.is_empty()) {
-            Some(headers) => FrameFormat::Packets(PacketLayout::new(self.packets.clone(), headers).sent_to(own_macs)),
+    pub fn frame_format(self, prefix: Vec<u8>, headers: Option<Headers>, own_macs: &[Option<Mac>]) -> FrameFormat {
+        let packets = self.packets();
+        match headers.filter(|_| !packets.is_empty()) {
+            Some(headers) => FrameFormat::Packets(PacketLayout::new(packets, headers).sent_to(own_macs)),
             None => {
-                FrameFormat::Cells(Layout::new(prefix, self.output.framing(), self.traffic.headers()).sent_to(own_macs))
+                let layout = Layout::new(prefix, self.port().output.framing(), self.cell_headers());
+                FrameFormat::Cells(layout.sent_to(own_macs))
             }
         }
     }
 
-    pub fn rules(&self) -> Rules {
+    pub fn rules(self) -> Rules {
+        let pacing = self.run.pacing;
+        let output = &self.port().output;
+        let longest_slots = self.packets().iter().map(|stream| u64::from(*stream.sizes.end()) + GAP_BYTES).max();
         Rules {
-            link: self.traffic.link.rate,
-            end: self.traffic.end().map_or(Slot::NEVER, Slot),
-            cdvt: Count(self.pacing.cdvt),
-            longest_slots: self
-                .packets
-                .iter()
-                .map(|stream| u64::from(*stream.sizes.end()) + GAP_BYTES)
-                .max()
-                .unwrap_or(1),
-            max_lag: self.pacing.max_lag,
-            on_stall: self.pacing.on_stall,
-            max_slip: self.pacing.max_slip,
-            reference_queues: match self.device {
-                Some(device) => ReferenceQueues::Device(device),
-                None => ReferenceQueues::Standard { load: self.traffic.load() },
-            },
-            cells_per_frame: self.output.cells_per_frame,
-            frame_window: self.output.frame_window,
+            link: self.link(),
+            end: self.end().map_or(Slot::NEVER, Slot),
+            cdvt: Count(pacing.cdvt),
+            longest_slots: longest_slots.unwrap_or(1),
+            max_lag: pacing.max_lag,
+            on_stall: pacing.on_stall,
+            max_slip: pacing.max_slip,
+            cells_per_frame: output.cells_per_frame,
+            frame_window: output.frame_window,
         }
     }
 }

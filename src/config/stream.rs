@@ -9,25 +9,22 @@ use crate::config::setting::packet_values::sizes;
 use crate::config::setting::values::{truth, whole};
 use crate::config::setting::{ConfigError, Expected, Origin, Table, blame, blame_conflict};
 use crate::dataplane::wire::Header;
-use crate::schedule::{LinkKind, LinkRate, MAX_STREAMS, SizePattern};
+use crate::schedule::{LinkRate, SizePattern};
 use crate::traffic::model::{Conflict, Kind, MAX_SOURCES, Model, ModelUpdate, OnOff};
-use crate::traffic::pipeline::Stream;
 
 const MAX_NAME: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct StreamConfig {
     pub name: String,
-    /// The names of the port that sends it and of the one where it should arrive, in a config with ports.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub port: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub to: Option<String>,
-    /// As the user wrote it, if it is not its port's. The transport has read it.
+    /// The stream's own target, as the user wrote it. The port's transport has read it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub target: Option<String>,
     #[serde(flatten)]
     pub model: Model,
+    /// Whether the user set any key of the model but `load` and `hurst`, even to its default.
+    #[serde(skip)]
+    pub model_is_chosen: bool,
     #[serde(flatten)]
     pub sends: Sends,
 }
@@ -45,13 +42,10 @@ impl StreamConfig {
         link: LinkRate,
         output: &Table,
     ) -> Result<Vec<Self>, ConfigError> {
-        if let Some((origin, _)) = tables.get(MAX_STREAMS) {
-            return Err(origin.error(&format!("{} streams: a link takes at most {MAX_STREAMS}", tables.len())));
-        }
         let mut streams: Vec<Self> = Vec::new();
         for place in tables {
             let stream = Self::read(place, streams.len() as u16, link, output)?;
-            refuse_second(&stream.name, streams.iter().map(|other| &other.name), place)?;
+
             streams.push(stream);
             fit_one_link(&streams).map_err(|conflict| blame_conflict(place, conflict))?;
         }
@@ -74,9 +68,11 @@ impl StreamConfig {
                     .map_err(|conflict| blame_conflict(place, conflict)),
             }
         };
+        let model_is_chosen =
+            keys::of_models().iter().any(|&key| !["load", "hurst"].contains(&key) && table.entry(key).is_some());
         let Some(size) = table.read_list("size", |text: &str| Ok(text.to_owned()))? else {
-            let sends = Sends::read_cells(place, index, link)?;
-            return Ok(Self { name, port: None, to: None, target, sends, model: model(None)? });
+            let sends = Sends::read_cells(place, index)?;
+            return Ok(Self { name, target, model_is_chosen, sends, model: model(None)? });
         };
         keys::refuse(table, keys::CELLS, keys::OF_CELLS)?;
         let (model, pattern) = if !size.eq_ignore_ascii_case(RECORDED) {
@@ -88,7 +84,7 @@ impl StreamConfig {
             return Err(blame(place, "size", &Conflict::SizesAreRecorded.to_string()));
         };
         let sends = Sends::Packets(PacketSettings::read(table, size, pattern, output)?);
-        Ok(Self { name, port: None, to: None, target, model, sends })
+        Ok(Self { name, target, model, model_is_chosen, sends })
     }
 
     /// The model that `text` was written from.
@@ -100,16 +96,10 @@ impl StreamConfig {
         )
     }
 
-    /// The first stream of a config that sets nothing but its model, and its packets if it has any.
-    pub fn first(model: Model, packets: Option<PacketSettings>) -> Self {
+    /// The stream of a config that sets nothing but its model, and its packets if it has any.
+    pub fn of_model(model: Model, packets: Option<PacketSettings>) -> Self {
         let sends = packets.map_or(Sends::Cells { vpi: 0, vci: Header::MIN_VCI, clp: 0 }, Sends::Packets);
-        Self { name: default_name(0), port: None, to: None, target: None, model, sends }
-    }
-
-    /// The name that selects its random numbers has its port's in it. Neither can have a line break.
-    pub fn stream(&self) -> Stream {
-        let name = self.port.as_ref().map_or_else(|| self.name.clone(), |port| format!("{port}\n{}", self.name));
-        Stream { name, model: self.model.clone() }
+        Self { name: default_name(0), target: None, model, model_is_chosen: true, sends }
     }
 
     /// Gives a stream of packets other sizes, which the user would call `name`.
@@ -148,13 +138,8 @@ impl StreamConfig {
 }
 
 impl Sends {
-    fn read_cells(place: &(Origin, Table), index: u16, link: LinkRate) -> Result<Self, ConfigError> {
-        let (origin, table) = place;
-        if link.kind() == LinkKind::Packets {
-            return Err(origin.error(
-                "a link carries cells or packets, and only some streams have a size: give each a size, or none",
-            ));
-        }
+    fn read_cells(place: &(Origin, Table), index: u16) -> Result<Self, ConfigError> {
+        let table = &place.1;
         keys::refuse(table, &[PacketSettings::KEYS, Ranges::KEYS].concat(), keys::NEEDS_SIZE)?;
         Ok(Self::Cells {
             vpi: table.read("vpi", whole(0..=Header::MAX_VPI))?.unwrap_or(0),
@@ -179,18 +164,6 @@ pub(crate) fn fit_one_link(streams: &[StreamConfig]) -> Result<(), Conflict> {
 
 pub(super) fn default_name(index: u16) -> String {
     if index == 0 { "main".to_owned() } else { format!("stream{}", index + 1) }
-}
-
-/// Refuses the stream at `place` if one of the `earlier` has its name.
-pub(super) fn refuse_second<'a>(
-    name: &str,
-    mut earlier: impl Iterator<Item = &'a String>,
-    place: &(Origin, Table),
-) -> Result<(), ConfigError> {
-    if earlier.any(|other| other == name) {
-        return Err(blame(place, "name", &format!("two streams are called {name}: each needs a name of its own")));
-    }
-    Ok(())
 }
 
 pub(super) fn name(text: &str) -> Result<String, Expected> {

@@ -3,7 +3,6 @@
 use super::keys;
 use crate::config::setting::{ConfigError, Origin, Table};
 
-#[derive(Clone)]
 pub(super) struct Tables {
     pub top: Table,
     pub link: Table,

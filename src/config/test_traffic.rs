@@ -1,48 +1,46 @@
-//! The traffic that `probe` and `benchmark` make up, on the ports and with the headers that the user set.
+//! The traffic that experiments make up, on the ports and with the headers that the user set.
 
-use super::output::RECEIVE_WAIT;
-use super::{Config, PacketSettings, RunConfig, StreamConfig};
+use std::net::SocketAddr;
+
+use super::{Control, Listen, Pacing, PacketSettings, Port, RunConfig, RunStream, StreamConfig};
 use crate::config::setting::ConfigError;
-use crate::config::setting::values::Link;
-use crate::dataplane::wire::{PacketStream, ShortPayload};
-use crate::schedule::{SizePattern, Span};
+use crate::dataplane::wire::{Flows, PacketStream, ShortPayload};
+use crate::queueing::Device;
+use crate::schedule::{PortId, SizePattern, Span};
 use crate::traffic::model::{Kind, Model, ModelSettings, ModelUpdate, OnOff, Poisson, Trains};
 
 impl RunConfig {
     /// Only the first stream of each port, and no changes.
     #[must_use]
     pub fn with_one_stream_a_port(mut self) -> Self {
-        for sender in &mut self.senders {
-            sender.traffic.streams.truncate(1);
-            sender.traffic.changes.clear();
-            sender.packets.truncate(1);
-            sender.destinations.truncate(1);
+        self.streams.dedup_by_key(|stream| stream.from);
+        for port in &mut self.ports {
+            port.changes.clear();
         }
         self
     }
 
     /// The smallest frame that every stream's headers and the test payload fit in.
     pub fn least_size(&self) -> u16 {
-        let least = |sender: &Config| {
-            let is_tagged = sender.output.transport.usual_packet().ethernet.tag.is_some();
-            let is_ipv4 = sender.packets.iter().all(|stream| stream.flows.source_ip.first.is_ipv4());
+        let least = |stream: &RunStream| {
+            let is_tagged = self.ports[stream.from].output.transport.usual_packet().ethernet.tag.is_some();
+            let is_ipv4 = stream.packets.as_ref().is_none_or(|packets| packets.flows.source_ip.first.is_ipv4());
             (PacketStream::header_bytes(is_ipv4, is_tagged) + ShortPayload::BYTES) as u16
         };
-        self.senders.iter().map(least).fold(*SizePattern::ALLOWED.start(), u16::max)
+        self.streams.iter().map(least).fold(*SizePattern::ALLOWED.start(), u16::max)
     }
 
-    /// Packets of these sizes, which the user would call `name`. Give it a model next, since that counts in packets.
+    /// Packets of these sizes, which the user would call `name`. Give the result a model next, since a model counts in
+    /// packets.
     #[must_use]
     pub fn with_sizes(mut self, name: &str, pattern: &SizePattern) -> Self {
-        let resize = |link: &mut Link| {
+        for link in self.ports.iter_mut().map(|port| &mut port.link).chain([&mut self.link]) {
             link.rate = super::link::for_sizes(link.rate, [pattern].into_iter());
-        };
-        resize(&mut self.link);
-        for sender in &mut self.senders {
-            resize(&mut sender.traffic.link);
-            for (stream, packets) in sender.traffic.streams.iter_mut().zip(&mut sender.packets) {
+        }
+        for stream in &mut self.streams {
+            stream.settings.resize(name, pattern);
+            if let Some(packets) = &mut stream.packets {
                 packets.sizes = pattern.range();
-                stream.resize(name, pattern);
             }
         }
         self
@@ -50,17 +48,15 @@ impl RunConfig {
 
     /// Every stream with the model that `update` makes of its own.
     pub fn with_model(&self, update: &ModelUpdate) -> Result<Self, ConfigError> {
-        self.with_traffic(|traffic| {
-            let mut traffic = traffic.clone();
-            for stream in &mut traffic.streams {
-                // A replay keeps nothing that another model could use.
-                if stream.model.kind() == Kind::Replay {
-                    stream.model = Model::OnOff(OnOff::default());
-                }
-                stream.model = stream.updated(update, traffic.link.rate)?;
+        let mut run = self.clone();
+        for RunStream { settings, from, .. } in &mut run.streams {
+            // A replay keeps nothing that another model could use.
+            if settings.model.kind() == Kind::Replay {
+                settings.model = Model::OnOff(OnOff::default());
             }
-            Ok(traffic)
-        })
+            settings.model = settings.updated(update, self.ports[*from].link.rate)?;
+        }
+        Ok(run)
     }
 
     /// Every stream evenly spaced, at this load of its port.
@@ -69,42 +65,82 @@ impl RunConfig {
         self.with_model(&ModelUpdate { model: Some(Kind::Cbr), settings })
     }
 
-    /// The cells or packets a second that fill all its sending ports.
-    pub fn full_rate(&self) -> f64 {
-        self.senders.iter().map(|sender| sender.traffic.link.rate.cells_per_second()).sum()
+    pub fn has_constant_rate(&self) -> bool {
+        self.stream_settings().all(|stream| stream.model.kind() == Kind::Cbr)
     }
 
-    /// With this wait for missing cells, unless the user chose another.
+    /// The cells or packets a second that fill all the sending ports.
+    pub fn full_rate(&self) -> f64 {
+        self.senders().map(|sender| sender.link().units_per_second()).sum()
+    }
+
+    /// The most cells that any sending port puts in a frame. With packets it is 1.
+    pub fn cells_per_frame(&self) -> usize {
+        self.senders().map(|sender| sender.port().output.cells_per_frame).fold(1, usize::max)
+    }
+
+    /// With this `receive_wait` on each port for which the user set none.
     #[must_use]
-    pub fn waiting(mut self, wait: Span) -> Self {
-        for port in self.ports.iter_mut().filter(|port| port.output.receive_wait == RECEIVE_WAIT) {
-            port.output.receive_wait = wait;
+    pub fn with_default_wait(mut self, wait: Span) -> Self {
+        for port in &mut self.ports {
+            port.output.receive_wait.get_or_insert(wait);
         }
         self
     }
 
-    /// Poisson traffic with the same mean loads and length. One port has one stream, with its first stream's sizes.
+    /// The same traffic and frames, from now and with no HTTP. Each port sends over UDP to `target`, or else to a
+    /// receiver of its own.
+    pub fn on_loopback(&self, target: Option<SocketAddr>) -> Result<Self, ConfigError> {
+        let port = |port: &Port| Ok(Port { output: port.output.on_loopback(target)?, ..port.clone() });
+        let in_one_flow = |packets: &PacketStream| PacketStream {
+            flows: Flows { count: 1, ..packets.flows },
+            has_ranges: false,
+            ..packets.clone()
+        };
+        let stream = |stream: &RunStream| RunStream {
+            to: Some(stream.from),
+            packets: stream.packets.as_ref().map(in_one_flow),
+            ..stream.clone()
+        };
+        Ok(Self {
+            ports: self.ports.iter().map(port).collect::<Result<_, ConfigError>>()?,
+            streams: self.streams.iter().map(stream).collect(),
+            pacing: Pacing { start_at: None, ..self.pacing },
+            control: Control { listen: Listen::Off, token_file: None },
+            ..self.clone()
+        })
+    }
+
+    /// A run in which only this port sends. The link is that port's, and the device keeps its rate as far as it can.
+    pub fn of_port_alone(&self, port: PortId) -> Self {
+        let share = self.sender(port).share_of_link();
+        Self {
+            link: self.ports[port].link.clone(),
+            device: self.device.map(|device| Device { service: (device.service / share).min(1.0), ..device }),
+            streams: self.sender(port).streams().iter().cloned().collect(),
+            ..self.clone()
+        }
+    }
+
+    /// Poisson traffic with the same length, sizes and mean loads.
     pub(super) fn as_poisson(&self) -> Self {
-        let poisson = |load| Model::Poisson(Poisson(Trains { load, train: 1 }));
-        let sizes =
-            |own: &PacketSettings| PacketSettings::of_sizes(own.size.clone(), own.pattern.clone().recorded(false));
         let mut run = self.clone();
-        for Config { traffic, .. } in &mut run.senders {
-            let mean_load = traffic.mean_load();
-            let scale = mean_load / traffic.load();
+        for sender in self.senders() {
+            let mut traffic = sender.traffic();
+            let scale = traffic.mean_load() / traffic.load();
             traffic.changes.clear();
-            if !self.has_named_ports() {
-                traffic.streams =
-                    vec![StreamConfig::first(poisson(mean_load), traffic.streams[0].packets().map(sizes))];
-                continue;
-            }
             for stream in &mut traffic.streams {
-                stream.model = poisson(stream.model.load() * scale);
-                if let Some(own) = stream.packets().map(sizes) {
-                    stream.resize(&own.size, &own.pattern);
-                }
+                make_poisson(stream, stream.model.load() * scale);
             }
+            run.set_traffic(sender.id, traffic);
         }
         run
+    }
+}
+
+fn make_poisson(stream: &mut StreamConfig, load: f64) {
+    stream.model = Model::Poisson(Poisson(Trains { load, train: 1 }));
+    if let Some(PacketSettings { size, pattern, .. }) = stream.packets().cloned() {
+        stream.resize(&size, &pattern.recorded(false));
     }
 }

@@ -1,6 +1,7 @@
 use clap::{Args, CommandFactory, Parser};
 
 use super::*;
+use crate::schedule::{PortId, Span};
 
 #[derive(Parser)]
 struct Line {
@@ -63,8 +64,19 @@ fn every_key_of_a_set_up_is_in_the_manual() {
 #[test]
 fn a_flag_beats_the_file() {
     let traffic = read("slots = 5\n[[stream]]\nload = 0.3\nhurst = 0.6", "--load 0.4 --duration 1s").unwrap();
-    let traffic = &traffic.first().traffic;
-    assert_eq!((traffic.load(), traffic.streams[0].model.hurst(), traffic.end()), (0.4, Some(0.6), Some(353_208)));
+    let traffic = traffic.choose_sender(None).unwrap().traffic();
+    assert_eq!((traffic.load(), traffic.streams[0].model.hurst(), traffic.end), (0.4, Some(0.6), Some(353_208)));
+}
+
+#[test]
+fn a_value_that_equals_the_default_still_counts_as_given() {
+    let wait = |text: &str| {
+        let run = read(text, "").unwrap().with_default_wait(Span::millis(150));
+        run.ports[PortId(0)].output.receive_wait()
+    };
+    assert_eq!([wait(""), wait("output.receive_wait = '2s'")], [Span::millis(150), Span::seconds(2)]);
+    let is_chosen = |text: &str| read(text, "").unwrap().stream_settings().any(|stream| stream.model_is_chosen);
+    assert!(is_chosen("stream.model = 'onoff'") && is_chosen("stream.burst = 10") && !is_chosen("stream.load = 0.3"));
 }
 
 #[test]
@@ -104,7 +116,7 @@ fn an_error_names_the_place_the_key_the_value_and_the_way_out() {
         ("", "--sources 1000001", "--sources 1000001: sources must be a whole number from 1 to 1000000"),
         ("", "--link oc5", "--link oc5: rate must be oc3, oc12"),
         (&"[[stream]]\nload = 0.1\n".repeat(10), "", "line 20: load = 0.1: the streams' loads sum to 1.000"),
-        (&"[[stream]]\n".repeat(257), "", "line 257: 257 streams: a link takes at most 256"),
+        (&"[[stream]]\n".repeat(257), "", "line 257: 257 streams: a run takes at most 256"),
         (&"[[stream]]\n".repeat(2), "--sources 600000", "1200000 sources"),
     ];
     for (text, flags, expected) in cases {
@@ -132,17 +144,26 @@ fn ports_read_back_the_same_and_the_busiest_sets_the_load() {
     device = { service = '105Mbps', buffer = 10 }";
     let run = read(&format!("{PORTS}{streams}"), "").unwrap();
     assert_eq!(written(&to_toml(&run), ""), to_toml(&run));
-    assert!(run.streams().map(|stream| stream.header().unwrap().vci).eq([33, 34, 32]));
-    assert!(run.senders.iter().map(|sender| sender.traffic.steps().len()).eq([2, 1]));
+    assert!(run.stream_settings().map(|stream| stream.header().unwrap().vci).eq([33, 34, 32]));
+    assert!(run.senders().map(|sender| sender.traffic().steps().len()).eq([2, 1]));
     assert!((run.busiest_load() - 0.55).abs() < 1e-12);
-    assert!((run.at_load(0.11).unwrap().senders[1].traffic.load() - 0.1).abs() < 1e-12);
+    assert!((run.at_load(0.11).unwrap().sender(PortId(1)).load() - 0.1).abs() < 1e-12);
 }
 
 #[test]
 fn a_ports_name_selects_the_random_numbers_of_its_streams() {
     let first_runs = |text: &str| {
-        let config = read(text, "").unwrap().into_sender(None).unwrap();
-        config.traffic.schedule(config.generator.tuning(1), None).unwrap().next_runs(9999).unwrap().unwrap().to_vec()
+        let config = read(text, "").unwrap();
+        config
+            .choose_sender(None)
+            .unwrap()
+            .traffic()
+            .schedule(config.generator.tuning(1), None)
+            .unwrap()
+            .next_runs(9999)
+            .unwrap()
+            .unwrap()
+            .to_vec()
     };
     let [plain, west, east] = ["", "port.name = 'west'", "port.name = 'east'"].map(first_runs);
     assert!(plain != west && west != east && west == first_runs("port.name = 'west'"));

@@ -1,70 +1,31 @@
-//! The settings that the schedule depends on, and the schedule that they give.
+//! The settings that one port's schedule depends on, and the schedule that they give.
 
 use std::collections::VecDeque;
-use std::path::Path;
 
-use serde::Serialize;
-
-use super::tables::Tables;
-use super::{Change, MAX_SLOTS, MeanLoad, Step, StreamConfig, keys, link, unfold};
-use crate::config::setting::values::{Link, span_or_seconds, whole};
-use crate::config::setting::{ConfigError, Origin, Table, values};
-use crate::dataplane::wire::Header;
+use super::{Change, Length, MeanLoad, Step, StreamConfig, unfold};
+use crate::config::setting::ConfigError;
+use crate::config::setting::values::Link;
 use crate::schedule::{LinkKind, Slot, Span};
 use crate::traffic::model::{Lanes, ModelUpdate};
-use crate::traffic::pipeline::{Channel, Schedule, ScheduleError, Tuning};
+use crate::traffic::pipeline::{Channel, Schedule, ScheduleError, Stream, Tuning};
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Traffic {
     pub seed: u64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub duration: Option<Span>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub slots: Option<u64>,
+    pub(super) length: Option<Length>,
+    /// The slot after the last, unless the traffic goes on until it is stopped.
+    pub end: Option<u64>,
     pub link: Link,
-    #[serde(rename = "stream")]
+    /// With each stream's own name, the port's name selects that stream's random numbers.
+    pub(super) port_name: Option<String>,
     pub streams: Vec<StreamConfig>,
-    #[serde(rename = "change", skip_serializing_if = "Vec::is_empty")]
     pub changes: Vec<Change>,
-    /// The slot after the last cell, where no length is set and every stream ends.
-    #[serde(skip)]
-    pub(super) played_out: Option<u64>,
 }
 
 impl Traffic {
-    pub(super) fn read(tables: &Tables, seed: u64) -> Result<Self, ConfigError> {
-        let top = &tables.top;
-        keys::LINK.check(&tables.link)?;
-        if let Some(slots) = top.entry("duration").and(top.entry("slots")) {
-            return Err(slots.error("give duration or slots, not both"));
-        }
-        let mut link = link::read(&tables.link, &tables.streams, values::link)?;
-        let streams = StreamConfig::read_all(&tables.streams, link.rate, &tables.output)?;
-        // Recorded sizes are known only now.
-        link.rate = link::for_sizes(link.rate, streams.iter().filter_map(StreamConfig::pattern));
-        let mut traffic = Self {
-            played_out: None,
-            seed: top.read("seed", whole(0..=u64::MAX))?.unwrap_or(seed),
-            duration: top.read("duration", span_or_seconds(Span::NANOSECOND..=Span::CENTURY))?,
-            slots: top.read("slots", whole(1..=link.rate.slots_covering(Span::CENTURY).min(MAX_SLOTS)))?,
-            changes: Vec::new(),
-            streams,
-            link,
-        };
-        traffic.read_changes(&tables.changes)?;
-        Ok(traffic)
-    }
-
-    pub(super) fn read_changes(&mut self, tables: &[(Origin, Table)]) -> Result<(), ConfigError> {
-        self.changes = Change::read_all(tables, &self.streams, self.link.rate)?;
-        if self.duration.is_none() && self.slots.is_none() {
-            self.played_out = self.play_out();
-        }
-        Ok(())
-    }
-
-    /// Cells may still be queued when the recordings end, so only the schedule knows when the last leaves.
-    fn play_out(&self) -> Option<u64> {
+    /// The slot after the last, if every stream is a replay that ends. Traffic may still be queued when the recordings
+    /// end, so only the schedule knows that slot.
+    pub(super) fn replays_end(&self) -> Option<u64> {
         let mut last: Vec<_> = self.streams.iter().map(|stream| stream.length_with(&stream.model)).collect();
         for step in self.steps() {
             last[step.stream] =
@@ -82,11 +43,6 @@ impl Traffic {
         Some(end)
     }
 
-    /// The slot after the last, unless it runs until stopped.
-    pub fn end(&self) -> Option<u64> {
-        self.slots.or(self.duration.map(|duration| self.link.rate.slots_covering(duration))).or(self.played_out)
-    }
-
     pub fn kind(&self) -> LinkKind {
         self.link.rate.kind()
     }
@@ -101,18 +57,9 @@ impl Traffic {
         self.streams.iter().any(|stream| stream.model.kind().keys().contains(&key))
     }
 
-    /// The files that its streams replay.
-    pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.streams.iter().filter_map(|stream| stream.model.file())
-    }
-
-    pub fn headers(&self) -> impl Iterator<Item = Header> {
-        self.streams.iter().filter_map(StreamConfig::header)
-    }
-
     /// On threads, unless there is a `channel` to other workers.
     pub fn schedule(&self, tuning: Tuning, channel: Option<Box<dyn Channel>>) -> Result<Schedule, ScheduleError> {
-        let streams: Vec<_> = self.streams.iter().map(StreamConfig::stream).collect();
+        let streams: Vec<_> = self.streams.iter().map(|stream| self.keyed(stream)).collect();
         let mut schedule = match channel {
             Some(channel) => Schedule::over(self.seed, &streams, tuning, channel)?,
             None => Schedule::tuned(self.seed, &streams, tuning)?,
@@ -126,9 +73,15 @@ impl Traffic {
         Ok(schedule)
     }
 
+    /// The stream under the name that selects its random numbers. No name has a line break, so no two of these are alike.
+    fn keyed(&self, StreamConfig { name, model, .. }: &StreamConfig) -> Stream {
+        let name = self.port_name.as_ref().map_or_else(|| name.clone(), |port| format!("{port}\n{name}"));
+        Stream { name, model: model.clone() }
+    }
+
     /// What the timed changes do, in order.
     pub fn steps(&self) -> Vec<Step> {
-        // They were checked when they were read.
+        // The changes were checked when they were read.
         unfold(self.streams.clone(), &self.changes, self.link.rate).unwrap_or_default()
     }
 
@@ -148,7 +101,7 @@ impl Traffic {
     }
 
     pub fn mean_load(&self) -> f64 {
-        self.loads()(self.end().unwrap_or_default()).1
+        self.loads()(self.end.unwrap_or_default()).1
     }
 
     /// The same streams, with their loads scaled to this sum.

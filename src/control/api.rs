@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::access::Access;
 use crate::config::{RunConfig, read_model_request};
-use crate::engine::{Announcement, ChangeError, PortError, RUNS_PATH, ReceivePort, Run, SessionError, Update};
+use crate::engine::{Announcement, ChangeError, EngineError, RUNS_PATH, ReceivePort, Run, SessionError, Update};
 
 const MAX_BODY_BYTES: usize = 4096;
 /// The announcement of a run of 256 streams takes 12 kB.
@@ -38,7 +38,7 @@ pub(super) fn receiver_routes(port: ReceivePort, access: Access) -> Router {
         .with_state(port)
 }
 
-async fn expect_run(State(port): State<ReceivePort>, body: Bytes) -> Result<Response, PortError> {
+async fn expect_run(State(port): State<ReceivePort>, body: Bytes) -> Result<Response, EngineError> {
     let Ok(announcement) = serde_json::from_slice::<Announcement>(&body) else {
         return Ok(SessionError::InvalidRequest.into_response());
     };
@@ -50,7 +50,7 @@ async fn update_run(
     State(port): State<ReceivePort>,
     Path(run_id): Path<u32>,
     body: Bytes,
-) -> Result<Response, PortError> {
+) -> Result<Response, EngineError> {
     let Ok(update) = serde_json::from_slice::<Update>(&body) else {
         return Ok(SessionError::InvalidRequest.into_response());
     };
@@ -75,14 +75,15 @@ async fn guard(State(access): State<Access>, request: Request, next: Next) -> Re
     }
 }
 
-async fn config(State(run): State<Run>) -> Result<Json<RunConfig>, PortError> {
+async fn config(State(run): State<Run>) -> Result<Json<RunConfig>, EngineError> {
     run.config().map(Json)
 }
 
 /// It answers once the change holds.
-async fn change(State(run): State<Run>, Path(name): Path<String>, body: Bytes) -> Result<Response, PortError> {
-    let names: Vec<_> = run.config()?.streams().map(|stream| stream.name.clone()).collect();
-    let Some(stream) = names.iter().position(|known| *known == name) else {
+async fn change(State(run): State<Run>, Path(name): Path<String>, body: Bytes) -> Result<Response, EngineError> {
+    let config = run.config()?;
+    let Some(stream) = config.streams.position(|stream| stream.settings.name == name) else {
+        let names: Vec<_> = config.stream_settings().map(|stream| stream.name.as_str()).collect();
         let reason = format!("there is no such stream; this run has: {}", names.join(", "));
         return Ok(refusal(StatusCode::NOT_FOUND, &reason));
     };
@@ -91,7 +92,7 @@ async fn change(State(run): State<Run>, Path(name): Path<String>, body: Bytes) -
         Err(error) => return Ok(refusal(StatusCode::BAD_REQUEST, &error.to_string())),
     };
     Ok(match run.change_stream(stream, update).await {
-        Ok(slot) => Json(json!({ "from_slot": slot, "stream": run.config()?.streams().nth(stream) })).into_response(),
+        Ok(slot) => Json(json!({ "from_slot": slot, "stream": run.config()?.written_stream(stream) })).into_response(),
         Err(error @ ChangeError::RunEnded) => refusal(StatusCode::CONFLICT, &error.to_string()),
         Err(error) => refusal(StatusCode::BAD_REQUEST, &error.to_string()),
     })

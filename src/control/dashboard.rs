@@ -3,14 +3,14 @@
 use std::collections::VecDeque;
 
 use crate::config::RunConfig;
-use crate::dataplane::meter::RxSummary;
+
 use crate::engine::Charts;
 use crate::humanize;
 use crate::humanize::count;
-use crate::report::naming::reword;
+
 use crate::report::plot::{Axis, BLUE, Chart, Colour, GREY, ORANGE, Series, Style};
-use crate::report::{Interval, Page, RunSummary, Tone, hurst_tile, loss_tile, text};
-use crate::schedule::LinkKind;
+use crate::report::{LastSecond, Page, ReceiverSummary, Report, RunSummary, Unit, hurst_tile, loss_tile, text};
+
 use crate::stats::{LogScaleDiagram, Percentiles, Recent};
 
 /// The traffic of this many sending ports is drawn. All have their rows in the tables.
@@ -23,7 +23,7 @@ pub(super) struct History(VecDeque<Second>);
 struct Second {
     elapsed: f64,
     load_configured: f64,
-    interval: Interval,
+    interval: LastSecond,
     /// Since the start: skipped or failed, and lost.
     unsent: u64,
     lost: u64,
@@ -33,23 +33,23 @@ struct Second {
 impl History {
     const SECONDS: usize = 300;
 
-    pub fn push(&mut self, run: &RunSummary, interval: Interval) {
+    pub fn push(&mut self, run: &RunSummary, interval: LastSecond) {
         self.0.drain(..(self.0.len() + 1).saturating_sub(Self::SECONDS));
         self.0.push_back(Second {
-            elapsed: run.elapsed_seconds,
-            load_configured: if run.paused { 0.0 } else { run.traffic.load_configured },
+            elapsed: run.tx.elapsed_seconds,
+            load_configured: if run.paused { 0.0 } else { run.tx.traffic.load_configured },
             interval,
-            unsent: run.traffic.cells_skipped + run.traffic.cells_failed,
-            lost: run.received.as_ref().map_or(0, |received| received.figures.cells_lost),
-            predicted: run.predicted.map(|predicted| predicted.cells_lost),
+            unsent: run.tx.traffic.skipped + run.tx.traffic.failed,
+            lost: run.received.as_ref().map_or(0, |received| received.figures.lost),
+            predicted: run.predicted.map(|predicted| predicted.lost),
         });
     }
 
-    fn charts(&self, kind: LinkKind, now: f64, receiving: bool) -> [Chart; 3] {
+    fn charts(&self, unit: Unit, now: f64, receiving: bool) -> [Chart; 3] {
         let line = |name, colour: Colour, value: fn(&Second) -> f64| {
             Series::new(name, colour, Style::Line, self.0.iter().map(|second| (second.elapsed - now, value(second))))
         };
-        let chart = |title: &str, y, series| Chart { title: reword(kind, title), x: Axis::SECONDS, y, series };
+        let chart = |title: &str, y, series| Chart { title: title.into(), x: Axis::SECONDS, y, series };
         fn log(second: &Second, pick: fn(Percentiles) -> f64) -> f64 {
             second.interval.lateness_seconds.map_or(f64::NAN, pick).log10()
         }
@@ -62,7 +62,11 @@ impl History {
         [
             chart("Load in each second", Axis::FROM_ZERO, load),
             chart("Lateness in each second", Axis { covers: [-6.0, -3.0], ..Axis::LOG_SECONDS }, lateness),
-            chart("Loss: cells since the start", Axis { covers: [0.0, 5.0], ..Axis::PLAIN }, loss),
+            chart(
+                &format!("Loss: {} since the start", unit.plural()),
+                Axis { covers: [0.0, 5.0], ..Axis::PLAIN },
+                loss,
+            ),
         ]
     }
 }
@@ -74,55 +78,49 @@ pub(super) fn of_sender(
     config: &RunConfig,
     destination: &str,
 ) -> Page {
-    let kind = run.link_kind;
     let link = &config.link;
-    let sent = &run.traffic;
-    let elapsed = humantime::format_duration(std::time::Duration::from_secs(run.elapsed_seconds as u64));
-    let mut page = Page::new("burstline", &format!("{} to {destination}, seed {}, for {elapsed}", link.name, run.seed));
-    let (tone, lead) = if !run.faithful {
-        (Tone::Bad, "Not faithful.")
-    } else if sent.cells_sent == 0 {
-        (Tone::Warning, "Waiting.")
-    } else if run.void_reason.is_some() {
-        (Tone::Bad, "Void.")
-    } else {
-        (Tone::Good, "Faithful.")
-    };
-    page.notice(tone, lead, &format!("So far, {}.", run.verdict_in_words()));
+
+    let elapsed = humantime::format_duration(std::time::Duration::from_secs(run.tx.elapsed_seconds as u64));
+    let subtitle = format!("{} to {destination}, seed {}, for {elapsed}", link.name, run.seed);
+    let mut page = Page::new("burstline", &subtitle, &run.conclusion());
     if run.paused {
-        page.notice(Tone::Warning, "Paused.", "The schedule goes on, and nothing leaves.");
+        page.notice("Paused.", "The schedule goes on, and nothing leaves.");
     }
-    page.warnings(kind, run.all_warnings());
-    run.add_tiles(&mut page, run.last_second.map_or(0.0, |second| second.bits_per_second), "in the last second");
+    page.warnings(run.unit(), run.all_warnings());
+    run.add_tiles(&mut page, run.tx.last_second.map_or(0.0, |second| second.bits_per_second), "in the last second");
 
     let mut diagrams = Vec::new();
-    for (Charts { views, log_scale_diagram }, sender) in charts.into_iter().zip(&config.senders).take(PORTS_DRAWN) {
-        let name = &config.ports[sender.port].name;
-        let of_port = if name.is_empty() { String::new() } else { format!(" by {name}") };
+    for (Charts { views, log_scale_diagram }, sender) in charts.into_iter().zip(config.senders()).take(PORTS_DRAWN) {
+        let of_port = sender.name().map(|name| format!(" by {name}")).unwrap_or_default();
         page.heading(&format!("The traffic as sent{of_port}, at four time scales"));
-        page.charts(views.iter().map(|view| traffic(view, sender.traffic.link.rate.seconds(view.width))));
+        page.charts(views.iter().map(|view| traffic(view, sender.link().seconds(view.width))));
         let diagram = Chart::log_scale(log_scale_diagram, Axis::LOG_SECONDS);
         diagrams.push(Chart { title: diagram.title + &of_port, ..diagram });
     }
     page.heading("Against the settings");
-    let [load, lateness, loss] = history.charts(kind, run.elapsed_seconds, run.received.is_some());
+    let [load, lateness, loss] = history.charts(run.unit(), run.tx.elapsed_seconds, run.received.is_some());
     page.charts([load].into_iter().chain(diagrams).chain([lateness, loss]));
     run.add_queues(&mut page);
     run.add_ports_and_streams(&mut page);
     page
 }
 
-pub(super) fn of_receiver(report: &RxSummary, log_scale_diagram: Option<LogScaleDiagram>, place: &str) -> Page {
+pub(super) fn of_receiver(
+    summary: &ReceiverSummary,
+    log_scale_diagram: Option<LogScaleDiagram>,
+    address: &str,
+) -> Page {
+    let report = &summary.rx;
     let all = &report.figures;
-    let [received, lost] = ["Cells received", "Cells lost"].map(|label| reword(report.link_kind, label));
-    let mut page = Page::new("burstline", &format!("receiving on {place}"));
-    page.warnings(report.link_kind, report.warnings.iter());
+    let [received, lost] = ["received", "lost"].map(|fate| format!("{} {fate}", summary.unit().title()));
+    let mut page = Page::new("burstline", &format!("receiving on {address}"), &summary.conclusion());
+    page.warnings(summary.unit(), report.warnings.iter());
     let p99 = |times: Option<Percentiles>| humanize::time(times.map_or(0.0, |times| times.p99));
-    let faults = [all.cells_reordered, all.cells_duplicated, all.cells_corrupt].map(count);
+    let faults = [all.reordered, all.duplicated, all.corrupt].map(count);
     page.tiles([
         (
             received.as_str(),
-            count(all.cells_received),
+            count(all.received),
             format!("{} reordered, {} duplicated, {} corrupt", faults[0], faults[1], faults[2]),
         ),
         loss_tile(report),
@@ -139,8 +137,8 @@ pub(super) fn of_receiver(report: &RxSummary, log_scale_diagram: Option<LogScale
             let own = &stream.figures;
             [
                 name,
-                count(own.cells_received),
-                count(own.cells_lost),
+                count(own.received),
+                count(own.lost),
                 humanize::bit_rate(own.bits_per_second),
                 text::brief_hurst(&own.hurst.hurst),
             ]

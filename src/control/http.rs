@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use axum::extract::State;
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
@@ -16,9 +16,8 @@ use tokio::task::AbortHandle;
 
 use super::metrics::{Highest, Metrics};
 use super::service::Service;
-use crate::engine::PortError;
-use crate::report::CONTENT_POLICY;
-use crate::report::naming::Named;
+use crate::engine::EngineError;
+use crate::report::{CONTENT_POLICY, Report};
 
 /// When one more comes, the oldest is closed, so clients that hang cannot shut a scraper out.
 const MAX_CONNECTIONS: usize = 64;
@@ -59,20 +58,20 @@ pub(super) async fn serve(listener: TcpListener, router: Router) {
     }
 }
 
-async fn page<S: Service>(State(service): State<Arc<S>>) -> Result<impl IntoResponse, PortError> {
+async fn page<S: Service>(State(service): State<Arc<S>>) -> Result<impl IntoResponse, EngineError> {
     let headers = [(header::CONTENT_SECURITY_POLICY, CONTENT_POLICY), (header::CACHE_CONTROL, "no-store")];
     Ok((headers, Html(service.page()?.html(true))))
 }
 
-fn metrics<S: Service>(service: &S, highest: &Mutex<Highest>) -> Result<Response, PortError> {
+fn metrics<S: Service>(service: &S, highest: &Mutex<Highest>) -> Result<Response, EngineError> {
     let summary = service.summary()?;
     let mut highest = highest.lock().unwrap_or_else(PoisonError::into_inner);
-    let mut metrics = Metrics::new(S::link_kind(&summary), &mut highest);
+    let mut metrics = Metrics::new(summary.unit(), &mut highest);
     S::add_metrics(&summary, &mut metrics);
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], metrics.render()).into_response())
 }
 
-async fn health<S: Service>(State(service): State<Arc<S>>) -> Result<impl IntoResponse, PortError> {
+async fn health<S: Service>(State(service): State<Arc<S>>) -> Result<impl IntoResponse, EngineError> {
     // A thread that has stalled would not answer for a summary.
     let problem = match service.stalled_thread() {
         Some(thread) => Some(format!("the {thread} thread has stalled\n")),
@@ -82,13 +81,15 @@ async fn health<S: Service>(State(service): State<Arc<S>>) -> Result<impl IntoRe
         .map_or_else(|| (StatusCode::OK, "ok\n".to_owned()), |problem| (StatusCode::SERVICE_UNAVAILABLE, problem)))
 }
 
-async fn status<S: Service>(State(service): State<Arc<S>>) -> Result<Response, PortError> {
+/// JSON, unless the client asks for plain text and nothing else, as `burstline status` does.
+async fn status<S: Service>(State(service): State<Arc<S>>, headers: HeaderMap) -> Result<Response, EngineError> {
     let summary = service.summary()?;
-    Ok(Json(Named(S::link_kind(&summary), &summary)).into_response())
+    let wants_text = headers.get(header::ACCEPT).is_some_and(|accepted| accepted == "text/plain");
+    Ok(if wants_text { summary.text().into_response() } else { Json(summary.json()).into_response() })
 }
 
 /// A port that cannot answer has lost a thread, and the process is about to end.
-impl IntoResponse for PortError {
+impl IntoResponse for EngineError {
     fn into_response(self) -> Response {
         (StatusCode::SERVICE_UNAVAILABLE, Json(serde_json::json!({ "error": self.to_string() }))).into_response()
     }

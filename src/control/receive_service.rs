@@ -2,47 +2,58 @@
 
 use super::access::Access;
 use super::metrics::Metrics;
-use super::service::{Service, Tick};
+use super::service::{LogEntry, Service, Tick};
 use super::{api, dashboard};
-use crate::dataplane::meter::RxSummary;
-use crate::engine::{PortError, ReceivePort};
+use crate::engine::{EngineError, ReceivePort};
 use crate::humanize::count;
-use crate::report::{Page, receive_text};
-use crate::schedule::LinkKind;
+use crate::report::{Page, ReceiverSummary, Report, RunState, receive_text};
+use crate::schedule::Span;
 use crate::warning::PortFault;
 
 pub(crate) struct ReceiveService {
     pub port: ReceivePort,
     /// Where it listens, in words.
-    pub place: String,
+    pub address: String,
+    /// How long it listens, unless it goes on until a signal.
+    pub duration: Option<Span>,
+    pub max_loss: Option<f64>,
 }
 
 impl Service for ReceiveService {
-    type Summary = RxSummary;
+    type Summary = ReceiverSummary;
 
-    fn summary(&self) -> Result<RxSummary, PortError> {
-        self.port.report()
+    fn summary(&self) -> Result<ReceiverSummary, EngineError> {
+        let elapsed_seconds = self.port.elapsed().as_secs_f64();
+        Ok(ReceiverSummary {
+            rx: self.port.summary()?,
+            elapsed_seconds,
+            state: RunState::Running,
+            max_loss: self.max_loss,
+        })
     }
 
-    fn link_kind(report: &RxSummary) -> Option<LinkKind> {
-        report.link_kind
+    fn final_summary(&self, was_signalled: bool) -> Result<ReceiverSummary, EngineError> {
+        let cut_short = |planned: Span| RunState::CutShort { planned_seconds: planned.as_seconds() };
+        let state = self.duration.filter(|_| was_signalled).map_or(RunState::Finished, cut_short);
+        Ok(ReceiverSummary { state, ..self.summary()? })
     }
 
-    fn add_metrics(report: &RxSummary, metrics: &mut Metrics) {
-        metrics.received(report, |index| index.to_string());
+    fn add_metrics(summary: &ReceiverSummary, metrics: &mut Metrics) {
+        metrics.add_receiver(&summary.rx, |index| index.to_string());
     }
 
-    fn rx_port_fault(report: &RxSummary) -> Option<PortFault> {
-        report.port_fault
+    fn rx_port_fault(summary: &ReceiverSummary) -> Option<PortFault> {
+        summary.rx.port_fault
     }
 
-    fn page(&self) -> Result<Page, PortError> {
-        Ok(dashboard::of_receiver(&self.summary()?, self.port.log_scale_diagram()?, &self.place))
+    fn page(&self) -> Result<Page, EngineError> {
+        Ok(dashboard::of_receiver(&self.summary()?, self.port.log_scale_diagram()?, &self.address))
     }
 
-    fn headline(report: &RxSummary) -> String {
-        let [received, lost] = [report.figures.cells_received, report.figures.cells_lost].map(count);
-        format!("{received} cells received, {lost} lost{}", receive_text::trouble_now(report))
+    fn headline(summary: &ReceiverSummary) -> String {
+        let figures = &summary.rx.figures;
+        let trouble = receive_text::trouble_now(&summary.rx);
+        format!("{} received, {} lost{trouble}", summary.unit().count(figures.received), count(figures.lost))
     }
 
     fn routes(&self, access: Access) -> axum::Router {
@@ -53,10 +64,10 @@ impl Service for ReceiveService {
         self.port.is_stalled().then_some("receiver")
     }
 
-    fn tick(&self) -> Result<Option<Tick<RxSummary>>, PortError> {
-        let report = self.summary()?;
-        let warnings = report.warnings.list.clone();
-        Ok(Some((report, warnings)))
+    fn tick(&self) -> Result<Option<Tick<ReceiverSummary>>, EngineError> {
+        let summary = self.summary()?;
+        let entries = summary.rx.warnings.iter().map(|warning| LogEntry::of(warning, summary.unit())).collect();
+        Ok(Some((summary, entries)))
     }
 
     fn stop(&self) {

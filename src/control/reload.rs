@@ -7,9 +7,9 @@ use serde_json::Value;
 use tokio::sync::oneshot;
 
 use crate::config::setting::ConfigError;
-use crate::config::{Flags, RunConfig};
-use crate::engine::{ChangeError, PortError, Run};
-use crate::report::Reload;
+use crate::config::{Flags, RunConfig, RunStream};
+use crate::engine::{ChangeError, EngineError, Run};
+use crate::report::{InWords, Reload, Unit};
 
 /// Where a run's config came from.
 pub(crate) struct ConfigSource {
@@ -26,7 +26,7 @@ enum ReloadError {
     #[error(transparent)]
     Change(#[from] ChangeError),
     #[error(transparent)]
-    Port(#[from] PortError),
+    Engine(#[from] EngineError),
 }
 
 /// Applies what can change while it runs, and logs the outcome.
@@ -36,7 +36,7 @@ pub(super) async fn reload(run: &Run, source: &ConfigSource) -> Reload {
         Err(error) => Reload { error: Some(error.to_string()), needs_restart: Vec::new() },
     };
     match reload.warning() {
-        Some(warning) => tracing::warn!("{warning}"),
+        Some(warning) => tracing::warn!("{}", warning.in_words(Unit::Either)),
         None => tracing::info!("reloaded the config"),
     }
     reload
@@ -46,12 +46,14 @@ pub(super) async fn reload(run: &Run, source: &ConfigSource) -> Reload {
 async fn apply(run: &Run, ConfigSource { path, flags }: &ConfigSource) -> Result<Vec<String>, ReloadError> {
     let running = run.config()?;
     let path = path.as_deref().ok_or(ReloadError::NoFile)?;
-    let seed = running.first().traffic.seed;
+    let seed = running.seed;
     let mut read = load(path, flags.clone(), seed).await?;
     let needs_restart = fixed_differences(&running, &read);
     // A model counts in packets of its stream's sizes, so it does not fit a stream with others.
     let streams = |config: &RunConfig| {
-        let streams = config.streams().map(|it| (it.name.clone(), it.port.clone(), it.pattern().cloned()));
+        let port_name = |stream: &RunStream| config.ports[stream.from].name.clone();
+        let streams =
+            config.streams.iter().map(|it| (it.settings.name.clone(), port_name(it), it.settings.pattern().cloned()));
         streams.collect::<Vec<_>>()
     };
     if streams(&read) == streams(&running) {
@@ -59,8 +61,8 @@ async fn apply(run: &Run, ConfigSource { path, flags }: &ConfigSource) -> Result
             read = load(path, flags.on_link(&running.link.name), seed).await?;
         }
         // Nor does it fit a port of another rate.
-        if read.senders.iter().zip(&running.senders).all(|(read, running)| read.traffic.link == running.traffic.link) {
-            run.reload(read).await?;
+        if read.senders().zip(running.senders()).all(|(read, running)| read.link() == running.link()) {
+            run.reload(&read).await?;
         }
     }
     Ok(needs_restart)
@@ -72,8 +74,8 @@ async fn load(path: &Path, flags: Flags, seed: u64) -> Result<RunConfig, ReloadE
     let (reply, answer) = oneshot::channel();
     let thread =
         std::thread::Builder::new().spawn(move || drop(reply.send(RunConfig::load(Some(&path), &flags, seed))));
-    thread.map_err(|cause| PortError::NoThread { name: "reload", cause })?;
-    Ok(answer.await.map_err(|_| PortError::ThreadDied("reload"))??)
+    thread.map_err(|cause| EngineError::NoThread { name: "reload", cause })?;
+    Ok(answer.await.map_err(|_| EngineError::ThreadDied("reload"))??)
 }
 
 /// The keys that differ, of those that cannot change while it runs.
@@ -89,9 +91,10 @@ fn fixed_differences(running: &RunConfig, read: &RunConfig) -> Vec<String> {
                 _ => keys.extend([(name.clone(), value.clone())]),
             }
         }
-        let streams = config.streams().map(|stream| {
-            let way = (&stream.port, &stream.to, &stream.target);
-            (&stream.name, way, &stream.sends, stream.pattern().map(|it| (it.sizes().len(), it.mean_slots())))
+        let streams = config.streams.iter().map(|RunStream { settings: stream, from, to, .. }| {
+            let path =
+                (&config.ports[*from].name, to.map(|to| &config.ports[to].name).cloned().flatten(), &stream.target);
+            (&stream.name, path, &stream.sends, stream.pattern().map(|it| (it.sizes().len(), it.mean_slots())))
         });
         keys.insert("the list of streams or their headers".into(), serde_json::json!(streams.collect::<Vec<_>>()));
         keys

@@ -7,11 +7,11 @@ use super::api;
 use super::dashboard::{self, History};
 use super::metrics::Metrics;
 use super::reload::{self, ConfigSource};
-use super::service::{Service, Tick};
-use crate::engine::{PortError, Run};
+use super::service::{LogEntry, Service, Tick};
+use crate::engine::{EngineError, Run};
 use crate::humanize;
-use crate::report::{Page, Provenance, Reload, RunSummary, Timeline, receive_text, text};
-use crate::schedule::LinkKind;
+use crate::report::{InWords, Page, Provenance, Reload, Report, RunSummary, Timeline, receive_text, text};
+use crate::schedule::StreamId;
 use crate::warning::PortFault;
 
 pub(crate) struct SendService {
@@ -19,6 +19,7 @@ pub(crate) struct SendService {
     source: ConfigSource,
     /// Where it sends to, in words.
     destination: String,
+    max_loss: Option<f64>,
     /// Only the control plane's one thread uses it, but its tasks must be able to share it.
     memory: Mutex<Memory>,
 }
@@ -33,13 +34,13 @@ struct Memory {
 }
 
 impl SendService {
-    pub fn new(run: Run, source: ConfigSource, destination: String) -> Self {
-        Self { run, source, destination, memory: Mutex::default() }
+    pub fn new(run: Run, source: ConfigSource, destination: String, max_loss: Option<f64>) -> Self {
+        Self { run, source, destination, max_loss, memory: Mutex::default() }
     }
 
     /// The page of the run, once that has ended with this summary.
     pub fn report(&self, summary: &RunSummary, provenance: &Provenance) -> Page {
-        let subject = format!("{} to {}", humanize::time(summary.elapsed_seconds), self.destination);
+        let subject = format!("{} to {}", humanize::time(summary.tx.elapsed_seconds), self.destination);
         summary.page(&subject, &self.memory().timeline, provenance)
     }
 
@@ -51,32 +52,29 @@ impl SendService {
 impl Service for SendService {
     type Summary = RunSummary;
 
-    fn summary(&self) -> Result<RunSummary, PortError> {
+    fn summary(&self) -> Result<RunSummary, EngineError> {
         let mut summary = self.run.summary()?;
+        summary.max_loss = self.max_loss;
         summary.last_reload = self.memory().last_reload.clone();
-        summary.warnings.list.extend(summary.last_reload.as_ref().and_then(Reload::warning));
+        summary.tx.warnings.list.extend(summary.last_reload.as_ref().and_then(Reload::warning));
         Ok(summary)
     }
 
-    fn link_kind(run: &RunSummary) -> Option<LinkKind> {
-        Some(run.link_kind)
-    }
-
     fn add_metrics(run: &RunSummary, metrics: &mut Metrics) {
-        metrics.sent(run);
+        metrics.add_sender(run);
         if let Some(received) = &run.received {
-            metrics.received(received, |index| {
-                run.streams.get(usize::from(index)).map_or_else(|| index.to_string(), |stream| stream.name.clone())
+            metrics.add_receiver(received, |index| {
+                run.streams.get(StreamId(index)).map_or_else(|| index.to_string(), |stream| stream.name.clone())
             });
         }
-        metrics.ports(&run.ports);
+        metrics.add_ports(run);
     }
 
     fn rx_port_fault(run: &RunSummary) -> Option<PortFault> {
         run.received.as_ref()?.port_fault
     }
 
-    fn page(&self) -> Result<Page, PortError> {
+    fn page(&self) -> Result<Page, EngineError> {
         let run = self.summary()?;
         let config = self.run.config()?;
         Ok(dashboard::of_sender(&run, self.run.charts()?, &self.memory().history, &config, &self.destination))
@@ -85,17 +83,17 @@ impl Service for SendService {
     fn headline(run: &RunSummary) -> String {
         let state = if run.paused {
             "paused".into()
-        } else if run.elapsed_seconds == 0.0 {
+        } else if run.tx.elapsed_seconds == 0.0 {
             "waiting to start".into()
         } else {
-            humanize::bit_rate(run.last_second.map_or(0.0, |second| second.bits_per_second))
+            humanize::bit_rate(run.tx.last_second.map_or(0.0, |second| second.bits_per_second))
         };
         format!(
-            "{state}, {}; load set to {}, H {}, {} cells sent{}",
-            if run.faithful { "faithful" } else { "NOT faithful" },
-            humanize::figure(run.traffic.load_configured),
-            text::brief_hurst(&run.traffic.hurst.hurst),
-            humanize::count(run.traffic.cells_sent),
+            "{state}, {}; load set to {}, H {}, {} sent{}",
+            if run.tx.is_faithful() { "faithful" } else { "NOT faithful" },
+            humanize::figure(run.tx.traffic.load_configured),
+            text::brief_hurst(&run.tx.traffic.hurst.hurst),
+            run.unit().count(run.tx.traffic.sent),
             run.received.as_ref().map(receive_text::trouble_now).unwrap_or_default()
         )
     }
@@ -114,7 +112,7 @@ impl Service for SendService {
         self.run.stalled_thread()
     }
 
-    fn tick(&self) -> Result<Option<Tick<RunSummary>>, PortError> {
+    fn tick(&self) -> Result<Option<Tick<RunSummary>>, EngineError> {
         // The tick just after the last cell still reports the last second.
         if self.run.has_finished_sending() && std::mem::replace(&mut self.memory().reported_last_second, true) {
             return Ok(None);
@@ -122,15 +120,18 @@ impl Service for SendService {
         self.run.avoid_pacer_core();
         let not_faithful = self.run.end_second()?;
         let summary = self.summary()?;
-        if let Some(second) = summary.last_second {
+        if let Some(second) = summary.tx.last_second {
             self.memory().history.push(&summary, second);
             self.memory().timeline.push(&summary);
         }
         // A reload has logged its own outcome.
         let of_reload = summary.last_reload.as_ref().and_then(Reload::warning);
         let of_port = summary.all_warnings().filter(|&warning| Some(warning) != of_reload.as_ref());
-        let warnings = not_faithful.into_iter().chain(of_port.cloned()).collect();
-        Ok(Some((summary, warnings)))
+        let unit = summary.unit();
+        let not_faithful = not_faithful
+            .map(|why| LogEntry { topic: why.topic(), words: format!("in the last second, {}", why.in_words(unit)) });
+        let entries = not_faithful.into_iter().chain(of_port.map(|warning| LogEntry::of(warning, unit))).collect();
+        Ok(Some((summary, entries)))
     }
 
     fn stop(&self) {

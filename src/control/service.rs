@@ -2,27 +2,35 @@
 
 use super::access::Access;
 use super::metrics::Metrics;
-use crate::engine::PortError;
-use crate::report::{Page, Reload};
-use crate::schedule::LinkKind;
-use crate::warning::{PortFault, Warning};
+use crate::engine::EngineError;
+use crate::report::{InWords, Page, Reload, Report, Unit};
+use crate::warning::{PortFault, Topic, Warning};
 
-pub(super) type Tick<Summary> = (Summary, Vec<Warning>);
+/// A summary, and what holds at that moment and should be logged.
+pub(super) type Tick<Summary> = (Summary, Vec<LogEntry>);
+
+pub(crate) struct LogEntry {
+    pub topic: Topic,
+    pub words: String,
+}
+
+impl LogEntry {
+    pub fn of(warning: &Warning, unit: Unit) -> Self {
+        Self { topic: warning.topic(), words: warning.in_words(unit) }
+    }
+}
 
 pub(crate) trait Service: Send + Sync + 'static {
-    type Summary: serde::Serialize;
+    type Summary: Report;
 
-    fn summary(&self) -> Result<Self::Summary, PortError>;
-
-    /// `None` if that is not known.
-    fn link_kind(summary: &Self::Summary) -> Option<LinkKind>;
+    fn summary(&self) -> Result<Self::Summary, EngineError>;
 
     fn add_metrics(summary: &Self::Summary, metrics: &mut Metrics);
 
-    /// Why it cannot hear the cells that are sent to it, if it cannot.
+    /// What keeps traffic from reaching the receiver now.
     fn rx_port_fault(summary: &Self::Summary) -> Option<PortFault>;
 
-    fn page(&self) -> Result<Page, PortError>;
+    fn page(&self) -> Result<Page, EngineError>;
 
     /// One line for `systemctl status`.
     fn headline(summary: &Self::Summary) -> String;
@@ -44,8 +52,13 @@ pub(crate) trait Service: Send + Sync + 'static {
 
     /// Called once a second. It returns the summary and the warnings that hold now, or nothing while it only waits
     /// for the last cells.
-    fn tick(&self) -> Result<Option<Tick<Self::Summary>>, PortError>;
+    fn tick(&self) -> Result<Option<Tick<Self::Summary>>, EngineError>;
 
     /// Asks the threads to finish.
     fn stop(&self);
+
+    /// The last summary, once the threads have finished.
+    fn final_summary(&self, _was_signalled: bool) -> Result<Self::Summary, EngineError> {
+        self.summary()
+    }
 }

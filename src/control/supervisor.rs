@@ -15,15 +15,15 @@ use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep};
 use super::access::Access;
 use super::reload_socket::ReloadSocket;
 use super::runtime::new_runtime;
+use super::service::LogEntry;
 use super::terminal::Terminal;
 use super::{Service, http, systemd};
 use crate::config::setting::ConfigError;
 use crate::config::{self, Control, Listen};
-use crate::engine::{Completion, PortError};
-use crate::os::net::{Endpoint, NetError, during};
-use crate::report::naming::{reword, warning_in_words};
-use crate::schedule::LinkKind;
-use crate::warning::Warning;
+use crate::engine::{Completion, EngineError};
+use crate::os::net::{Endpoint, NetError, during_bind};
+use crate::report::Unit;
+use crate::warning::{SetupWarning, Topic, Warning};
 
 const TICK: Duration = Duration::from_secs(1);
 
@@ -49,16 +49,16 @@ struct Reloads {
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ControlError {
     #[error(transparent)]
-    Port(#[from] PortError),
+    Engine(#[from] EngineError),
     #[error(transparent)]
     Config(#[from] ConfigError),
     #[error(transparent)]
     Net(#[from] NetError),
-    #[error("cannot start the control plane: {0}{advice}", advice = way_out(.0))]
+    #[error("cannot start the control plane: {0}{advice}", advice = remedy(.0))]
     Runtime(io::Error),
 }
 
-fn way_out(cause: &io::Error) -> &'static str {
+fn remedy(cause: &io::Error) -> &'static str {
     if cause.raw_os_error() == Some(libc::EMFILE) { ". Raise `ulimit -n`, or LimitNOFILE= under systemd" } else { "" }
 }
 
@@ -82,9 +82,11 @@ impl Supervisor {
         let listener = match &control.listen {
             Listen::Off => None,
             Listen::Named(endpoint) => Some(bind(endpoint)?),
-            Listen::Default(endpoint) => {
-                bind(endpoint).map_err(|error| warning = Some(Warning::NoControlPort { cause: error.to_string() })).ok()
-            }
+            Listen::Default(endpoint) => bind(endpoint)
+                .map_err(|error| {
+                    warning = Some(Warning::Setup(SetupWarning::NoControlPort { cause: error.to_string() }))
+                })
+                .ok(),
         };
         control.token_file.as_deref().map(config::read_token).transpose()?;
         let serve = |listener: std::net::TcpListener| {
@@ -100,10 +102,11 @@ impl Supervisor {
     }
 
     /// Logs the warnings of the start. They are in every summary too, and are not logged again for that.
-    pub fn log(&mut self, kind: Option<LinkKind>, warnings: &[Warning]) {
+    pub fn log(&mut self, unit: Unit, warnings: &[Warning]) {
         for warning in warnings {
-            tracing::warn!("{}", warning_in_words(kind, warning));
-            self.warned.note(warning);
+            let entry = LogEntry::of(warning, unit);
+            tracing::warn!("{}", entry.words);
+            self.warned.note(&entry);
         }
     }
 
@@ -150,18 +153,17 @@ impl Supervisor {
                         systemd::tell(NotifyState::Stopping);
                         service.stop();
                     }
-                    () = &mut give_up, if ending == Ending::Signalled => return Err(PortError::Stuck),
+                    () = &mut give_up, if ending == Ending::Signalled => return Err(EngineError::Stuck),
                     () = &mut deadline, if limited => {
                         limited = false;
                         service.stop();
                     }
                     _ = ticks.tick() => {
-                        let Some((summary, warnings)) = service.tick()? else { continue };
-                        let kind = S::link_kind(&summary);
-                        for warning in warnings.iter().filter(|warning| warned.note(warning)) {
-                            tracing::warn!("{}", warning_in_words(kind, warning));
+                        let Some((summary, entries)) = service.tick()? else { continue };
+                        for entry in entries.iter().filter(|entry| warned.note(entry)) {
+                            tracing::warn!("{}", entry.words);
                         }
-                        systemd::tell(NotifyState::Status(&reword(kind, &S::headline(&summary))));
+                        systemd::tell(NotifyState::Status(&S::headline(&summary)));
                         each_second(&summary);
                     }
                 }
@@ -215,13 +217,16 @@ impl Reloads {
 pub(crate) fn check_address(control: &Control) -> Result<Option<Warning>, NetError> {
     let Listen::Named(endpoint) = &control.listen else { return Ok(None) };
     match bind(endpoint) {
-        Err(error) if error.is_address_in_use() => Ok(Some(Warning::AddressInUse { cause: error.to_string() })),
+        Err(error) if error.is_address_in_use() => {
+            Ok(Some(Warning::Setup(SetupWarning::AddressInUse { cause: error.to_string() })))
+        }
         result => result.map(|_| None),
     }
 }
 
 fn bind(endpoint: &Endpoint) -> Result<std::net::TcpListener, NetError> {
-    std::net::TcpListener::bind(endpoint.resolve(None, None)?).map_err(during(format!("serve HTTP on {endpoint}")))
+    let address = endpoint.resolve(None, None)?;
+    std::net::TcpListener::bind(address).map_err(during_bind(format!("serve HTTP on {endpoint}"), address.ip()))
 }
 
 /// It is fed only while every thread makes progress.
@@ -238,13 +243,13 @@ async fn feed_watchdog<S: Service>(service: Arc<S>) {
 
 /// A warning is logged once, however its figures change, and again only after it has been gone a while.
 #[derive(Default)]
-struct Warned(HashMap<(&'static str, i32), Instant>);
+struct Warned(HashMap<Topic, Instant>);
 
 impl Warned {
     const MEMORY: Duration = Duration::from_secs(600);
 
     /// Says whether it is to be logged.
-    fn note(&mut self, warning: &Warning) -> bool {
-        self.0.insert(warning.topic(), Instant::now()).is_none_or(|then| then.elapsed() > Self::MEMORY)
+    fn note(&mut self, entry: &LogEntry) -> bool {
+        self.0.insert(entry.topic.clone(), Instant::now()).is_none_or(|then| then.elapsed() > Self::MEMORY)
     }
 }

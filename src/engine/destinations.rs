@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::error::PortError;
+use super::error::EngineError;
 use super::receive::ReceivePort;
 use super::remote::RemotePort;
 use crate::dataplane::meter::RxSummary;
-use crate::schedule::{Count, Span};
+use crate::schedule::{Count, Span, StreamId};
 
 #[derive(Clone)]
 pub(super) enum Receiver {
@@ -18,20 +18,20 @@ pub(super) enum Receiver {
 #[derive(Clone)]
 pub(super) struct Destinations {
     pub receivers: Vec<Receiver>,
-    /// The index in the run of the port's first stream.
-    pub first_stream: usize,
+
+    pub first_stream: StreamId,
 }
 
 impl Receiver {
-    pub fn report(&self) -> Result<RxSummary, PortError> {
+    pub fn summary(&self) -> Result<RxSummary, EngineError> {
         match self {
-            Self::Local(port) => port.report(),
-            Self::Remote(port) => Ok(port.report()),
+            Self::Local(port) => port.summary(),
+            Self::Remote(port) => Ok(port.summary()),
         }
     }
 
     /// The cells that have arrived or that a host is known to have dropped, and the longest that one has taken.
-    pub fn progress(&self) -> Result<(Count, Span), PortError> {
+    pub fn progress(&self) -> Result<(Count, Span), EngineError> {
         match self {
             Self::Local(port) => port.progress(),
             Self::Remote(port) => Ok(port.progress()),
@@ -39,11 +39,11 @@ impl Receiver {
     }
 
     /// Stops it, and tells it what each stream of the run sent in all, and whether the wait for that was `cut_short`.
-    pub fn finish(&self, cells_sent: &[Count], cut_short: bool) {
+    pub fn finish(&self, sent_by_stream: &[Count], cut_short: bool) {
         match self {
-            Self::Local(port) => port.finish(cells_sent.to_vec(), cut_short),
+            Self::Local(port) => port.finish(sent_by_stream.to_vec(), cut_short),
             Self::Remote(port) => port.tell(|update| {
-                update.cells_sent = cells_sent.iter().map(|cells| cells.0).collect();
+                update.sent_by_stream = sent_by_stream.iter().map(|cells| cells.0).collect();
                 update.cut_short = Some(cut_short);
             }),
         }
@@ -55,13 +55,17 @@ impl Receiver {
 }
 
 impl Destinations {
+    fn offset(&self) -> usize {
+        self.first_stream.into()
+    }
+
     /// Tells them what each stream has sent so far.
-    pub fn note_sent(&self, cells_sent: &[Count]) {
+    pub fn note_sent(&self, sent_by_stream: &[Count]) {
         for receiver in &self.receivers {
             match receiver {
-                Receiver::Local(port) => port.note_sent(self.first_stream, cells_sent.to_vec()),
+                Receiver::Local(port) => port.note_sent(self.offset(), sent_by_stream.to_vec()),
                 Receiver::Remote(port) => port.tell(|update| {
-                    for (told, sent) in update.cells_sent[self.first_stream..].iter_mut().zip(cells_sent) {
+                    for (told, sent) in update.sent_by_stream[self.offset()..].iter_mut().zip(sent_by_stream) {
                         *told = sent.0.max(*told);
                     }
                 }),
@@ -71,7 +75,7 @@ impl Destinations {
 
     /// Begins the estimates of H anew for these streams, from now.
     pub fn restart_estimates(&self, streams: Range<usize>) {
-        let streams = self.first_stream + streams.start..self.first_stream + streams.end;
+        let streams = self.offset() + streams.start..self.offset() + streams.end;
         for receiver in &self.receivers {
             match receiver {
                 Receiver::Local(port) => port.restart_estimates(streams.clone()),
@@ -90,7 +94,7 @@ impl Destinations {
                 Receiver::Local(port) => port.sender_dropped(frames, cells),
                 Receiver::Remote(port) => port.tell(|update| {
                     update.frames_dropped += frames;
-                    update.cells_dropped += cells.0;
+                    update.unresolved += cells.0;
                 }),
             }
         }

@@ -1,4 +1,4 @@
-//! Why a port cannot start or go on.
+//! Why a run cannot start or go on.
 
 use std::io;
 use std::net::SocketAddr;
@@ -9,7 +9,7 @@ use crate::os::net::NetError;
 use crate::traffic::pipeline::ScheduleError;
 
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum PortError {
+pub(crate) enum EngineError {
     #[error(transparent)]
     Net(#[from] NetError),
     #[error(transparent)]
@@ -24,6 +24,10 @@ pub(crate) enum PortError {
     ThreadDied(&'static str),
     #[error("a thread is stuck, and did not stop when it was told to")]
     Stuck,
+    #[error("the last run has not ended yet: stop it first")]
+    Busy,
+    #[error("the run names a port or an interface that was not given at the start")]
+    ForeignPort,
     #[error("cannot receive: {0}")]
     Receive(io::Error),
     #[error(transparent)]
@@ -32,6 +36,8 @@ pub(crate) enum PortError {
     NoReceiver { address: SocketAddr, cause: String },
     #[error("the receiver at {address} refuses to count: {reason}")]
     ReceiverRefuses { address: SocketAddr, reason: String },
+    #[error("the receiver at {address} cannot count for this run now: {reason}")]
+    ReceiverUnavailable { address: SocketAddr, reason: String },
     #[error("the receiver at {address} has vanished, so what it had counted says nothing of the device: {cause}")]
     ReceiverVanished { address: SocketAddr, cause: String },
 }

@@ -3,7 +3,7 @@
 use std::sync::mpsc;
 use std::time::Duration;
 
-use super::error::PortError;
+use super::error::EngineError;
 
 type Command<S> = Box<dyn FnOnce(&mut S) + Send>;
 
@@ -31,11 +31,11 @@ impl<S> Mailbox<S> {
     pub fn ask<T: Send + 'static, Q: FnOnce(&mut S) -> T + Send + 'static>(
         &self,
         question: Q,
-    ) -> impl FnOnce() -> Result<T, PortError> + use<S, T, Q> {
+    ) -> impl FnOnce() -> Result<T, EngineError> + use<S, T, Q> {
         let (reply, answer) = mpsc::channel();
         self.tell(move |state| drop(reply.send(question(state))));
         let thread = self.thread;
-        move || answer.recv().map_err(|_| PortError::ThreadDied(thread))
+        move || answer.recv().map_err(|_| EngineError::ThreadDied(thread))
     }
 }
 

@@ -1,5 +1,7 @@
 //! What a sender and its receiver on another host tell each other, as JSON.
 //!
+//! Its field names say "cells" for cells and packets alike, since senders and receivers of every release must agree.
+//!
 //! The sender announces a run with a POST to [`RUNS_PATH`]. It then posts an [`Update`] to the run's id under that path
 //! several times a second, and each is answered with the [`Progress`].
 
@@ -9,6 +11,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::dataplane::meter::{ExpectedRun, LoggedArrival, RxSummary};
+use crate::report::InWords;
 use crate::schedule::MAX_STREAMS;
 use crate::warning::{RemoteWarning, Warning};
 
@@ -25,10 +28,12 @@ pub(crate) struct Announcement {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Update {
     /// Of each stream of the run.
-    pub cells_sent: Vec<u64>,
+    #[serde(rename = "cells_sent")]
+    pub sent_by_stream: Vec<u64>,
     /// What counted as sent, and may never have left the sender's host.
     pub frames_dropped: u64,
-    pub cells_dropped: u64,
+    #[serde(rename = "cells_dropped")]
+    pub unresolved: u64,
     /// Streams whose estimates of H are to begin anew.
     pub restarted: Vec<u16>,
     /// Set once the sender has stopped waiting: whether a signal cut that wait short.
@@ -38,7 +43,8 @@ pub(crate) struct Update {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Progress {
-    pub cells_accounted_for: u64,
+    #[serde(rename = "cells_accounted_for")]
+    pub accounted_for: u64,
     pub longest_delay_nanos: u64,
     /// Whether it has read all that came before the end. The report is then the last.
     pub finished: bool,
@@ -48,36 +54,56 @@ pub(crate) struct Progress {
 /// A report, with what its own JSON leaves out.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct WholeReport {
-    figures: RxSummary,
+    figures: Figures,
     warnings: Vec<RemoteWarning>,
     wrong_port_streams: BTreeMap<u16, u64>,
     arrivals: Arc<[LoggedArrival]>,
 }
 
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Figures {
+    #[serde(flatten)]
+    summary: RxSummary,
+    /// An older sender refuses figures that lack these lists.
+    warnings: Vec<String>,
+    warning_codes: Vec<String>,
+}
+
 impl Update {
     /// Whether a meter can work with it. No link sends more in a century, and sums of such counts do not overflow.
     pub(super) fn is_valid(&self) -> bool {
-        let mut counts = self.cells_sent.iter().chain([&self.frames_dropped, &self.cells_dropped]);
-        self.cells_sent.len() <= MAX_STREAMS && counts.all(|&count| count < 1 << 55)
+        let mut counts = self.sent_by_stream.iter().chain([&self.frames_dropped, &self.unresolved]);
+        self.sent_by_stream.len() <= MAX_STREAMS && counts.all(|&count| count < 1 << 55)
     }
 }
 
 impl From<RxSummary> for WholeReport {
     fn from(report: RxSummary) -> Self {
+        let remote = |warning: &Warning| RemoteWarning {
+            code: warning.code().into(),
+            validity_issue: warning.validity_issue(),
+            words: warning.in_words(report.link_kind.into()),
+        };
+        let warnings: Vec<_> = report.warnings.iter().map(remote).collect();
         Self {
-            warnings: report.warnings.iter().map(RemoteWarning::from).collect(),
             wrong_port_streams: report.wrong_port_streams.clone(),
             arrivals: Arc::clone(&report.arrivals),
-            figures: report,
+            figures: Figures {
+                warnings: warnings.iter().map(|warning| warning.words.clone()).collect(),
+                warning_codes: warnings.iter().map(|warning| warning.code.clone()).collect(),
+                summary: report,
+            },
+            warnings,
         }
     }
 }
 
 impl From<WholeReport> for RxSummary {
     fn from(WholeReport { figures, warnings, wrong_port_streams, arrivals }: WholeReport) -> Self {
+        let figures = figures.summary;
         Self {
-            warnings: warnings.into_iter().map(Warning::from).collect::<Vec<_>>().into(),
-            received_by_index: figures.streams.iter().map(|it| (it.stream, it.figures.cells_received)).collect(),
+            warnings: warnings.into_iter().map(Warning::Remote).collect(),
+            received_by_index: figures.streams.iter().map(|it| (it.stream, it.figures.received)).collect(),
             delay_depends_on_clocks: true,
             wrong_port_streams,
             arrivals,

@@ -8,7 +8,7 @@ use std::os::unix::net::UnixDatagram;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::error::PortError;
+use super::error::EngineError;
 use super::mailbox::{Inbox, Mailbox, mailbox};
 use super::protocol::{Announcement, Progress, Update};
 use super::remote_sessions::{RemoteSessions, SessionError};
@@ -17,10 +17,10 @@ use super::watch::{self, Watch};
 use crate::dataplane::meter::{Meter, PortNews, RxSummary};
 use crate::dataplane::wire::Flows;
 use crate::os::host::{Clock, Heartbeat, PacerCore};
-use crate::os::net::{Arrival, IngressWatch, Listener, RxSocket};
+use crate::os::net::{Arrival, IngressWatch, Listener, RxSocket, during};
 use crate::schedule::{Count, LinkKind, Span, UnixTime};
 use crate::stats::LogScaleDiagram;
-use crate::warning::Warning;
+use crate::warning::{SetupWarning, Warning};
 
 /// The longest sleep between reads. It is shorter if the buffer could fill meanwhile.
 const LONGEST_NAP: Duration = Duration::from_millis(1);
@@ -67,7 +67,7 @@ struct Receiver {
 #[derive(Default)]
 struct Ending {
     /// What each stream sent in all, if the sender is in this process.
-    cells_sent: Vec<Count>,
+    sent_by_stream: Vec<Count>,
     /// Whether a signal ended the wait for those cells.
     cut_short: bool,
 }
@@ -91,7 +91,7 @@ struct ReceiveThread {
 
 impl ReceivePort {
     /// A port for any sender's cells. Its reports end with `warnings`.
-    pub fn start(socket: RxSocket, warnings: Vec<Warning>, threads: &Threads) -> Result<Self, PortError> {
+    pub fn start(socket: RxSocket, warnings: Vec<Warning>, threads: &Threads) -> Result<Self, EngineError> {
         let clock = Clock::starting_in(Duration::ZERO);
         let [_, usual_destination] = Flows::test_addresses(true);
         let warning_for_packets = socket.forwarding_of(usual_destination);
@@ -108,11 +108,11 @@ impl ReceivePort {
         pacer_core: Option<Arc<PacerCore>>,
         mut warnings: Vec<Warning>,
         threads: &Threads,
-    ) -> Result<Self, PortError> {
+    ) -> Result<Self, EngineError> {
         let (mailbox, inbox) = mailbox("receiver");
-        let (button, doorbell) = UnixDatagram::pair().map_err(PortError::Receive)?;
+        let (button, doorbell) = UnixDatagram::pair().map_err(during("open the receiver's sockets"))?;
         for end in [&button, &doorbell] {
-            end.set_nonblocking(true).map_err(PortError::Receive)?;
+            end.set_nonblocking(true).map_err(EngineError::Receive)?;
         }
         let reader = Reader { mailbox, doorbell: Arc::new(button), clock };
         let watcher = match socket.watch() {
@@ -122,7 +122,7 @@ impl ReceivePort {
             }
             Ok(None) => None,
             Err(cause) => {
-                warnings.push(Warning::NotWatched { cause: cause.to_string() });
+                warnings.push(Warning::Setup(SetupWarning::NotWatched { cause: cause.to_string() }));
                 None
             }
         };
@@ -141,7 +141,7 @@ impl ReceivePort {
         Ok(Self { reader, watcher, heartbeat, warnings: warnings.into(), warning_for_packets: None })
     }
 
-    pub fn report(&self) -> Result<RxSummary, PortError> {
+    pub fn summary(&self) -> Result<RxSummary, EngineError> {
         let now = self.reader.now();
         let mut report = self.reader.ask(move |receiver| receiver.meter.report(now))?;
         report.warnings.list.extend_from_slice(&self.warnings);
@@ -153,20 +153,20 @@ impl ReceivePort {
     }
 
     /// Begins to count for a sender on another host.
-    pub fn expect_run(&self, announcement: Announcement) -> Result<Result<(), SessionError>, PortError> {
+    pub fn expect_run(&self, announcement: Announcement) -> Result<Result<(), SessionError>, EngineError> {
         let now = self.reader.now();
         self.reader.ask(move |receiver| receiver.remote_sessions.admit(&announcement, now))
     }
 
     /// Takes that sender's news, and says how far the count has come.
-    pub fn update_run(&self, run_id: u32, update: Update) -> Result<Result<Progress, SessionError>, PortError> {
+    pub fn update_run(&self, run_id: u32, update: Update) -> Result<Result<Progress, SessionError>, EngineError> {
         let now = self.reader.now();
         let warnings = Arc::clone(&self.warnings);
         self.reader.ask(move |receiver| receiver.remote_sessions.update(run_id, update, &warnings, now))
     }
 
     /// The diagram behind its estimate of H.
-    pub fn log_scale_diagram(&self) -> Result<Option<LogScaleDiagram>, PortError> {
+    pub fn log_scale_diagram(&self) -> Result<Option<LogScaleDiagram>, EngineError> {
         self.reader.ask(|receiver| receiver.meter.log_scale_diagram())
     }
 
@@ -185,8 +185,8 @@ impl ReceivePort {
     }
 
     /// The cells that have arrived or that this host is known to have dropped, and the longest that one has taken.
-    pub(super) fn progress(&self) -> Result<(Count, Span), PortError> {
-        self.reader.ask(|receiver| (receiver.meter.cells_accounted_for(), receiver.meter.longest_delay()))
+    pub(super) fn progress(&self) -> Result<(Count, Span), EngineError> {
+        self.reader.ask(|receiver| (receiver.meter.accounted_for(), receiver.meter.longest_delay()))
     }
 
     /// Begins the estimates of H anew for these streams, from now.
@@ -200,9 +200,9 @@ impl ReceivePort {
     }
 
     /// Tells it what each stream from `first_stream` on has sent so far.
-    pub(super) fn note_sent(&self, first_stream: usize, cells_sent: Vec<Count>) {
+    pub(super) fn note_sent(&self, first_stream: usize, sent_by_stream: Vec<Count>) {
         let now = self.reader.now();
-        self.reader.mailbox.tell(move |receiver| receiver.meter.note_sent(first_stream, &cells_sent, now));
+        self.reader.mailbox.tell(move |receiver| receiver.meter.note_sent(first_stream, &sent_by_stream, now));
     }
 
     /// Tells it of frames and cells that counted as sent, and may never have left this host.
@@ -211,10 +211,12 @@ impl ReceivePort {
     }
 
     /// Stops it, and tells it what each stream sent in all, and whether the wait for that was `cut_short`.
-    pub(super) fn finish(&self, cells_sent: Vec<Count>, cut_short: bool) {
+    pub(super) fn finish(&self, sent_by_stream: Vec<Count>, cut_short: bool) {
         let reader = self.reader.clone();
         let end = move |reader: &Reader| {
-            reader.mailbox.tell(move |receiver| _ = receiver.ending.get_or_insert(Ending { cells_sent, cut_short }));
+            reader
+                .mailbox
+                .tell(move |receiver| _ = receiver.ending.get_or_insert(Ending { sent_by_stream, cut_short }));
             reader.ring();
         };
         match &self.watcher {
@@ -243,7 +245,7 @@ impl Reader {
     fn ask<T: Send + 'static>(
         &self,
         question: impl FnOnce(&mut Receiver) -> T + Send + 'static,
-    ) -> Result<T, PortError> {
+    ) -> Result<T, EngineError> {
         let answer = self.mailbox.ask(question);
         self.ring();
         answer()
@@ -295,7 +297,7 @@ impl Watch for IngressWatcher {
 
 impl ReceiveThread {
     /// Reads until it is stopped and the socket is empty.
-    fn run(mut self, mut receiver: Receiver) -> Result<(Inbox<Receiver>, Receiver), PortError> {
+    fn run(mut self, mut receiver: Receiver) -> Result<(Inbox<Receiver>, Receiver), EngineError> {
         let nap = LONGEST_NAP.min(self.socket.safe_sleep());
         let mut empty_reads = 0;
         let mut stopped_at = None;
@@ -309,7 +311,7 @@ impl ReceiveThread {
             if let Some(socket) = receiver.new_socket.take() {
                 self.socket = socket;
             }
-            let more = self.socket.read().map_err(PortError::Receive)?;
+            let more = self.socket.read().map_err(EngineError::Receive)?;
             let unix_time = self.clock.converter();
             let has_ending_session = receiver.remote_sessions.any_is_ending();
             let mut read_until = UnixTime(0);
@@ -335,8 +337,8 @@ impl ReceiveThread {
 
             if done {
                 receiver.remote_sessions.is_closed = true;
-                let Ending { cells_sent, cut_short } = receiver.ending.take().unwrap_or_default();
-                receiver.meter.finish(&cells_sent, cut_short, unix_now);
+                let Ending { sent_by_stream, cut_short } = receiver.ending.take().unwrap_or_default();
+                receiver.meter.finish(&sent_by_stream, cut_short, unix_now);
                 return Ok((self.inbox, receiver));
             } else if idle {
                 self.socket.wait(&self.doorbell, BLOCK);

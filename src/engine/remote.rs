@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use ureq::http::StatusCode;
 
-use super::error::PortError;
+use super::error::EngineError;
 use super::protocol::{Announcement, Progress, RUNS_PATH, Update};
 use super::threads::Threads;
 use crate::config::{self, RemoteReceiver};
@@ -17,7 +18,7 @@ use crate::dataplane::meter::RxSummary;
 use crate::os::host::PacerCore;
 use crate::os::net::{NetError, validate_target};
 use crate::schedule::{Count, Span};
-use crate::warning::Warning;
+use crate::warning::{ReceiveWarning, Warning};
 
 const BETWEEN_UPDATES: Duration = Duration::from_millis(50);
 const BETWEEN_REPORTS: Duration = Duration::from_millis(500);
@@ -58,12 +59,15 @@ enum CallError {
     NoAnswer(String),
     /// Nothing listens there, or something that is no receiver.
     Gone(String),
+    /// The request or its token is wrong, so trying again will not help.
     Refused(String),
+    /// The receiver is full or closing, or has a fault of its own.
+    Unavailable(String),
 }
 
 impl Connection {
     /// It sends nothing.
-    pub fn new(remote: &RemoteReceiver) -> Result<Self, PortError> {
+    pub fn new(remote: &RemoteReceiver) -> Result<Self, EngineError> {
         let address = remote.address.resolve(None, None)?;
         if let Err(expected) = validate_target(address, remote.allow_public) {
             return Err(NetError::ForbiddenTarget { name: remote.address.to_string(), address, expected }.into());
@@ -87,8 +91,11 @@ impl Connection {
             return serde_json::from_slice(&bytes).map_err(|_| not_a_receiver());
         }
         let refusal: serde_json::Value = serde_json::from_slice(&bytes).map_err(|_| not_a_receiver())?;
-        let reason = refusal["error"].as_str().ok_or_else(not_a_receiver)?;
-        Err(CallError::Refused(reason.replace(char::is_control, " ")))
+        let reason = refusal["error"].as_str().ok_or_else(not_a_receiver)?.replace(char::is_control, " ");
+        Err(match response.status() {
+            StatusCode::BAD_REQUEST | StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => CallError::Refused(reason),
+            _ => CallError::Unavailable(reason),
+        })
     }
 }
 
@@ -108,18 +115,19 @@ impl RemotePort {
         streams: usize,
         pacer_core: Arc<PacerCore>,
         threads: &Threads,
-    ) -> Result<Self, PortError> {
+    ) -> Result<Self, EngineError> {
         let address = connection.address;
         let path = format!("{RUNS_PATH}/{}", announcement.run.run_id);
-        let update = Update { cells_sent: vec![0; streams], wants_report: true, ..Update::default() };
+        let update = Update { sent_by_stream: vec![0; streams], wants_report: true, ..Update::default() };
         let announced = connection.post::<serde_json::Value>(RUNS_PATH, announcement, PATIENCE);
         let first = announced.and_then(|_| connection.post::<Progress>(&path, &update, PATIENCE));
         let report = match first.map(|progress| progress.report) {
             Ok(Some(report)) => report.into(),
-            Ok(None) => return Err(PortError::NoReceiver { address, cause: "it gave no figures".into() }),
-            Err(CallError::Refused(reason)) => return Err(PortError::ReceiverRefuses { address, reason }),
+            Ok(None) => return Err(EngineError::NoReceiver { address, cause: "it gave no figures".into() }),
+            Err(CallError::Refused(reason)) => return Err(EngineError::ReceiverRefuses { address, reason }),
+            Err(CallError::Unavailable(reason)) => return Err(EngineError::ReceiverUnavailable { address, reason }),
             Err(CallError::NoAnswer(cause) | CallError::Gone(cause)) => {
-                return Err(PortError::NoReceiver { address, cause });
+                return Err(EngineError::NoReceiver { address, cause });
             }
         };
         let last_contact = Some(Instant::now());
@@ -131,11 +139,14 @@ impl RemotePort {
     }
 
     /// As of its last answer.
-    pub fn report(&self) -> RxSummary {
+    pub fn summary(&self) -> RxSummary {
         let state = self.state();
         let mut report = state.report.clone();
         let is_stale = state.last_contact.is_some_and(|then| then.elapsed() > STALE);
-        report.warnings.list.extend(is_stale.then_some(Warning::ReceiverSilent { address: self.address }));
+        report
+            .warnings
+            .list
+            .extend(is_stale.then_some(Warning::Receive(ReceiveWarning::ReceiverSilent { address: self.address })));
         report
     }
 
@@ -150,7 +161,7 @@ impl RemotePort {
     }
 
     /// Works until the receiver has given its last report.
-    fn talk(&self, connection: &Connection, path: &str, pacer_core: &PacerCore) -> Result<(), PortError> {
+    fn talk(&self, connection: &Connection, path: &str, pacer_core: &PacerCore) -> Result<(), EngineError> {
         let mut last_report = Instant::now();
         let mut last_contact = Instant::now();
         loop {
@@ -162,15 +173,20 @@ impl RemotePort {
             let progress: Progress = match connection.post(path, &update, patience) {
                 Ok(progress) => progress,
                 Err(CallError::NoAnswer(_)) if last_contact.elapsed() < patience => continue,
-                Err(CallError::NoAnswer(cause) | CallError::Gone(cause) | CallError::Refused(cause)) => {
-                    return Err(PortError::ReceiverVanished { address: self.address, cause });
+                Err(
+                    CallError::NoAnswer(cause)
+                    | CallError::Gone(cause)
+                    | CallError::Refused(cause)
+                    | CallError::Unavailable(cause),
+                ) => {
+                    return Err(EngineError::ReceiverVanished { address: self.address, cause });
                 }
             };
             last_contact = Instant::now();
             let is_last = progress.finished && progress.report.is_some();
             let mut state = self.state();
             state.update.restarted.retain(|stream| !update.restarted.contains(stream));
-            state.accounted_for = Count(progress.cells_accounted_for);
+            state.accounted_for = Count(progress.accounted_for);
             state.longest_delay = Span(progress.longest_delay_nanos);
             state.last_contact = (!is_last).then_some(last_contact);
             if let Some(report) = progress.report {

@@ -95,7 +95,7 @@ impl RemoteSessions {
             report.into()
         });
         Ok(Progress {
-            cells_accounted_for: session.meter.cells_accounted_for().0,
+            accounted_for: session.meter.accounted_for().0,
             longest_delay_nanos: session.meter.longest_delay().0,
             finished: session.finished,
             report,
@@ -133,7 +133,7 @@ impl RemoteSession {
         }
         self.meter.note_sent(0, &counts(&update), now);
         let frames = update.frames_dropped.saturating_sub(self.update.frames_dropped).min(u32::MAX.into());
-        self.meter.sender_dropped(frames, Count(update.cells_dropped.saturating_sub(self.update.cells_dropped)));
+        self.meter.sender_dropped(frames, Count(update.unresolved.saturating_sub(self.update.unresolved)));
         for &stream in &update.restarted {
             self.meter.restart_estimate(stream.into(), now);
         }
@@ -147,5 +147,5 @@ impl RemoteSession {
 }
 
 fn counts(update: &Update) -> Vec<Count> {
-    update.cells_sent.iter().copied().map(Count).collect()
+    update.sent_by_stream.iter().copied().map(Count).collect()
 }

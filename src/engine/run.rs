@@ -1,223 +1,166 @@
-//! A run: its sending and receiving ports, on one clock and with one id, and the handle on them all.
+//! The handle on a run: it passes commands to the run's threads, and gathers their figures.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::Ordering::Relaxed;
 
-use super::destinations::{Destinations, Receiver};
-use super::error::PortError;
-use super::protocol::Announcement;
-use super::queue_thread::{EVENTS, Queues};
-use super::receive::ReceivePort;
-use super::remote::{Connection, RemotePort};
-use super::send::{Change, ChangeError, Charts, PacerThread, Place, PrimedPort, SendPort};
-use super::sockets::Sockets;
-use super::threads::Threads;
-use crate::config::{RunConfig, StreamConfig};
-use crate::dataplane::meter::{ExpectedRun, ExpectedStream, Meter};
-use crate::dataplane::pacer::{Numbering, PacerGroup, QueueLoss};
-use crate::dataplane::wire::ShortPayload;
-use crate::os::host::{Clock, PacerCore};
-use crate::os::net::RxSocket;
-use crate::report::{PortSummary, PredictedLoss, RunSummary};
-use crate::schedule::{LinkKind, Slot, Span};
-use crate::stats::slots_per_bin;
+use super::destinations::Receiver;
+use super::error::EngineError;
+use super::queue_thread::{QueueFigures, QueueThread};
+use super::run_control::RunControl;
+use super::send::{Change, ChangeError, Charts, SendPort};
+use super::threads::Liveness;
+use crate::config::{Port, RunConfig};
+use crate::dataplane::meter::RxSummary;
+use crate::dataplane::pacer::QueueLoss;
+use crate::queueing::Fifo;
+use crate::report::{Diagnosis, PortSummary, PredictedLoss, RunState, RunSummary, StreamSummary, TxSummary};
+use crate::schedule::{ByPort, ByStream, PortId, Slot, StreamId};
 use crate::traffic::model::ModelUpdate;
-use crate::traffic::pipeline::Channel;
 use crate::warning::Warning;
 
-/// Slot 0 is this far off for each port when the threads are started, so that they are all there for it.
-const RUN_UP: Duration = Duration::from_millis(10);
-
-/// A handle on a run.
 #[derive(Clone)]
 pub(crate) struct Run {
-    /// As it was at the start.
-    config: Arc<RunConfig>,
-    senders: Vec<SendPort>,
-    /// It has a place for each port.
-    receivers: Vec<Option<Receiver>>,
-    /// Only a run with `[[port]]` has them. The one port of `[output]` has its own.
-    queues: Option<Queues>,
-    pacer_core: Arc<PacerCore>,
-    warnings: Vec<Warning>,
-}
-
-#[derive(Default)]
-pub(crate) struct RunOptions {
-    /// They draw the schedule of a run of one port, if they are not to be threads of this process.
-    pub workers: Option<Box<dyn Channel>>,
-    /// Whether the receivers keep the times of each cell.
-    pub logs_arrivals: bool,
+    /// The settings as they were at the start.
+    pub(super) config: Arc<RunConfig>,
+    pub(super) run_id: u32,
+    pub(super) control: Arc<RunControl>,
+    /// In order of port.
+    pub(super) senders: Vec<SendPort>,
+    pub(super) receivers: ByPort<Option<Receiver>>,
+    pub(super) queues: QueueThread,
+    pub(super) threads: Liveness,
+    /// What was found at the start, and is about no one port.
+    pub(super) warnings: Vec<Warning>,
 }
 
 impl Run {
-    /// The calling thread is kept off the pacer's core from now on, if the config names one.
-    pub fn start(
-        config: RunConfig,
-        sockets: Sockets,
-        options: RunOptions,
-        threads: &Threads,
-    ) -> Result<Self, PortError> {
-        let Sockets { senders: tx_sockets, rx_sockets, remotes, survey } = sockets;
-        let RunOptions { mut workers, logs_arrivals } = options;
-        let pacing = config.first().pacing;
-        let id_mask = if config.kind() == LinkKind::Packets { ShortPayload::RUN_ID_MASK } else { u32::MAX };
-        let run_id = rand::random::<u32>() & id_mask;
-        pacing.placement().make_room();
-        let pacer_core = Arc::new(PacerCore::new());
-        let mut primed = Vec::new();
-        let mut pacers = Vec::new();
-        for sender in &config.senders {
-            let (port, pacer) = PrimedPort::new(sender.clone(), config.has_named_ports(), workers.take())?;
-            primed.push(port);
-            pacers.push(pacer);
-        }
-        let start_queues = || {
-            let events = pacers.iter_mut().map(|pacer| pacer.tell_events(EVENTS)).collect();
-            Queues::start(&config, events, Arc::clone(&pacer_core), threads)
-        };
-        let queues = config.has_named_ports().then(start_queues).transpose()?;
-
-        let listeners = Listeners { config: &config, run_id, logs_arrivals, pacer_core: &pacer_core, threads };
-        let (clock, receivers) = listeners.start(rx_sockets, remotes)?;
-
-        let headers: Vec<_> = config.streams().filter_map(StreamConfig::header).collect();
-        let mut senders = Vec::new();
-        let mut ports = Vec::new();
-        for (place, ((port, socket), found)) in primed.into_iter().zip(tx_sockets).zip(survey.senders).enumerate() {
-            let sender = &config.senders[place];
-            let first_stream = config.first_stream_of(place);
-            let own_receivers = (0..receivers.len()).filter(|&port| sender.destinations.contains(&Some(port)));
-            let own_receivers = own_receivers.filter_map(|port| receivers[port].clone()).collect();
-            let numbering = Numbering {
-                first_stream: first_stream as u16,
-                last_stream: (config.streams().count() - 1) as u16,
-                headers: headers.clone(),
-                first_frame: sender.output.frames_before,
-            };
-            let place = Place {
-                run_id,
-                clock,
-                pacer_core: Arc::clone(&pacer_core),
-                numbering,
-                destinations: Destinations { receivers: own_receivers, first_stream },
-                load_notes: queues.as_ref().map(|queues| queues.notes_of(place)),
-                socket,
-                warnings: found.warnings,
-            };
-            let (handle, paced) = port.start(place, threads)?;
-            senders.push(handle);
-            ports.push(paced);
-        }
-        let listening = config.ports.iter().zip(&receivers).filter(|(_, receiver)| receiver.is_some());
-        let pacer = PacerThread {
-            group: PacerGroup::new(pacers),
-            ports,
-            pacing,
-            receive_wait: listening.map(|(port, _)| port.output.receive_wait).max().unwrap_or_default(),
-            receivers: receivers.iter().flatten().cloned().collect(),
-        };
-        threads.spawn("pacer", || pacer.run())?;
-        Ok(Self { config: Arc::new(config), senders, receivers, queues, pacer_core, warnings: survey.warnings })
-    }
-
-    /// The figures so far. It still answers once the run has ended.
-    pub fn summary(&self) -> Result<RunSummary, PortError> {
-        let (ways_out, is_whole) = self.queues.as_ref().map_or(Ok((Vec::new(), true)), Queues::so_far)?;
-        let losses: Vec<_> = ways_out.iter().map(|way| way.losses(None)).collect();
-        let asked = self.senders.iter().enumerate().map(|(place, port)| port.summary(self.fed_by(place, &losses)));
-        let asked: Vec<_> = asked.collect();
-        let mut ports = Vec::new();
-        for (port, receiver) in self.config.ports.iter().zip(&self.receivers) {
-            let received = receiver.as_ref().map(Receiver::report).transpose()?;
-            ports.push(PortSummary { name: port.name.clone(), sent: None, received, predicted: None });
-        }
-        for (sender, answer) in self.config.senders.iter().zip(asked) {
-            ports[sender.port].sent = Some(Box::new(answer()?));
-        }
+    /// The figures so far. A run still answers once it has ended.
+    pub fn summary(&self) -> Result<RunSummary, EngineError> {
+        // The state is read first, so that a run that counts as finished has its last figures.
+        let state = self.state();
         let link = self.config.link.rate;
-        let device_queues =
-            ways_out.iter().map(|way| &way.scheduled[0]).filter(|_| self.config.first().device.is_some());
-        for (destination, queue) in self.config.ways_out().into_iter().zip(device_queues.clone()) {
-            if let Some(port) = destination {
+        let QueueFigures { losses, predicted, warnings: of_queues } = self.queues.so_far()?;
+        let asked: Vec<_> =
+            self.senders.iter().map(|sender| sender.summary(self.fed_by(sender.port, &losses))).collect();
+
+        let mut ports = ByPort::new();
+        for (port, receiver) in self.config.ports.iter().zip(&self.receivers) {
+            let received = receiver.as_ref().map(Receiver::summary).transpose()?;
+            ports.push(PortSummary { name: port.name.clone(), tx: None, received, predicted: None });
+        }
+        for (egress, queue) in self.config.egress_ports().into_iter().zip(&predicted) {
+            if let Some(port) = egress {
                 ports[port].predicted = Some(PredictedLoss::of(queue, link));
             }
         }
-        let predicted = device_queues.cloned().reduce(|mut all, queue| {
-            all.absorb(&queue);
-            all
-        });
-        let mut warnings = self.warnings.clone();
-        warnings.extend((!is_whole).then_some(Warning::TimingUnchecked));
-        let predicted = predicted.map(|queue| PredictedLoss::of(&queue, link));
-        RunSummary::of_ports(ports, link, predicted, warnings).ok_or(PortError::ThreadDied("monitor"))
+        let received =
+            RxSummary::total(ports.iter().filter_map(|port| Some((port.name.as_deref(), port.received.as_ref()?))));
+
+        let mut streams = ByStream::new();
+        for (sender, answer) in self.senders.iter().zip(asked) {
+            let (tx, own_streams) = answer()?;
+            ports[sender.port].tx = Some(tx);
+            for (settings, traffic) in own_streams {
+                let id = streams.next_key();
+                let counted = received.iter().flat_map(|all| &all.streams).find(|stream| stream.stream == id.0);
+                streams.push(StreamSummary {
+                    from: sender.port,
+                    to: self.config.streams[id].to,
+                    hurst_configured: settings.model.hurst(),
+                    steadying_key: settings.model.steadying_key(),
+                    name: settings.name,
+                    traffic,
+                    received: counted.map(|stream| stream.figures.clone()),
+                });
+            }
+        }
+
+        let mut tx = TxSummary::total(ports.iter(), link).ok_or(EngineError::ThreadDied("monitor"))?;
+        tx.warnings.list.extend(self.warnings.iter().cloned().chain(of_queues));
+        Ok(RunSummary {
+            seed: self.config.seed,
+            run_id: self.run_id,
+            start_unix_seconds: self.control.clock.epoch.as_seconds(),
+            state,
+            paused: self.control.paused.load(Relaxed),
+            max_loss: None,
+            tx,
+            received,
+            predicted: predicted.into_iter().reduce(Fifo::plus).map(|queue| PredictedLoss::of(&queue, link)),
+            ports,
+            streams,
+            last_reload: None,
+        })
     }
 
-    /// Whether the last cell has left. It may still be listening.
+    /// Whether the last cell or packet has left. The run may still be listening.
     pub fn has_finished_sending(&self) -> bool {
         self.senders.iter().all(SendPort::has_finished_sending)
     }
 
+    /// Whether every thread has finished its work and closed its sockets.
+    pub fn is_over(&self) -> bool {
+        self.threads.have_all_finished()
+    }
+
     /// Ends the stretch that the summary has as its `last_second`, and says why if that was not faithful.
-    pub fn end_second(&self) -> Result<Option<Warning>, PortError> {
-        let losses = self.queues.as_ref().map(Queues::end_second).transpose()?.unwrap_or_default();
-        let mut first_warning = None;
-        for (place, port) in self.senders.iter().enumerate() {
-            first_warning = first_warning.or(port.end_second(self.fed_by(place, &losses))?);
+    pub fn end_second(&self) -> Result<Option<Diagnosis>, EngineError> {
+        let losses = self.queues.end_second()?;
+        let mut diagnosis = None;
+        for sender in &self.senders {
+            let port = self.config.ports[sender.port].name.clone();
+            let own = sender.end_second(self.fed_by(sender.port, &losses))?;
+            diagnosis = diagnosis.or(own.map(|own| Diagnosis { port, ..own }));
         }
-        Ok(first_warning)
+        Ok(diagnosis)
     }
 
     /// Keeps the calling thread off the core that the pacer is on now.
     pub fn avoid_pacer_core(&self) {
-        self.pacer_core.avoid();
+        self.control.pacer_core.avoid();
     }
 
-    /// Those of each sending port.
-    pub fn charts(&self) -> Result<Vec<Charts>, PortError> {
+    /// The charts of each sending port.
+    pub fn charts(&self) -> Result<Vec<Charts>, EngineError> {
         self.senders.iter().map(SendPort::charts).collect()
     }
 
     /// The settings in effect.
-    pub fn config(&self) -> Result<RunConfig, PortError> {
+    pub fn config(&self) -> Result<RunConfig, EngineError> {
         let mut config = RunConfig::clone(&self.config);
-        for (sender, port) in config.senders.iter_mut().zip(&self.senders) {
-            sender.traffic = port.traffic()?;
+        for sender in &self.senders {
+            config.set_traffic(sender.port, sender.traffic()?);
         }
         Ok(config)
     }
 
-    /// Changes the stream with this index in the run. It returns the slot of its port from which that holds, once it
-    /// does. Before the start it returns at once.
-    pub async fn change_stream(&self, stream: usize, update: ModelUpdate) -> Result<Slot, ChangeError> {
-        let place = (0..self.senders.len()).rfind(|&place| self.config.first_stream_of(place) <= stream).unwrap_or(0);
-        self.senders[place].change(Change::Stream(stream - self.config.first_stream_of(place), Box::new(update))).await
+    /// Returns the slot of the stream's port from which the change holds, once it does. Before the start it returns at once.
+    pub async fn change_stream(&self, stream: StreamId, update: ModelUpdate) -> Result<Slot, ChangeError> {
+        let port = self.config.streams[stream].from;
+        let within_port = usize::from(stream.0 - self.config.sender(port).stream_ids().start.0);
+        let sender = &self.senders[self.senders.partition_point(|sender| sender.port < port)];
+        sender.change(Change::Stream(within_port, Box::new(update))).await
     }
 
     /// Gives every port the models and timed changes of a config that was read again, which has the same streams.
-    pub async fn reload(&self, read: RunConfig) -> Result<(), ChangeError> {
-        let ports = self.senders.iter().zip(read.senders);
-        let asked: Vec<_> = ports.map(|(port, sender)| port.change(Change::Reload(sender.traffic))).collect();
+    pub async fn reload(&self, read: &RunConfig) -> Result<(), ChangeError> {
+        let ports = self.senders.iter().zip(read.senders());
+        let asked: Vec<_> = ports.map(|(port, sender)| port.change(Change::Reload(sender.traffic()))).collect();
         for answer in asked {
             answer.await?;
         }
         Ok(())
     }
 
-    /// Returns whether it was paused before.
+    /// Returns whether the run was paused before.
     pub fn set_paused(&self, paused: bool) -> bool {
-        let mut was_paused = false;
-        for port in &self.senders {
-            was_paused |= port.set_paused(paused);
-        }
-        was_paused
+        self.control.paused.swap(paused, Relaxed)
     }
 
-    /// Ends the run with the cells that are due now.
+    /// Ends the run with the traffic that is due now.
     pub fn stop(&self) {
-        for port in &self.senders {
-            port.stop();
-        }
+        self.control.stopped_early.fetch_or(!self.has_finished_sending(), Relaxed);
+        self.control.stopping.store(true, Relaxed);
     }
 
     /// The name of a thread that has stopped making progress, if there is one.
@@ -227,75 +170,24 @@ impl Run {
         stalled.filter(|_| !self.senders.iter().any(SendPort::has_finished_sending))
     }
 
-    /// Of the queues of each way out, those that this sender feeds.
-    fn fed_by(&self, sender: usize, losses: &[Vec<QueueLoss>]) -> Vec<QueueLoss> {
-        let ways = self.config.ways_out().into_iter().zip(losses);
-        let own = ways.filter(|(destination, _)| self.config.senders[sender].destinations.contains(destination));
+    /// Each sending port, and the number that its next frame would have had.
+    pub(super) fn next_frames(&self) -> impl Iterator<Item = (&Port, u64)> {
+        self.senders.iter().map(|sender| (&self.config.ports[sender.port], sender.next_frame()))
+    }
+
+    fn state(&self) -> RunState {
+        match self.config.slots().filter(|_| self.control.stopped_early.load(Relaxed)) {
+            Some(slots) => RunState::CutShort { planned_seconds: self.config.link.rate.seconds(slots) },
+            None if self.is_over() => RunState::Finished,
+            None => RunState::Running,
+        }
+    }
+
+    /// Among the queues of each egress port, those that `port` feeds: the worst of each size.
+    fn fed_by(&self, port: PortId, losses: &[Vec<QueueLoss>]) -> Vec<QueueLoss> {
+        let streams = self.config.sender(port).streams();
+        let egresses = self.config.egress_ports().into_iter().zip(losses);
+        let own = egresses.filter(|(egress, _)| streams.iter().any(|stream| stream.to == *egress));
         QueueLoss::worst_of(own.map(|(_, queues)| queues.as_slice()))
-    }
-}
-
-/// What the receivers of a run are started with.
-struct Listeners<'a> {
-    config: &'a RunConfig,
-    run_id: u32,
-    logs_arrivals: bool,
-    pacer_core: &'a Arc<PacerCore>,
-    threads: &'a Threads,
-}
-
-impl Listeners<'_> {
-    /// Gives the run's clock too. That is set once the remote ones have answered, however long they take.
-    fn start(
-        &self,
-        rx_sockets: Vec<Option<RxSocket>>,
-        remotes: Vec<Option<Connection>>,
-    ) -> Result<(Clock, Vec<Option<Receiver>>), PortError> {
-        let Self { config, pacer_core, threads, .. } = *self;
-        let planned = config.first().pacing.start_at.map(Clock::starting_at).transpose()?;
-        let mut receivers = Vec::new();
-        for (port, connection) in remotes.into_iter().enumerate() {
-            let starts_in = planned.map_or(Duration::ZERO, |clock| clock.until_start());
-            let announcement =
-                Announcement { run: self.expected_at(port), starts_in_nanos: starts_in.as_nanos() as u64 };
-            let streams = config.streams().count();
-            let start = |it| RemotePort::start(it, &announcement, streams, Arc::clone(pacer_core), threads);
-            receivers.push(connection.map(start).transpose()?.map(Receiver::Remote));
-        }
-        let clock = planned.unwrap_or_else(|| Clock::starting_in(RUN_UP * config.ports.len() as u32));
-        for (port, socket) in rx_sockets.into_iter().enumerate() {
-            let Some(socket) = socket else { continue };
-            let meter = Meter::for_run(&self.expected_at(port), clock.epoch);
-            let core = Some(Arc::clone(pacer_core));
-            receivers[port] =
-                Some(Receiver::Local(ReceivePort::start_with(socket, meter, clock, core, Vec::new(), threads)?));
-        }
-        Ok((clock, receivers))
-    }
-
-    fn expected_at(&self, port: usize) -> ExpectedRun {
-        let config = self.config;
-        let feeding = || config.senders.iter().filter(|sender| sender.destinations.contains(&Some(port)));
-        let link = feeding().next().unwrap_or(config.first()).traffic.link.rate;
-        let links = config.senders.iter().flat_map(|it| it.traffic.streams.iter().map(|_| it.traffic.link.rate));
-        let mut streams = Vec::new();
-        for (index, ((stream, destination), own_link)) in
-            (0..).zip(config.streams().zip(config.destinations()).zip(links))
-        {
-            if destination == Some(port) {
-                let sets_clock = own_link == link || link.kind() == LinkKind::Packets;
-                streams.push(ExpectedStream { index, clp: stream.header().map(|header| header.clp), sets_clock });
-            }
-        }
-        let Span(bin_nanos) = link.time_of(slots_per_bin(link));
-        ExpectedRun {
-            run_id: self.run_id,
-            link_kind: link.kind(),
-            bin_nanos,
-            cells_per_frame: feeding().map(|sender| sender.output.cells_per_frame as u16).fold(1, u16::max),
-            wait_nanos: config.ports[port].output.receive_wait.0,
-            streams,
-            logs_arrivals: self.logs_arrivals,
-        }
     }
 }

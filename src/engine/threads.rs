@@ -4,20 +4,30 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use tokio::sync::mpsc::error::TryRecvError;
-use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, WeakUnboundedSender, unbounded_channel};
 
-use super::error::PortError;
+use super::error::EngineError;
 
 /// The time between looks, for a caller that waits without tokio.
 const LOOK: Duration = Duration::from_millis(5);
 
 /// Each thread holds a sender while it works, so the channel closes when all have finished.
 pub(crate) struct Threads {
-    failures: UnboundedSender<PortError>,
+    failures: UnboundedSender<EngineError>,
     completion: Completion,
 }
 
-pub(crate) struct Completion(UnboundedReceiver<PortError>);
+pub(crate) struct Completion(UnboundedReceiver<EngineError>);
+
+/// Tells whether the threads are still at work, without waiting for them.
+#[derive(Clone)]
+pub(super) struct Liveness(WeakUnboundedSender<EngineError>);
+
+impl Liveness {
+    pub fn have_all_finished(&self) -> bool {
+        self.0.strong_count() == 0
+    }
+}
 
 impl Threads {
     pub fn new() -> Self {
@@ -28,8 +38,8 @@ impl Threads {
     pub(super) fn spawn(
         &self,
         name: &'static str,
-        work: impl FnOnce() -> Result<(), PortError> + Send + 'static,
-    ) -> Result<(), PortError> {
+        work: impl FnOnce() -> Result<(), EngineError> + Send + 'static,
+    ) -> Result<(), EngineError> {
         self.spawn_then(name, work, |()| ())
     }
 
@@ -37,11 +47,11 @@ impl Threads {
     pub(super) fn spawn_then<T>(
         &self,
         name: &'static str,
-        work: impl FnOnce() -> Result<T, PortError> + Send + 'static,
+        work: impl FnOnce() -> Result<T, EngineError> + Send + 'static,
         afterwards: impl FnOnce(T) + Send + 'static,
-    ) -> Result<(), PortError> {
+    ) -> Result<(), EngineError> {
         let failures = self.failures.clone();
-        let thread = move || match catch_unwind(AssertUnwindSafe(work)).unwrap_or(Err(PortError::ThreadDied(name))) {
+        let thread = move || match catch_unwind(AssertUnwindSafe(work)).unwrap_or(Err(EngineError::ThreadDied(name))) {
             Ok(state) => {
                 drop(failures);
                 afterwards(state);
@@ -49,10 +59,14 @@ impl Threads {
             Err(error) => drop(failures.send(error)),
         };
         let spawned = std::thread::Builder::new().name(name.into()).spawn(thread);
-        spawned.map(drop).map_err(|cause| PortError::NoThread { name, cause })
+        spawned.map(drop).map_err(|cause| EngineError::NoThread { name, cause })
     }
 
-    /// Call it once every port has been started.
+    pub(super) fn liveness(&self) -> Liveness {
+        Liveness(self.failures.downgrade())
+    }
+
+    /// Call this once every port has been started.
     pub fn completion(self) -> Completion {
         self.completion
     }
@@ -63,12 +77,12 @@ impl Completion {
     pub const STOP_TIME: Duration = Duration::from_secs(5);
 
     /// Waits until every thread has finished, or one has failed.
-    pub async fn wait(&mut self) -> Result<(), PortError> {
+    pub async fn wait(&mut self) -> Result<(), EngineError> {
         self.0.recv().await.map_or(Ok(()), Err)
     }
 
     /// The same without tokio. It calls `stop` once if `should_stop` comes to hold.
-    pub fn block(mut self, should_stop: &dyn Fn() -> bool, stop: impl Fn()) -> Result<(), PortError> {
+    pub fn block(mut self, should_stop: &dyn Fn() -> bool, stop: impl Fn()) -> Result<(), EngineError> {
         let mut stopped_at = None;
         loop {
             match self.0.try_recv() {
@@ -84,7 +98,7 @@ impl Completion {
                 stop();
             }
             if stopped_at.is_some_and(|then| then.elapsed() > Self::STOP_TIME) {
-                return Err(PortError::Stuck);
+                return Err(EngineError::Stuck);
             }
         }
     }
@@ -108,6 +122,6 @@ mod tests {
         threads.spawn("pacer", wait_for_stop).unwrap();
         threads.spawn("generator", || panic!("on purpose")).unwrap();
         let result = threads.completion().block(&|| false, || stop.send(()).unwrap());
-        assert!(matches!(result, Err(PortError::ThreadDied("generator"))) && finished.recv().unwrap());
+        assert!(matches!(result, Err(EngineError::ThreadDied("generator"))) && finished.recv().unwrap());
     }
 }

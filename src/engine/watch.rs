@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::error::PortError;
+use super::error::EngineError;
 use super::mailbox::{Mailbox, mailbox};
 use super::threads::Threads;
 use crate::os::host::PacerCore;
@@ -37,7 +37,7 @@ pub(super) fn start<W: Watch>(
     mut watch: W,
     pacer_core: Option<Arc<PacerCore>>,
     threads: &Threads,
-) -> Result<Mailbox<State<W>>, PortError> {
+) -> Result<Mailbox<State<W>>, EngineError> {
     watch.look();
     let (mailbox, inbox) = mailbox(name);
     let work = move || {

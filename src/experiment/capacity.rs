@@ -4,13 +4,18 @@
 //! card the kernel must cut the batch up, on the pacer's time. A plain socket that nobody reads stands in for that.
 
 use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
+use std::ops::ControlFlow;
+use std::sync::Arc;
 
-use super::ExperimentError;
-use super::test_bed::run_to_the_end;
-use crate::config::{Config, Flags, RunConfig};
-use crate::queueing::{Search, Verdict};
-use crate::report::{Capacity, Held};
-use crate::schedule::Span;
+use super::bisection::Bisection;
+use super::error::ExperimentError;
+use super::judgement::Criterion;
+use super::test_bed::{RealDevice, TestBed};
+use super::trial_runner::{RETRIES, Stop, TrialRunner};
+use crate::config::{Flags, RunConfig};
+use crate::queueing::Device;
+use crate::report::{Capacity, Diagnosis, LinkCapacity};
+use crate::schedule::{LinkKind, Span};
 
 const LINKS: [&str; 3] = ["oc3", "oc12", "oc48"];
 /// The cells in a frame, which are one or as many as an MTU of 1500 holds, and whether there is offload.
@@ -18,93 +23,91 @@ const COLUMNS: [(usize, bool); 4] = [(1, false), (28, false), (1, true), (28, tr
 const HIGHEST_LOAD: f64 = 0.96;
 /// Five halvings of the highest load.
 const RESOLUTION: f64 = 0.031;
-/// A load is decided by the first verdict to come this often, so one pause of the host, or one lucky run, is not enough.
-const VOTES: usize = 2;
 
 /// Each run lasts `trial`.
 pub(crate) fn measure_capacity(
-    config: &Config,
+    config: &RunConfig,
     trial: Span,
-    interrupted: &(dyn Fn() -> bool + Sync),
+    interrupted: &dyn Fn() -> bool,
 ) -> Result<Capacity, ExperimentError> {
     let plain = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|socket| Ok((socket.local_addr()?, socket)));
     let (plain, _socket): (SocketAddr, _) = plain.map_err(ExperimentError::NoLoopback)?;
     tracing::info!("measuring on loopback, in 26 to 219 runs of {trial}");
-    let own = config.on_loopback(trial, config.output.transport.has_target().then_some(plain))?;
-    let advice = shortfall(&own, interrupted)?;
+    let own = config.on_loopback(config.has_target().then_some(plain))?.lasting(trial);
+    let attempt = with_runner(&mut RealDevice::new(&own, interrupted), |runner| {
+        runner.run(&own, own.busiest_load(), Criterion::Faithful)
+    })?;
+
+    let device = config.device.filter(|_| config.kind() == LinkKind::Cells);
     let mut links = Vec::new();
     for (link, (cells_per_frame, offload)) in LINKS.into_iter().flat_map(|link| COLUMNS.map(|column| (link, column))) {
-        let mut standard =
-            RunConfig::load(None, &Flags::default().on_link(link), config.traffic.seed)?.into_sender(None)?;
-        standard.output.cells_per_frame = cells_per_frame;
+        let mut standard = RunConfig::load(None, &Flags::default().on_link(link), config.seed)?;
+        for port in &mut standard.ports {
+            port.output.cells_per_frame = cells_per_frame;
+        }
         standard.pacing = config.pacing;
         standard.generator = config.generator;
-        standard.device = config.device.filter(|_| config.packets.is_empty());
-        let standard = standard.on_loopback(trial, (!offload).then_some(plain))?;
-        let (search, advice) = highest(|load| {
-            shortfall(&Config { traffic: standard.traffic.at_load(load)?, ..standard.clone() }, interrupted)
-        })?;
-        let held = Held { link, cells_per_frame, offload, load: search.load, load_failed: search.load_failed, advice };
-        tracing::info!(
-            "{link}, {cells_per_frame} in a frame, {} offload: {}",
-            if offload { "with" } else { "no" },
-            held.load_in_words()
-        );
-        links.push(held);
+        standard.device = device.map(|device| Device { service: device.service.min(1.0), ..device });
+        let standard = standard.on_loopback((!offload).then_some(plain))?.lasting(trial);
+        let (found, diagnosis) = highest_faithful_load(&mut RealDevice::new(&standard, interrupted), &standard)?;
+        let capacity =
+            LinkCapacity { link, cells_per_frame, offload, load: found.passed, load_failed: found.failed, diagnosis };
+        let offload = if offload { "with" } else { "no" };
+        tracing::info!("{link}, {cells_per_frame} in a frame, {offload} offload: {}", capacity.load_in_words());
+        links.push(capacity);
     }
-    Ok(Capacity { trial_seconds: trial.duration().as_secs_f64(), faithful: advice.is_none(), advice, links })
-}
-/// Bisects, and gives the shortfall of the lowest load that had one.
-fn highest(
-    mut shortfall: impl FnMut(f64) -> Result<Option<String>, ExperimentError>,
-) -> Result<(Search, Option<String>), ExperimentError> {
-    let mut search = Search::new(HIGHEST_LOAD, RESOLUTION, 0);
-    let mut lowest = None;
-    while let Some(load) = search.next_load() {
-        let found = shortfall(load)?;
-        search.record(if found.is_none() { Verdict::Pass } else { Verdict::Fail });
-        lowest = found.or(lowest);
-    }
-    Ok((search, lowest))
+    Ok(Capacity { trial_seconds: trial.as_seconds(), diagnosis: attempt.measurement.diagnosis, links })
 }
 
-/// Why runs of these settings are not faithful, if they are not.
-fn shortfall(config: &Config, interrupted: &(dyn Fn() -> bool + Sync)) -> Result<Option<String>, ExperimentError> {
-    vote(|| {
-        let run = run_to_the_end(config.clone().into(), false, interrupted)?;
-        if interrupted() { Err(ExperimentError::Interrupted) } else { Ok(run.advice) }
-    })
+/// The result also says why the lowest load that failed did.
+fn highest_faithful_load(
+    bed: &mut dyn TestBed,
+    run: &RunConfig,
+) -> Result<(Bisection, Option<Arc<Diagnosis>>), ExperimentError> {
+    let mut bisection = Bisection::new(HIGHEST_LOAD, RESOLUTION);
+    let lowest_fail = with_runner(bed, |runner| {
+        runner.bisect(&mut bisection, Criterion::Faithful, |load| Ok((run.at_load(load)?, load)))
+    })?;
+    Ok((bisection, lowest_fail.and_then(|attempt| attempt.measurement.diagnosis)))
 }
 
-fn vote(mut run: impl FnMut() -> Result<Option<String>, ExperimentError>) -> Result<Option<String>, ExperimentError> {
-    let mut votes = [0; 2];
-    loop {
-        let advice = run()?;
-        let side = &mut votes[usize::from(advice.is_some())];
-        *side += 1;
-        if *side == VOTES {
-            return Ok(advice);
-        }
-    }
+/// A measurement that ends early has no result.
+fn with_runner<T>(
+    bed: &mut dyn TestBed,
+    work: impl FnOnce(&mut TrialRunner<'_>) -> Result<T, Stop>,
+) -> Result<T, ExperimentError> {
+    let result = work(&mut TrialRunner::new(bed, RETRIES, &mut |_, _| ControlFlow::Continue(())));
+    result.map_err(|stop| stop.into_early_end().err().unwrap_or(ExperimentError::Interrupted))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::dataplane::pacer::Shortfall;
+    use crate::experiment::test_bed::Measurement;
+
+    /// Faithful up to its limit, but for every third run, which says the opposite.
+    struct Host {
+        limit: f64,
+        runs: u32,
+    }
+
+    impl TestBed for Host {
+        fn trial(&mut self, run: &RunConfig, _: bool) -> Result<Measurement, ExperimentError> {
+            self.runs += 1;
+            let is_late = (run.total_load() > self.limit) != self.runs.is_multiple_of(3);
+            let diagnosis = is_late.then(|| Arc::new(Diagnosis::of_shortfall(Shortfall::Late)));
+            Ok(Measurement { diagnosis, ..Measurement::default() })
+        }
+    }
 
     #[test]
     fn it_finds_what_a_host_holds_though_every_third_run_misleads() {
         for (limit, expected) in [(0.5, Some(0.48)), (0.01, None), (1.0, Some(0.96)), (0.04, Some(0.03))] {
-            let mut runs = 0;
-            let (search, advice) = highest(|load| {
-                vote(|| {
-                    runs += 1;
-                    Ok(((load > limit) != (runs % 3 == 0)).then(|| "late".into()))
-                })
-            })
-            .unwrap();
-            assert_eq!((search.load, advice.is_some()), (expected, limit < 0.96));
-            assert!(runs <= 18);
+            let mut host = Host { limit, runs: 0 };
+            let (found, diagnosis) = highest_faithful_load(&mut host, &RunConfig::from_text("", 1).unwrap()).unwrap();
+            assert_eq!((found.passed, diagnosis.is_some()), (expected, limit < 0.96));
+            assert!(host.runs <= 18);
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Why an experiment cannot be made.
 
 use crate::config::setting::ConfigError;
-use crate::engine::PortError;
+use crate::engine::EngineError;
 use crate::engine::cluster::RankFailure;
-use crate::report::Inconclusive;
+
 use crate::traffic::pipeline::ScheduleError;
 
 #[derive(Debug, thiserror::Error)]
@@ -11,7 +11,7 @@ pub(crate) enum ExperimentError {
     #[error(transparent)]
     Config(#[from] ConfigError),
     #[error(transparent)]
-    Port(#[from] PortError),
+    Engine(#[from] EngineError),
     #[error(transparent)]
     Schedule(#[from] ScheduleError),
     #[error(transparent)]
@@ -24,8 +24,4 @@ pub(crate) enum ExperimentError {
     NoLoopback(std::io::Error),
     #[error("interrupted, so the measurement is not whole")]
     Interrupted,
-    #[error("nothing arrived in two trials in a row: the path is dead")]
-    DeadPath,
-    #[error("{0}")]
-    BadPath(Inconclusive),
 }

@@ -9,7 +9,7 @@ use crate::report::{FitResult, Proposal};
 use crate::schedule::{LinkKind, Span};
 use crate::stats::Analysis;
 use crate::traffic::model::{Fitted, OnOff};
-use crate::warning::{Estimator, NoEstimate, Warning};
+use crate::warning::{EstimateWarning, Estimator, FileWarning, NoEstimate, Warning};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct FitOptions {
@@ -51,9 +51,9 @@ pub(crate) fn fit(mut series: Series, options: FitOptions) -> Result<FitResult, 
     let is_in_cells = step.is_some_and(|step| series.convert_to_cells(step.as_seconds(), pattern));
     if !is_in_cells && load.is_none() {
         series.warnings.push(match step {
-            None => Warning::NoUnitOfTime,
-            Some(_) if has_given_step => Warning::TakenForCells,
-            Some(_) => Warning::NoUnitOfTraffic,
+            None => FileWarning::NoUnitOfTime,
+            Some(_) if has_given_step => FileWarning::TakenForCells,
+            Some(_) => FileWarning::NoUnitOfTraffic,
         });
         load = (!has_given_step).then(|| OnOff::default().load);
     }
@@ -81,11 +81,11 @@ pub(crate) fn fit(mut series: Series, options: FitOptions) -> Result<FitResult, 
     let train = packet.min(cells * scale / samples as f64 / 2.0).round().clamp(1.0, 1e6) as u64;
     let fitted = Fitted::of(&series.values, &analysis, step, train, rate)?;
 
-    let mut warnings = series.warnings;
-    warnings.extend(analysis.warnings.list.into_iter().filter(bears_on_the_fit));
-    warnings.extend(fitted.warnings);
+    let mut warnings: Vec<_> = series.warnings.into_iter().map(Warning::File).collect();
+    warnings.extend(analysis.warnings.into_iter().filter(bears_on_the_fit).map(Warning::Estimate));
+    warnings.extend(fitted.warnings.into_iter().map(Warning::File));
     Ok(FitResult {
-        config: Proposal { link, stream: [StreamConfig::first(fitted.model, packets)] },
+        config: Proposal { link, stream: [StreamConfig::of_model(fitted.model, packets)] },
         input: series.input,
         reading: series.reading,
         how_read,
@@ -104,7 +104,7 @@ fn size_mix(series: &mut Series) -> PacketSettings {
     let lengths = series.lengths.take();
     let Some((lengths, pattern)) = lengths.and_then(|lengths| sizes(&lengths.mix()).ok().map(|it| (lengths, it)))
     else {
-        series.warnings.push(Warning::SizesAssumed);
+        series.warnings.push(FileWarning::SizesAssumed);
         return PacketSettings::of_sizes("imix".into(), imix());
     };
     let correction = lengths.correction();
@@ -116,13 +116,13 @@ fn size_mix(series: &mut Series) -> PacketSettings {
 
 /// The fit has a term of its own for short time scales. So it does not need a series to match the pure models that
 /// Whittle's estimators assume, and warnings that say only that are left out.
-fn bears_on_the_fit(warning: &Warning) -> bool {
+fn bears_on_the_fit(warning: &EstimateWarning) -> bool {
     use Estimator::{LocalWhittle, WhittleFarima, WhittleFgn};
     !matches!(
         warning,
-        Warning::WhittleModelsRejected
-            | Warning::EstimatorsDisagree { .. }
-            | Warning::EstimatorFailed { estimator: WhittleFgn | WhittleFarima | LocalWhittle, .. }
+        EstimateWarning::WhittleModelsRejected
+            | EstimateWarning::EstimatorsDisagree { .. }
+            | EstimateWarning::EstimatorFailed { estimator: WhittleFgn | WhittleFarima | LocalWhittle, .. }
     )
 }
 
@@ -148,7 +148,10 @@ mod tests {
 
     #[test]
     fn a_series_that_drifts_is_warned_of_and_one_with_short_memory_is_not() {
-        assert!(warnings(1.0).contains(&Warning::NotStationary { estimator: Estimator::Wavelet }));
+        assert!(
+            warnings(1.0)
+                .contains(&Warning::Estimate(EstimateWarning::NotStationary { estimator: Estimator::Wavelet }))
+        );
         assert_eq!(warnings(0.5), []);
     }
 }

@@ -1,14 +1,17 @@
 //! Procedures that answer a question about traffic or a device, and return a typed result. They print nothing.
 
 mod benchmark;
+mod bisection;
 mod capacity;
 mod error;
 mod fit;
+mod judgement;
 mod predict;
 mod probe;
 mod replications;
 mod search;
 mod test_bed;
+mod trial_runner;
 #[cfg(test)]
 mod virtual_tests;
 
@@ -21,3 +24,4 @@ pub(crate) use probe::probe;
 pub(crate) use replications::{agree, predict};
 pub(crate) use search::{SearchPlan, search};
 pub(crate) use test_bed::{RealDevice, SimulatedDevice, TestBed};
+pub(crate) use trial_runner::{RETRIES, TrialRunner};

@@ -29,7 +29,7 @@ pub(crate) fn predict(
     if ranks.is_some_and(|ranks| ranks.place().0 > 0) {
         return Ok(Vec::new());
     }
-    let slot_seconds = config.traffic.link.rate.seconds(1);
+    let slot_seconds = config.run.link.rate.seconds(1);
     let predictions = config.cases().into_iter().zip(pools.iter().map(|pool| pool.prediction(slot_seconds)));
     let (baselines, cases): (Vec<_>, Vec<_>) = predictions.partition(|(case, _)| case.is_baseline);
     let mut baselines = baselines.into_iter().map(|(_, prediction)| prediction);
@@ -49,7 +49,7 @@ fn replicate(
     ranks: Option<&Ranks>,
     progress: Progress<'_>,
 ) -> Result<Vec<Pool>, ExperimentError> {
-    let tuning = config.generator.tuning(if ranks.is_some() { 1 } else { crate::os::host::default_threads() });
+    let tuning = config.run.generator.tuning(if ranks.is_some() { 1 } else { crate::os::host::default_threads() });
     let threads = rayon::ThreadPoolBuilder::new().num_threads(tuning.threads).build()?;
     let each = Tuning { threads: if replications > 1 { 1 } else { tuning.threads }, ..tuning };
     let (rank, count) = ranks.map_or((0, 1), Ranks::place);
@@ -109,7 +109,7 @@ pub(crate) fn agree<E: From<ExperimentError>>(
     let (config, replications) = load(crate::config::random_seed())?;
     let tell_all = || {
         for to in 1..count {
-            ranks.tell(to, &config.traffic.seed);
+            ranks.tell(to, &config.run.seed);
         }
     };
     tell_all();

@@ -1,6 +1,8 @@
 //! The probe and the benchmark on a virtual clock, against devices that share no code with the ideal queues.
 
 use std::collections::VecDeque;
+use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -10,10 +12,12 @@ use super::test_bed::Measurement;
 use super::*;
 use crate::config::RunConfig;
 use crate::dataplane::meter::LoggedArrival;
-use crate::report::{Inconclusive, VoidReason};
+use crate::dataplane::pacer::Shortfall;
+use crate::report::{Diagnosis, Outcome, Report, VoidReason};
 use crate::schedule::{LinkKind, SizePattern, Slot, Span};
 use crate::stats::Histogram;
 use crate::traffic::model::{Kind, ModelSettings, ModelUpdate};
+use crate::warning::{ReceiveWarning, Warning};
 
 const PACKETS: &str = "link.rate = '100Mbps'\nstream.size = 1000";
 
@@ -61,10 +65,10 @@ impl Bed {
     /// When each frame leaves, its stream, and its size.
     fn departures(&mut self, run: &RunConfig) -> Vec<(f64, usize, u64)> {
         let mut frames = Vec::new();
-        for (port, sender) in run.senders.iter().enumerate() {
-            let link = sender.traffic.link.rate;
-            let mut schedule = sender.traffic.schedule(sender.generator.tuning(1), None).unwrap();
-            while let Some(runs) = schedule.next_runs(sender.traffic.end().unwrap()).unwrap() {
+        for (port, sender) in run.senders().enumerate() {
+            let link = sender.link();
+            let mut schedule = sender.traffic().schedule(run.generator.tuning(1), None).unwrap();
+            while let Some(runs) = schedule.next_runs(sender.end().unwrap()).unwrap() {
                 for it in runs {
                     let each = it.cells() / link.count(it);
                     let times =
@@ -87,7 +91,12 @@ impl Bed {
     }
 
     fn probe(&mut self, config: &str) -> Value {
-        json!(probe(self, &RunConfig::from_text(config, 1).unwrap(), true, &mut |_| ()).unwrap())
+        let run = RunConfig::from_text(config, 1).unwrap();
+        json!(
+            probe(&mut TrialRunner::new(self, RETRIES, &mut |_, _| ControlFlow::Continue(())), &run, true)
+                .unwrap()
+                .json()
+        )
     }
 }
 
@@ -95,7 +104,7 @@ impl TestBed for Bed {
     fn trial(&mut self, run: &RunConfig, _: bool) -> Result<Measurement, ExperimentError> {
         let frames = self.departures(run);
         let gap = if run.kind() == LinkKind::Packets { 20 } else { 0 };
-        let mut sent_by_stream = vec![0; run.senders.len()];
+        let mut sent_by_stream = vec![0; run.streams.len()];
         let mut arrivals = Vec::new();
         let mut delays = Histogram::default();
         // When each frame in the queue will have left, and its size.
@@ -143,14 +152,16 @@ impl TestBed for Bed {
         let fault = (self.trials_until_interrupt == 0).then_some(VoidReason::Interrupted);
         Ok(Measurement {
             seconds,
-            cells_offered: frames.len() as u64,
+            offered: frames.len() as u64,
             bytes_offered: frames.iter().map(|frame| frame.2).sum(),
             share_scheduled: 1.0,
             share_achieved: asked / seconds,
-            cells_lost: (frames.len() - arrivals.len()) as u64,
+            lost: (frames.len() - arrivals.len()) as u64,
             delay_seconds: delays.percentiles(1e9),
-            fault: fault.or(is_too_fast.then_some(VoidReason::ReceiverDropped)),
-            not_faithful: (seconds > 1.05 * asked).then(|| "it is slow".into()),
+            fault: fault.or(is_too_fast.then_some(VoidReason::Warning(Warning::Receive(
+                ReceiveWarning::ReceiveBufferOverflowed { count: 1 },
+            )))),
+            diagnosis: (seconds > 1.05 * asked).then(|| Arc::new(Diagnosis::of_shortfall(Shortfall::Late))),
             sent_by_stream,
             arrivals: arrivals.into_iter().take(LoggedArrival::MOST).collect(),
             ..Measurement::default()
@@ -202,7 +213,7 @@ fn what_a_probe_prints_is_a_config_of_that_device() {
         [(PACKETS, Switch::Bytes(50e6, 100_000)), ("link.rate = '100Mbps'", Switch::Frames(50e6, 300))]
     {
         let printed = Bed::of(switch).probe(config)["device_config"].as_str().unwrap().to_owned();
-        let device = RunConfig::from_text(&format!("{config}\n{printed}"), 1).unwrap().first().device.unwrap();
+        let device = RunConfig::from_text(&format!("{config}\n{printed}"), 1).unwrap().device.unwrap();
         let buffer = if device.buffer_in_bytes { 100_000.0 } else { 300.0 };
         assert!(
             (device.service - 0.5).abs() < 0.001 && (device.buffer as f64 / buffer - 1.0).abs() < 0.01,
@@ -269,8 +280,9 @@ fn run_benchmark(bed: &mut Bed) -> (Value, Option<ExperimentError>) {
         max_loss: 0.001,
         durations: Durations::QUICK,
     };
-    let (result, error) = benchmark(bed, &RunConfig::from_text(PACKETS, 1).unwrap(), &plan, &mut |_| ());
-    (json!(result), error)
+    let run = RunConfig::from_text(PACKETS, 1).unwrap();
+    let (result, error) = benchmark(TrialRunner::new(bed, RETRIES, &mut |_, _| ControlFlow::Continue(())), &run, &plan);
+    (json!(result.json()), error)
 }
 
 #[test]
@@ -304,7 +316,7 @@ fn a_benchmark_finds_what_each_kind_of_device_carries() {
                 "{row}"
             );
             let [first, .., last] = &row["loss_rates"].as_array().unwrap()[..] else { panic!("{row}") };
-            let sent = first["cells_offered"].as_f64().unwrap();
+            let sent = first["packets_offered"].as_f64().unwrap();
             let expected = 1.0 - service - frames / sent;
             assert!(
                 (first["loss_ratio"].as_f64().unwrap() - expected).abs() < 0.002
@@ -326,7 +338,12 @@ fn a_benchmark_passes_a_cable_and_does_not_blame_it_for_a_slow_sender() {
         small["conclusive"] == false && small["load_failed"].is_null() && small["load_predicted"].is_null(),
         "{small}"
     );
-    assert!(small["reason"].as_str().unwrap().contains("it is slow") && found["conclusive"] == false);
+    assert!(small["reason"].as_str().unwrap().contains("later than max_lateness") && found["conclusive"] == false);
+    let first_line = found["conclusion"].as_str().unwrap();
+    assert!(
+        first_line.contains("at least 1.000 at a constant rate") && first_line.contains("NOT conclusive"),
+        "{first_line}"
+    );
 }
 
 #[test]
@@ -335,8 +352,13 @@ fn an_interrupted_benchmark_keeps_what_was_finished() {
     let (whole, _) = run_benchmark(&mut Bed::of(switch));
     let (found, error) = run_benchmark(&mut Bed { trials_until_interrupt: 55, ..Bed::of(switch) });
     let kept = found["results"].as_array().unwrap();
-    assert!(matches!(error, Some(ExperimentError::Interrupted)) && found["finished"] == false);
+    assert!(
+        error.is_none()
+            && found["outcome"] == json!(Outcome::Void)
+            && found["interrupted"] == true
+            && found["finished"] == false
+    );
     assert!((1..6).contains(&kept.len()) && kept[0] == whole["results"][0] && found["device"]["conclusive"] == true);
     let (found, _) = run_benchmark(&mut Bed { trials_until_interrupt: 2, ..Bed::of(switch) });
-    assert_eq!(found["device"]["reason"], Inconclusive::Interrupted.to_string());
+    assert_eq!(found["device"]["reason_code"], "interrupted");
 }

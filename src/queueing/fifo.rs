@@ -3,6 +3,7 @@
 
 use super::counts::{Delay, Delays, Hop, ModelCounts};
 use super::loss_queue::{CELL, Device, LossQueue};
+use super::merge::Arrival;
 use crate::schedule::{LinkKind, LinkRate, RunTime, Slot, Train};
 use crate::stats::Histogram;
 
@@ -14,7 +15,9 @@ pub(crate) struct Fifo {
     pub slots_offered: u64,
     queue: LossQueue,
     delays: Delays,
-    /// The time of the last arrival, if it is fed by [`offer_at`](Self::offer_at).
+    /// Delays take most of the work, and the timing check needs none.
+    counts_delays: bool,
+    /// The time of the last arrival, if the queue is fed by [`offer_arrival`](Self::offer_arrival).
     last_arrival: RunTime,
 }
 
@@ -22,7 +25,12 @@ impl Fifo {
     pub fn new(device: Device, kind: LinkKind) -> Self {
         let queue = LossQueue::new(device, kind);
         let delays = Delays::of_service(queue.drain as f64 / CELL as f64 * device.service.max(1.0));
-        Self { device, offered: 0, slots_offered: 0, queue, delays, last_arrival: RunTime::START }
+        Self { device, offered: 0, slots_offered: 0, queue, delays, counts_delays: true, last_arrival: RunTime::START }
+    }
+
+    /// A queue that counts no delays.
+    pub fn loss_only(device: Device, kind: LinkKind) -> Self {
+        Self { counts_delays: false, ..Self::new(device, kind) }
     }
 
     /// The delays so far keep the unit that they had.
@@ -31,38 +39,58 @@ impl Fifo {
         self.queue.set_service(service);
     }
 
-    /// Offers one cell, or one packet of `slots` bytes on the line, at any time from that of the last. It serves for
-    /// ports that share the queue, and its service, as a share of `link`, may then be above 1.
-    pub fn offer_at(&mut self, time: RunTime, slots: u16, link: LinkRate) {
-        let queue = &mut self.queue;
-        queue.serve_for(link.slots_in(time - self.last_arrival) * self.device.service.max(1.0));
+    /// Offers traffic at any time from that of the last. That serves for ports that share the queue, whose service, as
+    /// a share of `link`, may then be above 1.
+    #[inline]
+    pub(super) fn offer_arrival(&mut self, Arrival { time, count, slots_each }: Arrival, link: LinkRate) {
+        self.queue.serve_for(link.slots_in(time - self.last_arrival) * self.device.service.max(1.0));
         self.last_arrival = time;
-        self.offered += 1;
-        self.slots_offered += u64::from(slots);
-        let work = queue.work;
-        let lost = queue.lost();
-        if queue.takes_packets() {
-            queue.offer_packet(slots);
-        } else {
-            queue.offer_at_once(1, 1);
+        self.offer_at_once(count.into(), slots_each);
+    }
+
+    /// Offers `count` cells that arrive together, at the start of `slot`.
+    pub(super) fn offer_frame(&mut self, Slot(slot): Slot, count: u64) {
+        self.queue.serve_until(slot);
+        self.offer_at_once(count, 1);
+    }
+
+    #[inline]
+    fn offer_at_once(&mut self, count: u64, slots_each: u16) {
+        self.offered += count;
+        self.slots_offered += count * u64::from(slots_each);
+        if !self.counts_delays {
+            return self.queue.offer_at_once(count, slots_each);
         }
-        if queue.lost() == lost {
-            self.delays.counts.record(work.div_ceil(CELL));
-            self.delays.sum += work as f64 / CELL as f64;
+        for _ in 0..count {
+            let work = self.queue.work;
+            let lost = self.queue.lost();
+            self.queue.offer_at_once(1, slots_each);
+            if self.queue.lost() == lost {
+                self.delays.counts.record(work.div_ceil(CELL));
+                self.delays.sum += work as f64 / CELL as f64;
+            }
         }
     }
 
-    /// Adds the counts of another queue of the same device.
-    pub fn absorb(&mut self, other: &Self) {
+    /// With the counts of another queue of the same device added.
+    #[must_use]
+    pub fn plus(mut self, other: Self) -> Self {
         self.offered += other.offered;
         self.slots_offered += other.slots_offered;
         self.queue.add_lost(other.lost());
         self.delays.counts.merge(&other.delays.counts);
         self.delays.sum += other.delays.sum;
+        self
     }
 
     /// Offers each of its cells or packets in its own slot.
-    pub fn offer_train(&mut self, train: Train) {
+    #[inline]
+    pub(super) fn offer_train(&mut self, train: Train) {
+        if !self.counts_delays {
+            self.offered += train.count;
+            self.slots_offered += train.slots();
+            return self.queue.offer_train(train);
+        }
         if !self.queue.takes_packets() {
             return self.offer(train.start.0, train.end().0);
         }
@@ -73,7 +101,7 @@ impl Fifo {
 
     /// Offers a cell in each slot from `start` to before `end`, or one packet that fills those slots.
     #[inline]
-    pub fn offer(&mut self, start: u64, end: u64) {
+    fn offer(&mut self, start: u64, end: u64) {
         let queue = &mut self.queue;
         queue.serve_until(start);
         self.slots_offered += end - start;
@@ -122,7 +150,7 @@ impl Fifo {
         self.delays.figures(slot_seconds)
     }
 
-    pub fn outcome(self) -> ModelCounts {
+    pub fn counts(self) -> ModelCounts {
         ModelCounts(vec![Hop::new("queue", self.lost(), self.delays)])
     }
 }

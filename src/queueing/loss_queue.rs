@@ -7,23 +7,23 @@
 //! A packet brings the work of all its slots at once, at its start. It is lost if it does not fit beside those in the
 //! queue, by their number or by their bytes.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::held_packets::{HeldPackets, Limit};
-use crate::humanize;
+
 use crate::schedule::{LinkKind, Slot, Train};
 
 /// The work that one cell brings, or one byte of a packet.
 pub(super) const CELL: u64 = 1_000_000_000;
 
 /// The two numbers that describe a queue.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub(crate) struct Device {
     /// The share of link rate that it serves.
     pub service: f64,
     /// The cells or packets that it holds, or else the bytes of whole frames.
     pub buffer: u64,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub buffer_in_bytes: bool,
 }
 
@@ -36,15 +36,10 @@ impl Device {
     pub const fn new(service: f64, buffer: u64) -> Self {
         Self { service, buffer, buffer_in_bytes: false }
     }
-
-    /// Such as "100 cells" or "256,000 bytes".
-    pub fn buffer_in_words(&self) -> String {
-        format!("{} {}", humanize::count(self.buffer), if self.buffer_in_bytes { "bytes" } else { "cells" })
-    }
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct LossQueue {
+pub(super) struct LossQueue {
     /// The work that is done in one slot.
     pub(super) drain: u64,
     /// The most work that a cell may find in the queue and still be let in.

@@ -2,20 +2,19 @@
 
 use std::collections::VecDeque;
 
-use crate::schedule::{LinkKind, LinkRate, Run, RunTime, Slot};
+use crate::schedule::RunTime;
 
-/// One cell or packet.
+/// Cells, or packets of one size, that arrive at one moment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Arrival {
     pub time: RunTime,
-    /// The slots that it fills: 1, or a packet's bytes on the line.
-    pub slots: u16,
-    /// The place of the queue that it is bound for.
-    pub queue: u16,
+    pub count: u32,
+    /// 1, or a packet's bytes on the line.
+    pub slots_each: u16,
 }
 
 #[derive(Debug)]
-pub(crate) struct Merge {
+pub(super) struct Merge {
     ports: Vec<Waiting>,
 }
 
@@ -36,12 +35,9 @@ impl Merge {
         self.ports[port].arrivals.push_back(arrival);
     }
 
-    /// Takes a port's next run of cells, or its next packet, as due on its `link`.
-    pub fn push_run(&mut self, port: usize, link: LinkRate, run: Run, queue: u16) {
-        let slots = if link.kind() == LinkKind::Packets { run.cells() } else { 1 };
-        for slot in run.start..=run.end - slots {
-            self.push(port, Arrival { time: link.due(Slot(slot)), slots: slots as u16, queue });
-        }
+    /// The arrivals that are waiting.
+    pub fn len(&self) -> usize {
+        self.ports.iter().map(|port| port.arrivals.len()).sum()
     }
 
     /// Notes that a port has given every arrival before `time`.
@@ -75,7 +71,7 @@ mod tests {
             times[port] += rng.random_range(0..9);
             let time = RunTime(times[port]);
             if rng.random() {
-                given.push(Arrival { time, slots: 1, queue: port as u16 });
+                given.push(Arrival { time, count: port as u32, slots_each: 1 });
                 merge.push(port, given[given.len() - 1]);
             }
             merge.reached(port, time);
@@ -86,7 +82,7 @@ mod tests {
             merge.reached(port, RunTime::NEVER);
         }
         merged.extend(std::iter::from_fn(|| merge.pop()));
-        given.sort_by_key(|arrival| (arrival.time, arrival.queue));
+        given.sort_by_key(|arrival| (arrival.time, arrival.count));
         assert_eq!(merged, given);
     }
 }

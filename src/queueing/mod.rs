@@ -1,6 +1,7 @@
 //! Burst-level models of multiplexers and switches: what an ideal one loses and delays.
 
 mod counts;
+mod egress;
 mod fifo;
 mod held_packets;
 mod loss_queue;
@@ -8,16 +9,15 @@ mod merge;
 mod path;
 mod prediction;
 mod priority;
-mod search;
 
 pub(crate) use counts::{Delay, ModelCounts};
+pub(crate) use egress::EgressQueues;
 pub(crate) use fifo::Fifo;
-pub(crate) use loss_queue::{Device, LossQueue};
-pub(crate) use merge::{Arrival, Merge};
+pub(crate) use loss_queue::Device;
+pub(crate) use merge::Arrival;
 pub(crate) use path::{Mux, Path, Queue, Switch};
-pub(crate) use prediction::{Loss, Pool, Prediction};
+pub(crate) use prediction::{HopFigures, Loss, Pool, Prediction};
 pub(crate) use priority::{Aggregate, Method, Priority};
-pub(crate) use search::{Search, Verdict};
 
 /// It is told how many more slots are done, now and then. If it says to break, the work ends early with a result
 /// that must not be used.

@@ -15,9 +15,8 @@ pub(crate) struct Pool {
 }
 
 /// Of the whole path. A cell counts at each hop that it is offered to.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Prediction {
-    #[serde(flatten)]
     pub loss: Loss,
     /// A lower bound on the path's loss ratio.
     pub loss_ratio_worst_hop: f64,
@@ -26,22 +25,20 @@ pub(crate) struct Prediction {
     pub hops: Vec<HopFigures>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct HopFigures {
     pub name: String,
     pub on_path: bool,
-    #[serde(flatten)]
     pub loss: Loss,
     pub delay_seconds: Option<Delay>,
     pub delay_tail: Vec<(f64, f64)>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub queue_cells: Option<QueueLength>,
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Loss {
-    pub cells_offered: u64,
-    pub cells_lost: u64,
+    pub offered: u64,
+    pub lost: u64,
     pub loss_ratio: f64,
     /// The 95% interval over seeds, if there are several and one lost a cell.
     pub loss_interval: Option<Interval>,
@@ -115,18 +112,18 @@ impl Pool {
         };
         let hops = || path.iter().map(|&index| &self.hops[index]);
         let loss_ratio = without(None);
-        let cells_lost = hops().map(|hop| hop.lost).sum();
-        let student = StudentsT::new(0.0, 1.0, self.counts.len() as f64 - 1.0).ok().filter(|_| cells_lost > 0);
+        let lost = hops().map(|hop| hop.lost).sum();
+        let student = StudentsT::new(0.0, 1.0, self.counts.len() as f64 - 1.0).ok().filter(|_| lost > 0);
         let error = |t: StudentsT| t.inverse_cdf(0.975) * jackknife(self.counts.iter().map(Some).map(without));
         let fewest = hops().map(|hop| hop.offered).filter(|&cells| cells > 0).min();
         Loss {
-            cells_offered: hops().map(|hop| hop.offered).sum(),
-            cells_lost,
+            offered: hops().map(|hop| hop.offered).sum(),
+            lost,
             loss_ratio,
             loss_interval: student
                 .map(error)
                 .map(|error| Interval { low: (loss_ratio - error).max(0.0), high: (loss_ratio + error).min(1.0) }),
-            loss_detectable: fewest.filter(|_| cells_lost == 0).map(|cells| 1.0 / cells as f64),
+            loss_detectable: fewest.filter(|_| lost == 0).map(|cells| 1.0 / cells as f64),
         }
     }
 }

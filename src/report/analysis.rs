@@ -5,11 +5,12 @@ use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 
 use super::plot::{self, Axis, BLUE, Chart, GREY, ORANGE, Style};
-use super::{Page, Tone, text};
+use super::{Conclusion, InWords, JsonObject, Outcome, Page, Report, ToJson, Unit, text};
 use crate::files::input::Series;
 use crate::humanize;
 use crate::humanize::{count, figure};
 use crate::stats::{Analysis, Finding, Fit};
+use crate::warning::{Warning, Warnings};
 
 /// Bins in each view of the traffic, and the number of views.
 const VIEW_BINS: usize = 200;
@@ -20,8 +21,33 @@ pub(crate) struct AnalysisReport<'a> {
     pub analysis: &'a Analysis,
 }
 
-impl AnalysisReport<'_> {
-    pub fn text(&self) -> String {
+impl ToJson for AnalysisReport<'_> {
+    fn write_json(&self, out: &mut JsonObject) {
+        out.flatten(self.series);
+        out.flatten(self.analysis);
+        out.set_warnings(self.warnings().iter());
+    }
+}
+
+impl Report for AnalysisReport<'_> {
+    /// A file's fields and warnings are the same whatever it counts.
+    fn unit(&self) -> Unit {
+        Unit::Either
+    }
+
+    fn conclusion(&self) -> Conclusion {
+        let Some(hurst) = &self.analysis.hurst.hurst else {
+            return Outcome::Void.because(format!("H is {}", text::hurst(&self.analysis.hurst)));
+        };
+        let caution = if self.warnings().list.is_empty() { "" } else { ". Read the warnings before you use it" };
+        Outcome::Measured.because(format!("H is {}{caution}", text::estimate(hurst)))
+    }
+
+    fn first_line(&self) -> String {
+        format!("{:<17}{}\n", "result", self.conclusion())
+    }
+
+    fn details(&self) -> String {
         let analysis = self.analysis;
         let row = |label: &str, text: &str| format!("{label:<17}{text}\n");
         let mut text = row("input", &self.input()) + &row("read as", &self.series.how_read());
@@ -75,20 +101,16 @@ impl AnalysisReport<'_> {
                 ),
             )
         }));
-        text + &analysis.warnings.iter().map(|warning| row("warning", &warning.to_string())).collect::<String>()
+        text + &self.warnings().iter().map(|warning| row("warning", &warning.in_words(self.unit()))).collect::<String>()
     }
+}
 
+impl AnalysisReport<'_> {
     pub fn page(&self, title: &str) -> Page {
         let analysis = self.analysis;
-        let mut page = Page::new(title, &format!("{}. Read as {}", self.input(), self.series.how_read()));
-        page.notice(
-            if analysis.warnings.list.is_empty() { Tone::Good } else { Tone::Warning },
-            "H:",
-            &text::hurst(&analysis.hurst),
-        );
-        for warning in analysis.warnings.iter() {
-            page.notice(Tone::Warning, "Warning:", &warning.to_string());
-        }
+        let mut page =
+            Page::new(title, &format!("{}. Read as {}", self.input(), self.series.how_read()), &self.conclusion());
+        page.warnings(self.unit(), self.warnings().iter());
         let known = |value: Option<f64>| value.map_or_else(|| "none".into(), figure);
         let tail = self
             .series
@@ -122,6 +144,11 @@ impl AnalysisReport<'_> {
             page.charts(pair);
         }
         page
+    }
+
+    fn warnings(&self) -> Warnings {
+        let of_file = self.series.warnings.iter().cloned().map(Warning::File);
+        of_file.chain(self.analysis.warnings.iter().cloned().map(Warning::Estimate)).collect()
     }
 
     fn input(&self) -> String {

@@ -1,40 +1,37 @@
-//! What a benchmark found.
+//! What a benchmark found, and its JSON.
 
 use std::fmt;
 
-use serde::{Serialize, Serializer};
+use serde_json::Value;
 
-use super::{ProbeResult, Trial};
-use crate::config::RunConfig;
+use super::probe::ProbeResult;
+use super::trial::{EarlyEnd, Trial};
+use super::void::VoidReason;
+use super::{InWords, JsonObject, ToJson, Unit};
+use crate::humanize::{figure, percent};
 use crate::stats::Percentiles;
 use crate::warning::Warnings;
 
-#[derive(Serialize)]
 pub(crate) struct BenchmarkResult {
+    pub unit: Unit,
     pub seed: u64,
     pub link_bits_per_second: f64,
-    /// Whether every test was made, and why not.
-    pub finished: bool,
-    pub reason: Option<String>,
-    /// Whether it is finished, and every result is conclusive.
-    pub conclusive: bool,
-    /// As the largest size shows it.
+    /// Why not every test was made. An error comes in its own words.
+    pub early_end: Option<Result<EarlyEnd, String>>,
+    /// The device, as the largest size shows it.
     pub device: Option<ProbeResult>,
     /// For each size, the probe that its predictions are from.
     pub probes: Vec<ProbeResult>,
     pub results: Vec<BenchmarkRow>,
     pub departures_from_rfc_2544: Vec<String>,
-    #[serde(flatten)]
     pub warnings: Warnings,
-    /// All but those of the probes.
-    #[serde(skip)]
-    pub(super) trials: Vec<Trial>,
+    /// Every trial that is not a probe's.
+    pub trials: Vec<Trial>,
 }
 
 /// The highest load for one size and one kind of traffic.
-#[derive(Default, Serialize)]
+#[derive(Default)]
 pub(crate) struct BenchmarkRow {
-    #[serde(serialize_with = "number_or_name")]
     pub size: String,
     /// In bytes.
     pub mean_size: f64,
@@ -42,51 +39,52 @@ pub(crate) struct BenchmarkRow {
     pub hurst: Option<f64>,
     pub max_loss: f64,
     pub trial_seconds: f64,
-    /// The highest that passed and the lowest that failed, and the highest that the probed queue carries.
+    /// The highest load that passed, the lowest that failed, and the highest that the probed queue carries.
     pub load: Option<f64>,
     pub load_failed: Option<f64>,
     pub load_predicted: Option<f64>,
-    /// These four are those of the trial that passed.
+    /// The figures of the trial that passed.
     pub load_scheduled: Option<f64>,
     pub bits_per_second: Option<f64>,
-    pub cells_per_second: Option<f64>,
     pub delay_seconds: Option<Percentiles>,
-    pub conclusive: bool,
-    pub reason: Option<String>,
-    /// These two are only at a constant rate.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    /// Why the row is not conclusive, if it is not.
+    pub inconclusive: Option<RowDoubt>,
+    /// Only a constant rate has a back-to-back test and a sweep of the loss rate.
     pub back_to_back: Option<BackToBack>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub loss_rates: Vec<Trial>,
     pub trials: Vec<Trial>,
-    #[serde(skip)]
     pub predicted_trials: Vec<Trial>,
 }
 
+#[derive(Clone, Debug)]
+pub(crate) enum RowDoubt {
+    VoidTrialsAbove(VoidReason),
+    /// The rate that was really sent is this share below the lowest that failed.
+    SlipsLeaveGap(f64),
+    /// The load is so much above that of the probed queue.
+    UnlikeProbedQueue(f64),
+    TooShortForTarget,
+}
+
 /// The longest burst at the full rate that loses nothing.
-#[derive(Serialize)]
 pub(crate) struct BackToBack {
-    /// The mean of so many `repeats`.
+    /// The mean of so many `repeats`. `None` if most repeats were not conclusive.
     pub frames: Option<f64>,
     pub frames_predicted: Option<f64>,
     /// Whether even the longest burst that was tried lost nothing.
     pub is_lower_bound: bool,
     pub repeats: usize,
-    pub conclusive: bool,
-    pub reason: Option<String>,
+    pub inconclusive: Option<RowDoubt>,
 }
 
-/// A trial that has just been made, and how far the benchmark has come.
-#[derive(Serialize)]
-pub(crate) struct BenchmarkStep<'a> {
-    #[serde(serialize_with = "number_or_name")]
-    pub size: &'a str,
+/// How far a benchmark had come when a stage began.
+#[derive(Clone, Debug)]
+pub(crate) struct BenchmarkStage {
+    pub size: String,
     pub stage: Stage,
-    /// As of the start of the stage. The first is a share.
+    /// A share of the whole time.
     pub progress: f64,
     pub seconds_left: f64,
-    #[serde(flatten)]
-    pub trial: &'a Trial,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -101,35 +99,8 @@ pub(crate) enum Stage {
 }
 
 impl BenchmarkResult {
-    pub fn new(run: &RunConfig, departures_from_rfc_2544: Vec<String>) -> Self {
-        Self {
-            seed: run.first().traffic.seed,
-            link_bits_per_second: run.link.rate.bits_per_second(),
-            finished: false,
-            reason: None,
-            conclusive: false,
-            device: None,
-            probes: Vec::new(),
-            results: Vec::new(),
-            departures_from_rfc_2544,
-            warnings: Warnings::default(),
-            trials: Vec::new(),
-        }
-    }
-
-    pub fn note(&mut self, trial: &Trial) {
-        self.warnings.add_new(trial.warnings.iter());
-        self.trials.push(trial.clone());
-    }
-
-    /// `reason` says why it ended early, if it did.
-    pub fn finish(&mut self, reason: Option<String>) {
-        for probe in self.device.iter().chain(&self.probes) {
-            self.warnings.add_new(probe.warnings.iter());
-        }
-        self.finished = reason.is_none();
-        self.conclusive = self.finished && self.results.iter().all(|row| row.conclusive);
-        self.reason = reason;
+    pub(super) fn early_end_in_words(&self) -> Option<String> {
+        Some(self.early_end.as_ref()?.as_ref().map_or_else(String::clone, |end| end.in_words(self.unit)))
     }
 }
 
@@ -139,14 +110,142 @@ impl BenchmarkRow {
         self.load = Some(load);
         self.load_scheduled = Some(trial.load_scheduled);
         self.bits_per_second = Some(trial.bits_per_second);
-        self.cells_per_second = Some(trial.bits_per_second / 8.0 / self.mean_size);
         self.delay_seconds = trial.delay_seconds;
     }
 
-    /// Makes it not conclusive. An earlier reason stays.
-    pub fn doubt(&mut self, reason: String) {
-        self.conclusive = false;
-        self.reason.get_or_insert(reason);
+    /// An earlier reason stays.
+    pub fn set_inconclusive(&mut self, reason: RowDoubt) {
+        self.inconclusive.get_or_insert(reason);
+    }
+
+    pub fn is_conclusive(&self) -> bool {
+        self.inconclusive.is_none()
+    }
+
+    /// Whether the highest load that was tried passed.
+    pub(super) fn is_lower_bound(&self) -> bool {
+        self.load.is_some() && self.load_failed.is_none()
+    }
+}
+
+impl InWords for RowDoubt {
+    fn in_words(&self, unit: Unit) -> String {
+        match self {
+            Self::VoidTrialsAbove(reason) => format!("trials above it were void, because {}", reason.in_words(unit)),
+            Self::SlipsLeaveGap(gap) => format!("this host's stalls leave it uncertain by {}", percent(*gap)),
+            Self::UnlikeProbedQueue(difference) => format!(
+                "it is {} {} than the probed queue carries, so either the device is not such a queue or it was disturbed",
+                figure(difference.abs()),
+                if *difference > 0.0 { "more" } else { "less" }
+            ),
+            Self::TooShortForTarget => {
+                format!("a trial has too few {} to show the loss target: give a longer --duration", unit.plural())
+            }
+        }
+    }
+}
+
+impl ToJson for BenchmarkResult {
+    fn write_json(&self, out: &mut JsonObject) {
+        let Self {
+            unit: _,
+            seed,
+            link_bits_per_second,
+            early_end,
+            device,
+            probes,
+            results,
+            departures_from_rfc_2544,
+            warnings,
+            trials: _,
+        } = self;
+        out.set("seed", seed);
+        out.set("link_bits_per_second", link_bits_per_second);
+        out.set("finished", early_end.is_none());
+        out.set("interrupted", matches!(early_end, Some(Ok(EarlyEnd::Interrupted))));
+        out.set("reason", self.early_end_in_words());
+        out.set("conclusive", early_end.is_none() && results.iter().all(BenchmarkRow::is_conclusive));
+        out.set("device", device.as_ref().map(|device| out.child(device)));
+        out.set_list("probes", probes);
+        out.set_list("results", results);
+        out.set("departures_from_rfc_2544", departures_from_rfc_2544);
+        out.set_warnings(warnings.iter());
+    }
+}
+
+impl ToJson for BenchmarkRow {
+    fn write_json(&self, out: &mut JsonObject) {
+        let Self {
+            size,
+            mean_size,
+            model,
+            hurst,
+            max_loss,
+            trial_seconds,
+            load,
+            load_failed,
+            load_predicted,
+            load_scheduled,
+            bits_per_second,
+            delay_seconds,
+            inconclusive,
+            back_to_back,
+            loss_rates,
+            trials,
+            predicted_trials: _,
+        } = self;
+        out.set("size", number_or_name(size));
+        out.set("mean_size", mean_size);
+        out.set("model", model);
+        out.set("hurst", hurst);
+        out.set("max_loss", max_loss);
+        out.set("trial_seconds", trial_seconds);
+        out.set("load", load);
+        out.set("load_failed", load_failed);
+        out.set("is_lower_bound", self.is_lower_bound());
+        out.set("load_predicted", load_predicted);
+        out.set("load_scheduled", load_scheduled);
+        out.set("bits_per_second", bits_per_second);
+        out.set_count("cells_per_second", "packets_per_second", bits_per_second.map(|rate| rate / 8.0 / mean_size));
+        out.set("delay_seconds", delay_seconds);
+        out.set("conclusive", self.is_conclusive());
+        out.set_words("reason", inconclusive.as_ref());
+        out.set_if_some("back_to_back", back_to_back.as_ref().map(|bursts| out.child(bursts)));
+        if !loss_rates.is_empty() {
+            out.set_list("loss_rates", loss_rates);
+        }
+        out.set_list("trials", trials);
+    }
+}
+
+impl ToJson for BackToBack {
+    fn write_json(&self, out: &mut JsonObject) {
+        let Self { frames, frames_predicted, is_lower_bound, repeats, inconclusive } = self;
+        out.set("frames", frames);
+        out.set("frames_predicted", frames_predicted);
+        out.set("is_lower_bound", is_lower_bound);
+        out.set("repeats", repeats);
+        out.set("conclusive", frames.is_some());
+        out.set_words("reason", inconclusive.as_ref());
+    }
+}
+
+impl ToJson for BenchmarkStage {
+    fn write_json(&self, out: &mut JsonObject) {
+        let Self { size, stage, progress, seconds_left } = self;
+        out.set("size", number_or_name(size));
+        out.set("stage", stage.to_string());
+        out.set("progress", progress);
+        out.set("seconds_left", seconds_left);
+    }
+}
+
+/// What a trial's line in the log begins with.
+impl fmt::Display for BenchmarkStage {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { size, stage, progress, seconds_left } = self;
+        let left = crate::humanize::rough_time(*seconds_left);
+        write!(out, "{:.0}%, about {left} left: size {size}, {stage}", 100.0 * progress)
     }
 }
 
@@ -163,16 +262,7 @@ impl fmt::Display for Stage {
     }
 }
 
-impl Serialize for Stage {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
 /// A single size is a number, and a mix is its name.
-fn number_or_name<S: Serializer>(size: &impl AsRef<str>, serializer: S) -> Result<S::Ok, S::Error> {
-    match size.as_ref().parse::<u16>() {
-        Ok(bytes) => bytes.serialize(serializer),
-        Err(_) => size.as_ref().serialize(serializer),
-    }
+fn number_or_name(size: &str) -> Value {
+    size.parse::<u16>().map_or_else(|_| size.into(), Value::from)
 }

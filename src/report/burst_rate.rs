@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::config::Config;
+use crate::config::Sender;
 use crate::dataplane::wire::Ethernet;
 use crate::humanize;
 use crate::schedule::LinkKind;
@@ -16,18 +16,18 @@ pub(crate) struct BurstRate {
 
 impl BurstRate {
     /// For frames that have `headers` bytes between the Ethernet header and the cells' own framing.
-    pub fn of(config: &Config, headers: usize) -> Self {
-        let link = config.traffic.link.rate;
+    pub fn of(sender: Sender<'_>, headers: usize) -> Self {
+        let link = sender.link();
         if link.kind() == LinkKind::Packets {
             return Self {
-                frames_per_second: link.cells_per_second(),
+                frames_per_second: link.units_per_second(),
                 ethernet_bits_per_second: link.bits_per_second(),
             };
         }
-        let output = &config.output;
+        let output = &sender.port().output;
         let cells = (output.cells_per_frame as u64).min(link.whole_slots_in(output.frame_window) + 1) as usize;
         let bytes = Ethernet::LINE_BYTES + Ethernet::BYTES + headers + output.framing().bytes(cells);
-        let frames_per_second = link.cells_per_second() / cells as f64;
+        let frames_per_second = link.units_per_second() / cells as f64;
         Self { frames_per_second, ethernet_bits_per_second: frames_per_second * 8.0 * bytes as f64 }
     }
 }

@@ -1,20 +1,16 @@
 //! Results as CSV. Each column is a field of their JSON, so the two have the same names and units.
 
-use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::naming::{Named, reword};
-use crate::schedule::LinkKind;
+use super::JsonObject;
 
 /// `columns` has the paths of the fields, with spaces between them and a slash for each level.
-pub(super) fn write<T: Serialize>(kind: LinkKind, columns: &str, rows: &[T]) -> String {
-    let paths: Vec<_> = columns.split_whitespace().map(|path| reword(kind, path)).collect();
+pub(super) fn write(columns: &str, rows: impl IntoIterator<Item = JsonObject>) -> String {
     let mut table = csv::Writer::from_writer(Vec::new());
     // Writing into memory cannot fail.
-    let _ = table.write_record(paths.iter().map(|path| path.replace('/', "_")));
+    let _ = table.write_record(columns.split_whitespace().map(|path| path.replace('/', "_")));
     for row in rows {
-        let fields = json!(Named(Some(kind), row));
-        let _ = table.write_record(paths.iter().map(|path| field(fields.pointer(&format!("/{path}")))));
+        let _ = table.write_record(columns.split_whitespace().map(|path| field(row.get(path))));
     }
     String::from_utf8_lossy(&table.into_inner().unwrap_or_default()).into_owned()
 }
@@ -31,13 +27,21 @@ fn field(value: Option<&Value>) -> String {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+
     use super::*;
+    use crate::report::Unit;
 
     #[test]
     fn text_stays_text_and_numbers_stay_numbers() {
         let rows =
-            [json!({ "name": "=1+1", "cells_lost": -2, "delay": { "p50": 0.5 } }), json!({ "name": "a,\"cells\"" })];
+            [json!({ "name": "=1+1", "packets_lost": -2, "delay": { "p50": 0.5 } }), json!({ "name": "a,\"cells\"" })];
         let expected = "name,packets_lost,delay_p50\n'=1+1,-2,0.5\n\"a,\"\"cells\"\"\",,\n";
-        assert_eq!(write(LinkKind::Packets, "name cells_lost delay/p50", &rows), expected);
+        let rows = rows.map(|fields| {
+            let mut row = JsonObject::new(Unit::Packets);
+            row.flatten(fields);
+            row
+        });
+        assert_eq!(write("name packets_lost delay/p50", rows), expected);
     }
 }

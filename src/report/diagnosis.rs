@@ -1,20 +1,22 @@
 //! Why a run was not faithful: the cause that the measurements point to, and the remedy for it.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
+use super::{InWords, Unit, text};
 use crate::dataplane::pacer::{OnStall, Shortfall, Snapshot};
 use crate::humanize::{count, figure, time};
 use crate::os::host::HostDelays;
-use crate::schedule::{LinkKind, Span};
+use crate::schedule::Span;
 use crate::stats::ratio;
-use crate::warning::Warning;
+use crate::warning::{Topic, Warning};
 
 /// A sender that catches up at less than this share of the link's rate is too slow for the link.
 const FAST_ENOUGH: f64 = 0.97;
 /// A cause is named if it accounts for this share of the time that the pacer was held up.
 const MAIN_SHARE: f64 = 0.3;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::IntoStaticStr)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Cause {
     KernelRefused,
@@ -32,24 +34,50 @@ pub(crate) enum Cause {
 }
 
 /// What was measured over a stretch of a run that was not faithful.
-pub(crate) struct Diagnosis<'a> {
+#[derive(Clone, Debug)]
+pub(crate) struct Diagnosis {
+    /// The name of the port, where the diagnosis stands for a whole run.
+    pub port: Option<String>,
     pub shortfall: Shortfall,
-    pub stretch: &'a Snapshot,
+    pub stretch: Snapshot,
     pub delays: HostDelays,
     pub on_stall: OnStall,
-    pub link_kind: LinkKind,
-    pub link_cells_per_second: f64,
+
+    pub link_units_per_second: f64,
     /// Link time generated, over the time that took.
     pub generator_speed: f64,
     /// A key of the run's models that puts more cells in each burst, which is less work for the generator.
     pub burst_key: Option<&'static str>,
     /// Why the kernel last refused a frame.
     pub send_error: Option<String>,
-    /// What became of frames that it had accepted.
+    pub send_errno: i32,
+    /// What became of frames that the kernel had accepted.
     pub egress_fault: Option<Warning>,
 }
 
-impl Diagnosis<'_> {
+/// What went wrong, why, and what to do.
+impl InWords for Diagnosis {
+    fn in_words(&self, unit: Unit) -> String {
+        let port = self.port.as_ref().map(|name| format!("at port \"{name}\", ")).unwrap_or_default();
+        let symptom = self.symptom(unit);
+        match self.shortfall {
+            Shortfall::Failed => format!("{port}{symptom}: {}", self.send_error.as_deref().unwrap_or_default()),
+            Shortfall::Egress | Shortfall::Hung => format!("{port}{symptom}"),
+            _ => format!("{port}{symptom}, because {}", self.explanation(unit)),
+        }
+    }
+}
+
+impl Diagnosis {
+    /// Whether all that is wrong is that timing errors changed what a simulated queue loses.
+    pub fn is_only_changed_loss(&self) -> bool {
+        matches!(self.shortfall, Shortfall::LossChanged(_))
+    }
+
+    pub fn topic(&self) -> Topic {
+        Topic { code: <&str>::from(self.cause()).into(), errno: Some(self.send_errno) }
+    }
+
     pub fn cause(&self) -> Cause {
         let stalled = self.stalled_seconds();
         let explains_stalls = |seconds: f64| stalled > 0.0 && seconds >= MAIN_SHARE * stalled;
@@ -82,54 +110,46 @@ impl Diagnosis<'_> {
         }
     }
 
-    /// What went wrong, why, and what to do.
-    pub fn advice(&self) -> String {
-        let symptom = self.symptom();
+    fn symptom(&self, unit: Unit) -> String {
+        let units = unit.plural();
         match self.shortfall {
-            Shortfall::Failed => format!("{symptom}: {}", self.send_error.as_deref().unwrap_or_default()),
-            Shortfall::Egress | Shortfall::Hung => symptom,
-            _ => format!("{symptom}, because {}", self.explanation(self.cause())),
-        }
-    }
-
-    fn symptom(&self) -> String {
-        match self.shortfall {
-            Shortfall::Failed => "the kernel refused cells".into(),
-            Shortfall::Egress => self.egress_fault.as_ref().map(Warning::to_string).unwrap_or_default(),
+            Shortfall::Failed => format!("the kernel refused {units}"),
+            Shortfall::Egress => self.egress_fault.as_ref().map(|fault| fault.in_words(unit)).unwrap_or_default(),
             Shortfall::Hung => "the sender has made no progress for seconds: start it again".into(),
             Shortfall::Unscheduled => "the run did not keep up with its schedule".into(),
-            Shortfall::Skipped => "cells were skipped for being too late".into(),
+            Shortfall::Skipped => format!("{units} were skipped for being too late"),
             Shortfall::Slipped(share) => {
                 format!(
                     "the sender was held up for {}% of the time, which is more than max_slip allows",
                     figure(share * 100.0)
                 )
             }
-            Shortfall::Late => "over 1% of cells were later than max_lateness".into(),
+            Shortfall::Late => format!("over 1% of {units} were later than max_lateness"),
             Shortfall::LossChanged(queue) => format!(
-                "a simulated queue of {} would lose {} of the cells as they were sent, but {} as they were planned",
-                queue.device.buffer_in_words(),
+                "a simulated queue of {} would lose {} of the {units} as they were sent, but {} as they were planned",
+                text::buffer(queue.device, unit),
                 figure(queue.loss_as_sent),
                 figure(queue.loss_scheduled)
             ),
         }
     }
 
-    fn explanation(&self, cause: Cause) -> String {
+    fn explanation(&self, unit: Unit) -> String {
+        let units = unit.plural();
         let stalled = time(self.stalled_seconds());
         // The other policies turn a stall that a slip would have absorbed into skipped cells or a burst.
         let or_slip = if self.on_stall == OnStall::Slip { "" } else { ", or use --on-stall slip" };
-        match cause {
+        match self.cause() {
             Cause::KernelRefused | Cause::SendingHost => String::new(),
             Cause::GeneratorTooSlow => {
                 let or_raise = self.burst_key.map(|key| format!(", or raise {key}")).unwrap_or_default();
                 format!("the generator fell behind the link: lower the link rate or the load{or_raise}")
             }
             Cause::SenderTooSlow => format!(
-                "this host sends only {} cells a second, and a burst at link rate needs {}: {}, keep segmentation on, or lower the link rate",
+                "this host sends only {} {units} a second, and a burst at link rate needs {}: {}, keep segmentation on, or lower the link rate",
                 count(self.top_rate().unwrap_or_default() as u64),
-                count(self.link_cells_per_second.round() as u64),
-                if self.link_kind == LinkKind::Cells { "put more cells in a frame" } else { "use larger sizes" }
+                count(self.link_units_per_second.round() as u64),
+                if unit == Unit::Cells { "put more cells in a frame" } else { "use larger sizes" }
             ),
             Cause::CpuQuota => format!(
                 "a CPU quota stopped the sender for {stalled}: raise CPUQuota= under systemd, or --cpus of a container"
@@ -147,7 +167,7 @@ impl Diagnosis<'_> {
                  heavy interrupts or a busy hypervisor, and run it again{or_slip}"
             ),
             Cause::Jitter => format!(
-                "this host's timing is too coarse for that, with 1% of cells over {} late: lower the link rate, or use \
+                "this host's timing is too coarse for that, with 1% of {units} over {} late: lower the link rate, or use \
                  a quieter host",
                 time(self.stretch.lateness.percentiles(1e9).map_or(0.0, |lateness| lateness.p99))
             ),
@@ -171,8 +191,28 @@ impl Diagnosis<'_> {
 
     /// The cells a second that the sender reached when it was behind, if that is too few for the link.
     fn top_rate(&self) -> Option<f64> {
-        let rate = ratio(self.stretch.cells_catching_up as f64, self.stretch.time_catching_up.as_seconds());
-        (self.stretch.time_catching_up > Span::ZERO && rate < FAST_ENOUGH * self.link_cells_per_second).then_some(rate)
+        let rate = ratio(self.stretch.sent_catching_up as f64, self.stretch.time_catching_up.as_seconds());
+        (self.stretch.time_catching_up > Span::ZERO && rate < FAST_ENOUGH * self.link_units_per_second).then_some(rate)
+    }
+}
+
+#[cfg(test)]
+impl Diagnosis {
+    /// On a link of a million cells a second, with nothing else amiss.
+    pub fn of_shortfall(shortfall: Shortfall) -> Self {
+        Self {
+            port: None,
+            shortfall,
+            stretch: Snapshot::default(),
+            delays: HostDelays::default(),
+            on_stall: OnStall::Slip,
+            link_units_per_second: 1e6,
+            generator_speed: 9.0,
+            burst_key: None,
+            send_error: None,
+            send_errno: 0,
+            egress_fault: None,
+        }
     }
 }
 
@@ -181,24 +221,11 @@ mod tests {
     use super::*;
     use crate::dataplane::pacer::QueueLoss;
     use crate::queueing::Device;
-    use crate::schedule::{LinkKind, Span};
 
     fn diagnose(shortfall: Shortfall, stretch: &Snapshot, [waited, throttled, stolen]: [f64; 3]) -> (Cause, String) {
         let delays = HostDelays { waited_seconds: waited, throttled_seconds: throttled, stolen_seconds: stolen };
-        let on_stall = OnStall::Slip;
-        let diagnosis = Diagnosis {
-            shortfall,
-            stretch,
-            delays,
-            on_stall,
-            link_kind: LinkKind::Cells,
-            link_cells_per_second: 1e6,
-            generator_speed: 9.0,
-            burst_key: None,
-            send_error: None,
-            egress_fault: None,
-        };
-        (diagnosis.cause(), diagnosis.advice())
+        let diagnosis = Diagnosis { stretch: stretch.clone(), delays, ..Diagnosis::of_shortfall(shortfall) };
+        (diagnosis.cause(), diagnosis.in_words(Unit::Cells))
     }
 
     #[test]
@@ -225,7 +252,7 @@ mod tests {
         assert_eq!(diagnose(loss(0.0), &few_slips, busy).0, Cause::OtherProcess);
         assert_eq!(diagnose(loss(0.05), &few_slips, busy).0, Cause::Jitter);
 
-        let slow = Snapshot { cells_catching_up: 40_000, time_catching_up: Span::millis(100), ..few_slips.clone() };
+        let slow = Snapshot { sent_catching_up: 40_000, time_catching_up: Span::millis(100), ..few_slips.clone() };
         let (cause, advice) = diagnose(loss(0.0), &slow, busy);
         assert!(cause == Cause::SenderTooSlow && advice.contains("only 400,000 cells a second"), "{advice}");
 

@@ -2,8 +2,7 @@
 
 use serde::Serialize;
 
-use super::naming::{reword, warning_in_words};
-use super::text;
+use super::{Conclusion, InWords, JsonObject, Outcome, Report, ToJson, Unit, text};
 use crate::config::StreamConfig;
 use crate::config::setting::values::Link;
 use crate::files::input::Reading;
@@ -33,16 +32,39 @@ pub(crate) struct FitResult {
     pub queues: [IdealQueue; 3],
     pub original: Likeness,
     pub synthetic: Likeness,
-    #[serde(flatten)]
+    #[serde(skip)]
     pub warnings: Warnings,
 }
 
 /// A figure's name, and its value for the original and for the synthetic traffic.
 type Row = (String, [Option<f64>; 2]);
 
-impl FitResult {
-    /// The table is in comments, so the whole is a config.
-    pub fn text(&self) -> String {
+impl ToJson for FitResult {
+    fn write_json(&self, out: &mut JsonObject) {
+        out.flatten(self);
+        out.set_warnings(self.warnings.iter());
+    }
+}
+
+/// All text but the settings is in comments, so the whole is a config.
+impl Report for FitResult {
+    fn unit(&self) -> Unit {
+        self.config.link.rate.kind().into()
+    }
+
+    fn conclusion(&self) -> Conclusion {
+        let [stream] = &self.config.stream;
+        let hurst = stream.model.hurst().map(|hurst| format!(" and H {}", humanize::figure(hurst))).unwrap_or_default();
+        let caution = if self.warnings.list.is_empty() { "" } else { ". Read the warnings before you use it" };
+        let load = humanize::figure(stream.model.load());
+        Outcome::Measured.because(format!("this config, with load {load}{hurst}, was fitted to the file{caution}"))
+    }
+
+    fn first_line(&self) -> String {
+        text::comments(&text::row("result", self.conclusion())) + "\n"
+    }
+
+    fn details(&self) -> String {
         let mut lines = vec![
             format!("Read as {}.", self.how_read),
             format!(
@@ -63,21 +85,13 @@ impl FitResult {
         if self.original.hurst.is_none() {
             lines.push("So the config has Whittle's estimate.".into());
         }
-        lines.extend(
-            self.warnings
-                .iter()
-                .map(|warning| format!("Warning: {}.", warning_in_words(self.config.link.rate.kind(), warning))),
-        );
+        lines.extend(self.warnings.iter().map(|warning| format!("Warning: {}.", warning.in_words(self.unit()))));
 
-        let mut page = config::to_toml(&self.config) + "\n";
-        for line in lines {
-            // A column's name must not end the comment.
-            page += format!("# {}", line.replace(char::is_control, " ")).trim_end();
-            page.push('\n');
-        }
-        page
+        config::to_toml(&self.config) + "\n" + &text::comments(&lines.join("\n"))
     }
+}
 
+impl FitResult {
     fn rows(&self) -> Vec<Row> {
         let row = |name: &str, figure: &dyn Fn(&Likeness) -> Option<f64>| {
             (name.to_owned(), [figure(&self.original), figure(&self.synthetic)])
@@ -92,7 +106,7 @@ impl FitResult {
             FIT_SCALES.into_iter().enumerate().filter(|&(scale, _)| self.original.scales[scale].is_some())
         {
             let at_scale = |name: &str, figure: fn(AtScale) -> Option<f64>| {
-                let label = reword(self.config.link.rate.kind(), &format!("cells in {}: {name}", self.time(steps)));
+                let label = format!("{} in {}: {name}", self.unit().plural(), self.time(steps));
                 row(&label, &|it| figure(it.scales[scale]?))
             };
             rows.extend([

@@ -1,64 +1,61 @@
-//! `--max-loss`: whether a run has shown that the path stays within a loss target.
+//! `--max-loss`: whether what a receiver counted shows that the path stays within a loss target.
 
-use super::{RunSummary, VoidReason};
+use super::void::VoidReason;
+use super::{Conclusion, InWords, Outcome, Unit};
 use crate::dataplane::meter::RxSummary;
-use crate::humanize::{count, figure};
+use crate::humanize::{figure, percent};
 use crate::stats::ratio;
 use crate::warning::{ValidityIssue, Warning};
 
-/// Why it has not.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub(crate) enum NotPassed {
-    #[error(
-        "{} of {} cells were lost, misrouted, tagged or duplicated: a ratio of {}, which is above --max-loss",
-        count(*.cells), count(*.sent), figure(ratio(*.cells as f64, *.sent as f64))
-    )]
-    TooMuchLoss { cells: u64, sent: u64 },
+#[derive(Clone, Debug)]
+pub(super) enum LossCheck {
+    WithinTarget,
+    /// This share was lost, misrouted, tagged or duplicated.
+    TooMuchLoss(f64),
     /// No traffic is known to have crossed the device whole.
-    #[error("the path did not pass --max-loss: {0}")]
     NotShown(VoidReason),
     /// This host spoilt the run, so the device may be good or bad.
-    #[error("--max-loss cannot be judged: {0}")]
     Void(VoidReason),
 }
 
-impl NotPassed {
-    /// For a run that has a receiver.
-    pub fn of_run(run: &RunSummary, max_loss: f64) -> Option<Self> {
-        let Some(received) = run.received.as_ref().filter(|_| run.traffic.cells_sent > 0) else {
-            return Some(Self::NotShown(VoidReason::NoCells));
-        };
-        // No error of timing loses every cell.
-        let is_dead = received.figures.cells_received == 0 && !run.sending_host_lost_cells();
-        match run.advice.clone().filter(|_| !is_dead) {
-            Some(advice) => Some(Self::Void(VoidReason::NotFaithful(advice))),
-            None => Self::of(received, &run.warnings.list, max_loss),
-        }
-    }
-
-    pub fn of_receiver(report: &RxSummary, max_loss: f64) -> Option<Self> {
-        Self::of(report, &[], max_loss)
-    }
-
-    fn of(report: &RxSummary, of_sender: &[Warning], max_loss: f64) -> Option<Self> {
-        let warnings = || report.warnings.iter().chain(of_sender);
-        if let Some(reason) =
-            VoidReason::among(warnings().filter(|warning| warning.doubt() == Some(ValidityIssue::HostLostCells)))
-        {
-            return Some(Self::Void(reason));
-        }
-        let all = &report.figures;
-        let cells = all.cells_mishandled();
-        let sent = all.cells_received.saturating_add(all.cells_lost).saturating_add(all.cells_unknown);
-        let is_too_many = |cells: u64| ratio(cells as f64, sent as f64) > max_loss;
-        if warnings().any(Warning::is_nothing_arrived) {
-            Some(Self::NotShown(VoidReason::DeadPath))
-        } else if is_too_many(cells) {
-            Some(Self::TooMuchLoss { cells, sent })
+impl LossCheck {
+    pub fn of(received: &RxSummary, of_sender: &[Warning], max_loss: f64) -> Self {
+        let warnings = || received.warnings.iter().chain(of_sender);
+        let of_host = warnings().filter(|warning| warning.validity_issue() == Some(ValidityIssue::HostFault));
+        let all = &received.figures;
+        let sent = all.received.saturating_add(all.lost).saturating_add(all.unknown);
+        let share = |count: u64| ratio(count as f64, sent as f64);
+        if let Some(reason) = VoidReason::among(of_host) {
+            Self::Void(reason)
+        } else if warnings().any(Warning::is_nothing_arrived) {
+            Self::NotShown(VoidReason::DeadPath)
+        } else if share(all.mishandled()) > max_loss {
+            Self::TooMuchLoss(share(all.mishandled()))
         } else if let Some(reason) = VoidReason::among(warnings()) {
-            Some(Self::NotShown(reason))
+            Self::NotShown(reason)
+        } else if share(all.mishandled().saturating_add(all.unknown)) > max_loss {
+            Self::Void(VoidReason::Interrupted)
         } else {
-            is_too_many(cells.saturating_add(all.cells_unknown)).then_some(Self::Void(VoidReason::Interrupted))
+            Self::WithinTarget
         }
     }
+
+    /// `figures` says in words what was counted.
+    pub fn conclusion(&self, unit: Unit, max_loss: f64, figures: &str) -> Conclusion {
+        let target = percent(max_loss);
+        match self {
+            Self::WithinTarget => Outcome::Passed.because(format!("{figures}, which is within --max-loss {target}")),
+            Self::TooMuchLoss(share) => Outcome::Failed.because(format!(
+                "{figures}. A ratio of {} was lost, misrouted, tagged or duplicated, which is above --max-loss {target}",
+                figure(*share)
+            )),
+            Self::NotShown(reason) => Outcome::Failed
+                .because(format!("the path did not pass --max-loss, because {}. Counted: {figures}", reason.in_words(unit))),
+            Self::Void(reason) => void_conclusion(reason, unit, figures),
+        }
+    }
+}
+
+pub(super) fn void_conclusion(reason: &VoidReason, unit: Unit, figures: &str) -> Conclusion {
+    Outcome::Void.because(format!("{}. Do NOT believe its figures: {figures}", reason.in_words(unit)))
 }

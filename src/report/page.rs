@@ -2,9 +2,9 @@
 
 use html_escape::{encode_double_quoted_attribute, encode_text};
 
-use super::naming::warning_in_words;
 use super::plot::{Chart, Colour};
-use crate::schedule::LinkKind;
+use super::{Conclusion, InWords, Outcome, Unit};
+
 use crate::warning::Warning;
 
 /// What a browser may do with a page: style it, and fetch it again.
@@ -15,30 +15,35 @@ pub(crate) struct Page {
     body: String,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Tone {
-    Good,
-    Warning,
-    Bad,
-}
-
 impl Page {
-    pub fn new(title: &str, subtitle: &str) -> Self {
+    /// Every page opens with a banner, and only the conclusion sets that banner's colour.
+    pub fn new(title: &str, subtitle: &str, conclusion: &Conclusion) -> Self {
         let title = encode_text(title).into_owned();
-        Self { body: format!("<header><h1>{title}</h1><p>{}</p></header>", encode_text(subtitle)), title }
+        let Conclusion { outcome, sentence } = conclusion;
+        let colour = match outcome {
+            Outcome::Passed => "Good",
+            Outcome::Failed => "Bad",
+            Outcome::Void => "Void",
+            Outcome::Measured => "Neutral",
+        };
+        let body = format!(
+            "<header><h1>{title}</h1><p>{}</p></header><p class=\"notice {colour}\" data-outcome=\"{}\"><b>{}:</b> {}.</p>",
+            encode_text(subtitle),
+            <&str>::from(outcome),
+            outcome.lead(),
+            encode_text(sentence)
+        );
+        Self { title, body }
     }
 
-    pub fn notice(&mut self, tone: Tone, lead: &str, text: &str) {
-        self.body += &format!("<p class=\"notice {tone:?}\"><b>{}</b> {}</p>", encode_text(lead), encode_text(text));
+    /// Something that qualifies the result.
+    pub fn notice(&mut self, lead: &str, text: &str) {
+        self.body += &format!("<p class=\"notice Warning\"><b>{}</b> {}</p>", encode_text(lead), encode_text(text));
     }
 
-    pub fn warnings<'a>(
-        &mut self,
-        kind: impl Into<Option<LinkKind>> + Copy,
-        warnings: impl Iterator<Item = &'a Warning>,
-    ) {
+    pub fn warnings<'a>(&mut self, unit: Unit, warnings: impl Iterator<Item = &'a Warning>) {
         for warning in warnings {
-            self.notice(Tone::Warning, "Warning:", &warning_in_words(kind, warning));
+            self.notice("Warning:", &warning.in_words(unit));
         }
     }
 

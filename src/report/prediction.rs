@@ -1,36 +1,29 @@
 //! Predictions in words, and as a page of curves.
 
-use super::naming::reword;
-use super::page::Tone;
 use super::plot::{Axis, Chart, PALETTE, Series, Style};
 use super::text::row;
-use super::{Page, text};
+use super::{Page, Unit, text};
 use crate::humanize;
 use crate::humanize::{count, figure};
 use crate::queueing::{Delay, Device, Loss, Prediction};
-use crate::schedule::LinkKind;
 
 /// One case of a prediction. Only a single queue has a load and a device.
-#[derive(Clone, Debug, serde::Serialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Predicted {
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub load: Option<f64>,
-    #[serde(flatten)]
     pub device: Option<Device>,
-    #[serde(flatten)]
     pub prediction: Prediction,
     /// Poisson traffic of the same load.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub poisson: Option<Prediction>,
 }
 
 const COLUMNS: usize = 7;
 
 impl Predicted {
-    pub fn text(cases: &[Self], kind: LinkKind) -> String {
+    pub(super) fn text(cases: &[Self], unit: Unit) -> String {
         let first = &cases[0].prediction;
         if let ([case], 1) = (cases, first.hops.len()) {
-            let Loss { cells_offered, cells_lost, .. } = first.loss;
+            let Loss { offered, lost, .. } = first.loss;
             let queue = case.device.zip(case.load).map(|(device, load)| {
                 row(
                     "queue",
@@ -46,9 +39,9 @@ impl Predicted {
                 format!("mean {}, {}", humanize::time(delay.mean), text::percentiles(Some(delay.percentiles)))
             };
             return queue.unwrap_or_default()
-                + &row(reword(kind, "cells"), format!("{} offered, {} lost", count(cells_offered), count(cells_lost)))
+                + &row(unit.plural(), format!("{} offered, {} lost", count(offered), count(lost)))
                 + &row("loss ratio", text::loss(&first.loss))
-                + &row("delay", first.delay_seconds.map_or_else(|| reword(kind, "no cells"), delay));
+                + &row("delay", first.delay_seconds.map_or_else(|| "none".into(), delay));
         }
         let (head, rows) = Self::table(cases);
         let rows = [vec![head.map(String::from)], rows].concat();
@@ -60,11 +53,8 @@ impl Predicted {
         rows.iter().map(|row| line(row).trim_end().to_owned() + "\n").collect()
     }
 
-    pub fn page(cases: &[Self], kind: LinkKind, subtitle: &str, warnings: &[String]) -> Page {
-        let mut page = Page::new("Predicted loss and delay", subtitle);
-        for warning in warnings {
-            page.notice(Tone::Warning, "Warning:", warning);
-        }
+    /// Adds the curves and the table.
+    pub(super) fn add_to(page: &mut Page, cases: &[Self], unit: Unit) {
         let first = &cases[0];
         let mut charts = Vec::new();
         let tails: Vec<_> = if first.device.is_some() {
@@ -73,7 +63,7 @@ impl Predicted {
             let in_bytes = first.device.is_some_and(|device| device.buffer_in_bytes);
             charts.push(Self::losses(
                 cases,
-                &reword(kind, if in_bytes { "buffer in bytes" } else { "buffer in cells" }),
+                &format!("buffer in {}", if in_bytes { "bytes" } else { unit.plural() }),
                 Axis::LOG,
                 |case| buffer(case).log10(),
                 |case| format!("load {}", figure(load(case))),
@@ -101,7 +91,7 @@ impl Predicted {
             ]
         });
         charts.push(Chart {
-            title: reword(kind, "Share of cells that wait longer"),
+            title: format!("Share of {} that wait longer", unit.plural()),
             x: Axis::LOG_SECONDS,
             y: Axis::LOG,
             series: series.collect(),
@@ -114,7 +104,6 @@ impl Predicted {
         page.charts(charts);
         let (head, rows) = Self::table(cases);
         page.table(head, rows);
-        page
     }
 
     /// A curve for each `name`.
@@ -182,7 +171,7 @@ impl Predicted {
         let row = |name: &str, loss: &Loss, delay, counted: bool| {
             let [mean, p99, max] = times(delay);
             let cells = |cells| if counted { count(cells) } else { String::new() };
-            [name.into(), cells(loss.cells_offered), cells(loss.cells_lost), text::loss(loss), mean, p99, max]
+            [name.into(), cells(loss.offered), cells(loss.lost), text::loss(loss), mean, p99, max]
         };
         let whole = &cases[0].prediction;
         let mut rows: Vec<_> =
@@ -196,5 +185,5 @@ impl Predicted {
 }
 
 fn buffer_text(device: Device) -> String {
-    if device.buffer_in_bytes { device.buffer_in_words() } else { count(device.buffer) }
+    if device.buffer_in_bytes { format!("{} bytes", count(device.buffer)) } else { count(device.buffer) }
 }

@@ -1,9 +1,9 @@
 //! What a probe found, and its JSON.
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
-use super::{Trial, VoidReason};
-use crate::humanize::{bit_rate, figure, time};
+use super::{EarlyEnd, InWords, JsonObject, ToJson, Trial, Unit, VoidReason};
+use crate::humanize::{bit_rate, percent, time};
 use crate::queueing::Device;
 use crate::schedule::{LinkKind, LinkRate};
 use crate::warning::Warnings;
@@ -13,11 +13,12 @@ const POLICER_SHARE: f64 = 0.05;
 
 #[derive(Clone, Debug)]
 pub(crate) struct ProbeResult {
+    pub(super) unit: Unit,
     /// The bytes of a frame or a cell.
     pub size: u16,
     pub(super) found: Result<Bottleneck, Inconclusive>,
-    pub(super) trials: Vec<ProbeTrial>,
-    pub(super) warnings: Warnings,
+    pub(super) trials: Vec<Trial>,
+    pub warnings: Warnings,
 }
 
 #[derive(Clone, Debug)]
@@ -54,83 +55,113 @@ pub(crate) enum Limit {
     Frames,
 }
 
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct ProbeTrial {
-    pub purpose: Purpose,
-    pub size: u16,
-    #[serde(flatten)]
-    pub trial: Trial,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "lowercase")]
-pub(crate) enum Purpose {
-    Scout,
-    Rate,
-    Check,
-    Buffer,
-    #[strum(to_string = "other size")]
-    OtherSize,
-}
-
-/// Rates are line rates, in bits a second, and times are in seconds.
-#[derive(Clone, Debug, PartialEq, thiserror::Error, strum::IntoStaticStr)]
+/// Rates are line rates, in bits a second, and times are in seconds. A variant's name is its `reason_code`.
+#[derive(Clone, Debug, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub(crate) enum Inconclusive {
-    #[error(
-        "there is no bottleneck: nothing was lost at {}. Raise --link, or if the way out is as fast as the way in, \
-         overload it from a second [[port]]", bit_rate(*.reached)
-    )]
-    NoBottleneck { reached: f64 },
-    #[error(
-        "this host is the bottleneck: it sent only {} of the {} that was asked for, and the device carried that. Use \
-         larger frames, or a faster host", bit_rate(*.reached), bit_rate(*.asked)
-    )]
-    HostTooSlow { reached: f64, asked: f64 },
-    #[error(
-        "this host is the bottleneck{}: a trial was void, because {fault}",
-        reached.map(|rate| format!(" above {}, which the device carried", bit_rate(rate))).unwrap_or_default()
-    )]
-    HostLosesCells { reached: Option<f64>, fault: VoidReason },
-    #[error(
-        "a queue was still filling after {} of overload, when cells waited {}: raise --link, so that it fills sooner",
-        time(*.seconds), time(*.wait)
-    )]
-    NeverFull { wait: f64, seconds: f64 },
-    #[error(
-        "{}% of the cells were lost, which is too little for an overload: the path loses cells at random, or its \
-         bottleneck is about as fast as the link. Raise --link, or send from a second [[port]] too",
-        figure(100.0 * .loss_ratio)
-    )]
-    LittleLoss { loss_ratio: f64 },
-    #[error(
-        "{}% of the cells were lost even below the rate that got through, so the loss is not that of one bottleneck: \
-         look for a bad cable, a filter, or other traffic", figure(100.0 * .loss_ratio)
-    )]
-    LossAtAnyRate { loss_ratio: f64 },
-    #[error("the device's {0} varied too much between measurements: stop other traffic and other work, and try again")]
+    NoBottleneck {
+        reached: f64,
+    },
+    HostTooSlow {
+        reached: f64,
+        asked: f64,
+    },
+    #[strum(serialize = "host_loses_cells")]
+    HostFault {
+        reached: Option<f64>,
+        fault: VoidReason,
+    },
+    NeverFull {
+        wait: f64,
+        seconds: f64,
+    },
+    LittleLoss {
+        loss_ratio: f64,
+    },
+    LossAtAnyRate {
+        loss_ratio: f64,
+    },
+    /// With the name of the figure that varied.
     Unsteady(&'static str),
-    #[error(
-        "cells waited {}, and the buffer that was measured drains in {}, so the device is not one queue",
-        time(*.wait), time(*.drain)
-    )]
-    DelayDisagrees { wait: f64, drain: f64 },
-    #[error("too few cells got through between this host's stalls to measure a rate: use a quieter host")]
+    DelayDisagrees {
+        wait: f64,
+        drain: f64,
+    },
     TooFewFrames,
-    #[error("the device cannot be measured, because {0}")]
     BadPath(VoidReason),
-    #[error("it was interrupted")]
     Interrupted,
 }
 
+impl InWords for Inconclusive {
+    fn in_words(&self, unit: Unit) -> String {
+        let units = unit.plural();
+        match self {
+            Self::NoBottleneck { reached } => format!(
+                "there is no bottleneck: nothing was lost at {}. Raise --link, or if the egress port is as fast as the \
+                 ingress port, overload it from a second [[port]]",
+                bit_rate(*reached)
+            ),
+            Self::HostTooSlow { reached, asked } => format!(
+                "this host is the bottleneck: it sent only {} of the {} that was asked for, and the device carried that. \
+                 Use larger frames, or a faster host",
+                bit_rate(*reached),
+                bit_rate(*asked)
+            ),
+            Self::HostFault { reached, fault } => format!(
+                "this host is the bottleneck{}: a trial was void, because {}",
+                reached.map(|rate| format!(" above {}, which the device carried", bit_rate(rate))).unwrap_or_default(),
+                fault.in_words(unit)
+            ),
+            Self::NeverFull { wait, seconds } => format!(
+                "a queue was still filling after {} of overload, when {units} waited {}: raise --link, so that it fills \
+                 sooner",
+                time(*seconds),
+                time(*wait)
+            ),
+            Self::LittleLoss { loss_ratio } => format!(
+                "{} of the {units} were lost, which is too little for an overload: the path loses {units} at random, or \
+                 its bottleneck is about as fast as the link. Raise --link, or send from a second [[port]] too",
+                percent(*loss_ratio)
+            ),
+            Self::LossAtAnyRate { loss_ratio } => format!(
+                "{} of the {units} were lost even below the rate that got through, so the loss is not that of one \
+                 bottleneck: look for a bad cable, a filter, or other traffic",
+                percent(*loss_ratio)
+            ),
+            Self::Unsteady(figure) => format!(
+                "the device's {figure} varied too much between measurements: stop other traffic and other work, and try \
+                 again"
+            ),
+            Self::DelayDisagrees { wait, drain } => format!(
+                "{units} waited {}, and the buffer that was measured drains in {}, so the device is not one queue",
+                time(*wait),
+                time(*drain)
+            ),
+            Self::TooFewFrames => {
+                format!("too few {units} got through between this host's stalls to measure a rate: use a quieter host")
+            }
+            Self::BadPath(reason) => EarlyEnd::BadPath(reason.clone()).in_words(unit),
+            Self::Interrupted => EarlyEnd::Interrupted.in_words(unit),
+        }
+    }
+}
+
+impl From<EarlyEnd> for Inconclusive {
+    fn from(end: EarlyEnd) -> Self {
+        match end {
+            EarlyEnd::Interrupted => Self::Interrupted,
+            EarlyEnd::BadPath(reason) => Self::BadPath(reason),
+        }
+    }
+}
+
 impl ProbeResult {
-    pub fn new(size: u16, found: Result<Bottleneck, Inconclusive>, trials: Vec<ProbeTrial>) -> Self {
-        // A long overload of a slow device loses every cell for a while, as it is meant to.
-        let of_trials = trials.iter().flat_map(|made| made.trial.warnings.iter()).filter(|it| it.code() != "outage");
+    pub fn new(unit: Unit, size: u16, found: Result<Bottleneck, Inconclusive>, trials: Vec<Trial>) -> Self {
+        // A long overload of a slow device loses everything for a while, as it is meant to.
+        let of_trials = trials.iter().flat_map(|trial| trial.warnings.iter()).filter(|warning| !warning.is_outage());
         let mut warnings = Warnings::default();
         warnings.add_new(of_trials);
-        Self { size, found, trials, warnings }
+        Self { unit, size, found, trials, warnings }
     }
 
     pub fn bottleneck(&self) -> Option<&Bottleneck> {
@@ -143,13 +174,17 @@ impl ProbeResult {
 }
 
 impl Inconclusive {
-    /// Whether no other test of this path can say anything either.
-    pub fn ends_all_tests(&self) -> bool {
-        matches!(self, Self::BadPath(_) | Self::Interrupted)
+    /// `Some` if no other test of this path can say anything either.
+    pub fn early_end(&self) -> Option<EarlyEnd> {
+        match self {
+            Self::BadPath(reason) => Some(EarlyEnd::BadPath(reason.clone())),
+            Self::Interrupted => Some(EarlyEnd::Interrupted),
+            _ => None,
+        }
     }
 
     pub fn host_fault(self) -> Option<VoidReason> {
-        if let Self::HostLosesCells { fault, .. } = self { Some(fault) } else { None }
+        if let Self::HostFault { fault, .. } = self { Some(fault) } else { None }
     }
 }
 
@@ -193,7 +228,7 @@ impl Bottleneck {
         let buffer_in_bytes = self.buffer_limit == Some(Limit::Bytes);
         let cells = self.buffer.estimate.max(1.0);
         Device {
-            service: (self.rate.estimate / self.link.cells_per_second())
+            service: (self.rate.estimate / self.link.units_per_second())
                 .clamp(Device::LEAST_SERVICE, self.most_service),
             buffer: (if buffer_in_bytes { cells * self.size() } else { cells }.round() as u64).min(Device::MAX_BUFFER),
             buffer_in_bytes,
@@ -248,56 +283,36 @@ impl Bottleneck {
 }
 
 /// Every figure is `null` unless it is conclusive.
-impl Serialize for ProbeResult {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        #[derive(Serialize)]
-        struct Fields<'a> {
-            conclusive: bool,
-            reason: Option<String>,
-            reason_code: Option<&'static str>,
-            size: u16,
-            kind: Option<&'static str>,
-            service_limit: Option<Limit>,
-            buffer_limit: Option<Limit>,
-            #[serde(flatten)]
-            with_intervals: serde_json::Map<String, serde_json::Value>,
-            service_line_bits_per_second: Option<f64>,
-            service_frames_per_second: Option<f64>,
-            queued_frames: Option<f64>,
-            delay_when_full_seconds: Option<f64>,
-            device_config: Option<String>,
-            trials: &'a [ProbeTrial],
-            #[serde(flatten)]
-            warnings: &'a Warnings,
-        }
-        let found = self.bottleneck();
-        let mut with_intervals = serde_json::Map::new();
-        for (name, measured) in [
-            ("service_bits_per_second", found.map(Bottleneck::bits_per_second)),
-            ("buffer_bytes", found.map(Bottleneck::buffer_bytes)),
-            ("buffer_frames", found.map(Bottleneck::buffer_frames)),
+impl ToJson for ProbeResult {
+    fn write_json(&self, out: &mut JsonObject) {
+        let Self { unit: _, size, found, trials, warnings } = self;
+        let reason = found.as_ref().err();
+        let found = found.as_ref().ok();
+        out.set("conclusive", found.is_some());
+        out.set_words("reason", reason);
+        out.set("reason_code", reason.map(<&str>::from));
+        out.set("size", size);
+        out.set("kind", found.map(Bottleneck::kind));
+        out.set("service_limit", found.and_then(|found| found.service_limit));
+        out.set("buffer_limit", found.and_then(|found| found.buffer_limit));
+        for ([name, low, high], measured) in [
+            (
+                ["service_bits_per_second", "service_bits_per_second_low", "service_bits_per_second_high"],
+                found.map(Bottleneck::bits_per_second),
+            ),
+            (["buffer_bytes", "buffer_bytes_low", "buffer_bytes_high"], found.map(Bottleneck::buffer_bytes)),
+            (["buffer_frames", "buffer_frames_low", "buffer_frames_high"], found.map(Bottleneck::buffer_frames)),
         ] {
-            with_intervals.insert(name.into(), measured.map(|it| it.estimate as u64).into());
-            with_intervals.insert(format!("{name}_low"), measured.map(|it| it.low as u64).into());
-            with_intervals.insert(format!("{name}_high"), measured.map(|it| it.high as u64).into());
+            out.set(name, measured.map(|it| it.estimate as u64));
+            out.set(low, measured.map(|it| it.low as u64));
+            out.set(high, measured.map(|it| it.high as u64));
         }
-        let fields = Fields {
-            conclusive: found.is_some(),
-            reason: self.reason().map(ToString::to_string),
-            reason_code: self.reason().map(Into::into),
-            size: self.size,
-            kind: found.map(Bottleneck::kind),
-            service_limit: found.and_then(|found| found.service_limit),
-            buffer_limit: found.and_then(|found| found.buffer_limit),
-            with_intervals,
-            service_line_bits_per_second: found.map(Bottleneck::line_bits_per_second),
-            service_frames_per_second: found.map(|found| found.rate.estimate / found.cells_per_frame as f64),
-            queued_frames: found.map(Bottleneck::queued_frames),
-            delay_when_full_seconds: found.map(|found| found.wait_when_full),
-            device_config: found.map(Bottleneck::config),
-            trials: &self.trials,
-            warnings: &self.warnings,
-        };
-        fields.serialize(serializer)
+        out.set("service_line_bits_per_second", found.map(Bottleneck::line_bits_per_second));
+        out.set("service_frames_per_second", found.map(|found| found.rate.estimate / found.cells_per_frame as f64));
+        out.set("queued_frames", found.map(Bottleneck::queued_frames));
+        out.set("delay_when_full_seconds", found.map(|found| found.wait_when_full));
+        out.set("device_config", found.map(Bottleneck::config));
+        out.set_list("trials", trials);
+        out.set_warnings(warnings.iter());
     }
 }

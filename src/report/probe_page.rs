@@ -1,36 +1,52 @@
 //! What a probe found, as text, a page and CSV.
 
-use super::naming::{reword, warning_in_words};
 use super::plot::{Axis, BLUE, Chart, Series, Style};
-use super::probe::{Bottleneck, Limit, Measured, ProbeResult, ProbeTrial, Purpose};
-use super::text::row;
+use super::probe::{Bottleneck, Limit, Measured, ProbeResult};
+use super::text::{self, comments, row};
 use super::trial_charts::{self, Curve};
-use super::{Page, Provenance, Tone, csv_table};
+use super::{Conclusion, InWords, Outcome, Page, Provenance, Purpose, Report, Trial, Unit, csv_table};
 use crate::humanize::{self, bit_rate, count};
 use crate::schedule::LinkKind;
 
-impl ProbeTrial {
-    pub fn line(&self) -> String {
-        let void = self.trial.reason.as_ref().map(|reason| format!(": void, because {reason}")).unwrap_or_default();
-        format!("{}, {}, {}{void}", self.purpose, humanize::time(self.trial.seconds), self.trial.counts_in_words())
+/// The findings are comments, so the whole text can be added to a config.
+impl Report for ProbeResult {
+    fn unit(&self) -> Unit {
+        self.unit
+    }
+
+    fn conclusion(&self) -> Conclusion {
+        match &self.found {
+            Ok(found) => Outcome::Measured.because(format!(
+                "the device is a {} that serves {} and takes {} frames more in a burst",
+                found.kind(),
+                bit_rate(found.bits_per_second().estimate),
+                whole(found.buffer_frames().estimate)
+            )),
+            Err(reason) => {
+                Outcome::Void.because(format!("the probe is not conclusive: {}", reason.in_words(self.unit)))
+            }
+        }
+    }
+
+    fn first_line(&self) -> String {
+        comments(&row("result", self.conclusion()))
+    }
+
+    fn details(&self) -> String {
+        let findings = self.bottleneck().map(|_| self.findings()).unwrap_or_default();
+        comments(&(findings + &text::warnings(self.unit, self.warnings.iter())))
+            + &self.bottleneck().map(Bottleneck::config).unwrap_or_default()
     }
 }
 
 impl ProbeResult {
-    /// The findings are comments, so the whole can be added to a config.
-    pub fn text(&self, kind: LinkKind) -> String {
-        let mut rows = self.findings(kind);
-        rows.extend(self.warnings.iter().map(|warning| row("warning", warning_in_words(kind, warning))));
-        let comments: String = rows.lines().map(|line| format!("# {line}\n")).collect();
-        comments + &self.bottleneck().map(Bottleneck::config).unwrap_or_default()
-    }
-
-    pub(super) fn findings(&self, kind: LinkKind) -> String {
+    pub(super) fn findings(&self) -> String {
         let found = match &self.found {
             Ok(found) => found,
-            Err(reason) => return row("device", reword(kind, &format!("NOT conclusive: {reason}"))),
+            Err(reason) => return row("device", format!("NOT conclusive: {}", reason.in_words(self.unit))),
         };
         let [rate, bytes, frames] = [found.bits_per_second(), found.buffer_bytes(), found.buffer_frames()];
+        let kind = found.link_kind();
         let line_rate = match kind {
             LinkKind::Packets => format!("of whole frames; {} on the line", bit_rate(found.line_bits_per_second())),
             LinkKind::Cells => "of cells".into(),
@@ -46,39 +62,34 @@ impl ProbeResult {
             + &row("delay", found.delay_in_words())
     }
 
-    pub fn page(&self, kind: LinkKind, subject: &str, provenance: &Provenance) -> Page {
-        let mut page = Page::new("What the device is made of", subject);
-        self.add_answer(&mut page, kind);
-        page.warnings(kind, self.warnings.iter());
+    pub fn page(&self, subject: &str, provenance: &Provenance) -> Page {
+        let mut page = Page::new("What the device is made of", subject, &self.conclusion());
+        self.add_figures(&mut page);
+        page.warnings(self.unit, self.warnings.iter());
         if let Some(found) = self.bottleneck() {
             page.code(&found.config());
         }
-        let steady = self.trials.iter().filter(|made| !matches!(made.purpose, Purpose::Buffer | Purpose::OtherSize));
-        let [loss, delay] = trial_charts::against_load(&[Curve::of("", steady.map(|made| &made.trial))], "");
+        let purpose = |trial: &Trial| trial.probe_step.map(|step| step.purpose);
+        let steady =
+            self.trials.iter().filter(|trial| !matches!(purpose(trial), Some(Purpose::Buffer | Purpose::OtherSize)));
+        let [loss, delay] = trial_charts::against_load(&[Curve::of("", steady)], "");
         page.heading("Loss and delay");
         page.charts([loss, delay].into_iter().chain(self.bottleneck().map(Bottleneck::chart_of_waits)));
-        trial_charts::add_tester_error(
-            &mut page,
-            kind,
-            &self.trials.iter().map(|made| &made.trial).collect::<Vec<_>>(),
-        );
-        trial_charts::add_table(&mut page, kind, self.trials.iter().map(|it| (it.purpose.to_string(), &it.trial)));
+        trial_charts::add_tester_error(&mut page, self.unit, &self.trials);
+        let labelled =
+            self.trials.iter().map(|trial| (purpose(trial).map(|it| it.to_string()).unwrap_or_default(), trial));
+        trial_charts::add_table(&mut page, self.unit, labelled);
         provenance.add_to(&mut page);
         page
     }
 
-    pub(super) fn add_answer(&self, page: &mut Page, kind: LinkKind) {
-        let found = match &self.found {
-            Ok(found) => found,
-            Err(reason) => {
-                return page.notice(Tone::Bad, "The probe is not conclusive:", &reword(kind, &format!("{reason}.")));
-            }
-        };
-        page.notice(Tone::Good, "The device is", &format!("{}.", found.in_words()));
+    pub(super) fn add_figures(&self, page: &mut Page) {
+        let Some(found) = self.bottleneck() else { return };
+        page.paragraph(&format!("The device is {}.", found.in_words()));
         let tile = |name, measured: Measured, unit: &str, words: fn(f64) -> String| {
             (name, words(measured.estimate), format!("{unit}, {} to {}", words(measured.low), words(measured.high)))
         };
-        let (of_what, frames) = match kind {
+        let (of_what, frames) = match found.link_kind() {
             LinkKind::Packets => ("of whole frames", format!("frames of {} bytes", self.size)),
             LinkKind::Cells => ("of cells", "frames".into()),
         };
@@ -92,12 +103,12 @@ impl ProbeResult {
     }
 
     /// One row.
-    pub fn csv(&self, kind: LinkKind) -> String {
+    pub fn csv(&self) -> String {
         let columns = "conclusive kind size service_bits_per_second service_bits_per_second_low \
                        service_bits_per_second_high service_line_bits_per_second service_frames_per_second service_limit \
                        buffer_bytes buffer_bytes_low buffer_bytes_high buffer_frames buffer_frames_low buffer_frames_high \
-                       buffer_limit queued_frames delay_when_full_seconds reason";
-        csv_table::write(kind, columns, &[self])
+                       buffer_limit queued_frames delay_when_full_seconds reason outcome";
+        csv_table::write(columns, [self.json()])
     }
 }
 

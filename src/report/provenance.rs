@@ -23,7 +23,7 @@ pub(crate) struct Provenance {
 impl Provenance {
     /// For a command with these arguments, which begins now. If the user chose no seed, the command gets the one drawn.
     pub fn new(arguments: &[String], config: &RunConfig) -> Self {
-        let seed = config.first().traffic.seed;
+        let seed = config.seed;
         let mut words: Vec<_> = arguments.iter().map(|argument| quoted(argument)).collect();
         if !arguments.iter().any(|argument| argument.split('=').next() == Some("--seed")) {
             words.push(format!("--seed {seed}"));

@@ -1,6 +1,6 @@
 //! What a receiver has measured, as text: its status lines, and its summary.
 
-use super::naming::{reword, warning_in_words};
+use super::Unit;
 use super::text::{self, row};
 use crate::dataplane::meter::{RxStreamSummary, RxSummary};
 use crate::humanize::{self, count};
@@ -10,8 +10,8 @@ pub(crate) fn status_line(report: &RxSummary, seconds: f64, bits_per_second: f64
     format!(
         "{seconds:>5.0} s  rate {:>9}  received {}  lost {}  delay variation p99 {}  H {}{}\n",
         humanize::bit_rate(bits_per_second),
-        count(all.cells_received),
-        count(all.cells_lost),
+        count(all.received),
+        count(all.lost),
         humanize::time(all.delay_variation_seconds.map_or(0.0, |variation| variation.p99)),
         text::brief_hurst(&all.hurst.hurst),
         trouble_now(report),
@@ -34,46 +34,34 @@ pub(crate) fn trouble_now(report: &RxSummary) -> String {
 pub(super) fn other_faults(report: &RxSummary) -> String {
     let all = &report.figures;
     let faults = [
-        (all.cells_misrouted, "misrouted"),
-        (all.cells_wrong_port, "at the wrong port"),
-        (all.cells_tagged, "tagged"),
-        (all.cells_duplicated, "duplicated"),
-        (all.cells_unknown, "unknown"),
+        (all.misrouted, "misrouted"),
+        (all.wrong_port, "at the wrong port"),
+        (all.tagged, "tagged"),
+        (all.duplicated, "duplicated"),
+        (all.unknown, "unknown"),
     ];
-    let is_dead = all.cells_received == 0 && all.cells_lost > all.host_drops;
-    text::counts_above_zero(faults) + if is_dead { ": the path is dead" } else { "" }
+    text::counts_above_zero(faults)
 }
 
-pub(crate) fn summary(report: &RxSummary) -> String {
-    summary_with(report, report.streams.len() > 1 || report.delay_depends_on_clocks)
-}
-
-pub(super) fn summary_with(report: &RxSummary, lists_streams: bool) -> String {
+/// The rows for all streams together.
+pub(super) fn figures(report: &RxSummary, unit: Unit) -> String {
+    let units = unit.plural();
     let all = &report.figures;
-    let [received, lost, reordered, duplicated, corrupt, foreign] = [
-        all.cells_received,
-        all.cells_lost,
-        all.cells_reordered,
-        all.cells_duplicated,
-        all.cells_corrupt,
-        report.frames_foreign,
-    ]
-    .map(count);
-    let what = if report.link_kind.is_none() && all.cells_received > 0 { "cells and packets" } else { "cells" };
+    let [received, lost, reordered, duplicated, corrupt, foreign] =
+        [all.received, all.lost, all.reordered, all.duplicated, all.corrupt, report.frames_foreign].map(count);
+
     let mut page = row(
         "received",
         format!(
-            "{received} {what}: {lost} lost, {reordered} reordered, {duplicated} duplicated, {corrupt} corrupt; {foreign} foreign frames"
+            "{received} {units}: {lost} lost, {reordered} reordered, {duplicated} duplicated, {corrupt} corrupt; {foreign} foreign frames"
         ),
     );
     if let Some((bursts, ratio)) = all.loss_bursts.zip(all.loss_ratio) {
         let number = count(bursts.count);
         let host = count(all.host_drops);
-        let lengths = format!("of {:.1} cells on average and {} at most", bursts.mean, bursts.lengths.max);
-        page += &row(
-            "loss",
-            format!("ratio {ratio:.3e}, in {number} loss bursts {lengths}; {host} cells dropped by this host"),
-        );
+        let lengths = format!("of {:.1} {units} on average and {} at most", bursts.mean, bursts.lengths.max);
+        page +=
+            &row("loss", format!("ratio {ratio:.3e}, in {number} loss bursts {lengths}; {host} dropped by this host"));
     }
     if let Some(marks) = all.marks.filter(|marks| marks.packets_remarked + marks.packets_ecn_marked > 0) {
         let [remarked, marked] = [marks.packets_remarked, marks.packets_ecn_marked].map(count);
@@ -87,21 +75,18 @@ pub(super) fn summary_with(report: &RxSummary, lists_streams: bool) -> String {
     let clocks = if report.delay_depends_on_clocks { " (between hosts it depends on their clocks)" } else { "" };
     page += &row("delay", text::percentiles(all.delay_seconds) + clocks);
     page += &row("variation", text::percentiles(all.delay_variation_seconds));
-    page += &row("H received", text::hurst(&all.hurst));
-    page.extend(report.streams.iter().filter(|_| lists_streams).map(stream_row));
-    let warnings = report.warnings.iter().map(|warning| row("warning", warning_in_words(report.link_kind, warning)));
-    reword(report.link_kind, &page) + &warnings.collect::<String>()
+    page + &row("H received", text::hurst(&all.hurst))
 }
 
-fn stream_row(stream: &RxStreamSummary) -> String {
+pub(super) fn stream_row(stream: &RxStreamSummary) -> String {
     let figures = &stream.figures;
     let circuit = stream.vpi.zip(stream.vci).map(|(vpi, vci)| format!(" on VPI/VCI {vpi}/{vci}")).unwrap_or_default();
     let text = format!(
         "{} of run {:08x}{circuit}: {} received, {} lost, {}, H {}{}",
         stream.stream,
         stream.run_id,
-        count(figures.cells_received),
-        count(figures.cells_lost),
+        count(figures.received),
+        count(figures.lost),
         humanize::bit_rate(figures.bits_per_second),
         text::brief_hurst(&figures.hurst.hurst),
         if stream.ended { "" } else { "; its end has not been seen" },

@@ -1,13 +1,12 @@
 //! A run as a page and as CSV. The live page is made of the same parts.
 
-use serde_json::json;
-
-use super::naming::reword;
 use super::plot::{Axis, BLUE, Chart, GREY, ORANGE, Series, Style};
-use super::{Page, PortSummary, Provenance, RunSummary, Sent, Tone, csv_table, run_text, text};
+use super::{
+    JsonObject, Page, PortSummary, Provenance, Report, RunSummary, Sent, ToJson, Unit, csv_table, run_text, text,
+};
 use crate::dataplane::meter::{RxFigures, RxSummary};
 use crate::humanize::{self, count};
-use crate::schedule::LinkKind;
+
 use crate::stats::{Hurst, ratio};
 
 /// A timeline is thinned when it has this many moments.
@@ -53,7 +52,7 @@ impl Timeline {
     /// The start and the end of each stretch. The last takes in all that came after the last cell had left.
     fn stretches(&self, run: &RunSummary) -> Vec<(Moment, Moment)> {
         let before_the_end =
-            self.moments.iter().copied().filter(|it| (0.5..run.elapsed_seconds - 0.5).contains(&it.elapsed));
+            self.moments.iter().copied().filter(|it| (0.5..run.tx.elapsed_seconds - 0.5).contains(&it.elapsed));
         let moments: Vec<_> = [Moment::default()].into_iter().chain(before_the_end).chain([Moment::of(run)]).collect();
         moments.windows(2).map(|pair| (pair[0], pair[1])).collect()
     }
@@ -62,21 +61,22 @@ impl Timeline {
 impl Moment {
     fn of(run: &RunSummary) -> Self {
         let figures = run.received.as_ref().map(|received| &received.figures);
-        let received = figures.map_or(f64::NAN, |figures| figures.cells_received as f64);
+        let received = figures.map_or(f64::NAN, |figures| figures.received as f64);
         Self {
-            elapsed: run.elapsed_seconds,
-            busy: run.traffic.load_achieved * run.elapsed_seconds,
-            sent: run.traffic.cells_sent as f64,
+            elapsed: run.tx.elapsed_seconds,
+            busy: run.tx.traffic.load_achieved * run.tx.elapsed_seconds,
+            sent: run.tx.traffic.sent as f64,
             received,
-            lost: figures.map_or(f64::NAN, |figures| figures.cells_lost as f64),
-            predicted: run.predicted.map_or(f64::NAN, |predicted| predicted.cells_lost as f64),
+            lost: figures.map_or(f64::NAN, |figures| figures.lost as f64),
+            predicted: run.predicted.map_or(f64::NAN, |predicted| predicted.lost as f64),
             delay_sum: received * figures.and_then(|figures| figures.delay_mean_seconds).unwrap_or(0.0),
             lateness_p99: run
+                .tx
                 .last_second
                 .and_then(|it| it.lateness_seconds)
-                .or(run.lateness_seconds)
+                .or(run.tx.lateness_seconds())
                 .map_or(f64::NAN, |it| it.p99),
-            slipped: run.slipped_seconds,
+            slipped: run.tx.slipped_seconds,
         }
     }
 }
@@ -84,16 +84,9 @@ impl Moment {
 impl RunSummary {
     /// For a run that has ended.
     pub fn page(&self, subject: &str, timeline: &Timeline, provenance: &Provenance) -> Page {
-        let kind = self.link_kind;
-        let mut page = Page::new("One run", subject);
-        let tone = if self.is_believable() { Tone::Good } else { Tone::Bad };
-        page.notice(
-            tone,
-            &reword(kind, &format!("{}.", run_text::outcome(self))),
-            &format!("Verdict: {}.", self.verdict_in_words()),
-        );
-        page.warnings(kind, self.all_warnings());
-        self.add_tiles(&mut page, self.traffic.bits_per_second, "over the run");
+        let mut page = Page::new("One run", subject, &self.conclusion());
+        page.warnings(self.unit(), self.all_warnings());
+        self.add_tiles(&mut page, self.tx.traffic.bits_per_second, "over the run");
         self.add_ports_and_streams(&mut page);
 
         let stretches = timeline.stretches(self);
@@ -119,8 +112,8 @@ impl RunSummary {
         page.heading("The tester's own error");
         page.paragraph(&format!(
             "Lateness: {}. Stalls: {}.",
-            text::percentiles(self.lateness_seconds),
-            self.stalls_in_words()
+            text::percentiles(self.tx.lateness_seconds()),
+            run_text::stalls(&self.tx)
         ));
         let lateness = dots("", ORANGE, time, |_, to| to.lateness_p99.log10());
         let slips =
@@ -136,107 +129,125 @@ impl RunSummary {
 
     /// `rate` is in bits a second, and `when` says over what time.
     pub fn add_tiles(&self, page: &mut Page, rate: f64, when: &str) {
-        let cells_sent = reword(self.link_kind, "Cells sent");
-        let sent = &self.traffic;
-        let (p50, p99) = self.lateness_seconds.map_or((0.0, 0.0), |lateness| (lateness.p50, lateness.p99));
+        let sent_label = format!("{} sent", self.unit().title());
+        let sent = &self.tx.traffic;
+        let (p50, p99) = self.tx.lateness_seconds().map_or((0.0, 0.0), |lateness| (lateness.p50, lateness.p99));
         let tiles = [
             (
                 "Load achieved",
                 format!("{:.3}", sent.load_achieved),
-                format!("{:.3} set, {:.3} scheduled", self.load_expected, sent.load_scheduled),
+                format!("{:.3} set, {:.3} scheduled", self.tx.load_expected, sent.load_scheduled),
             ),
             ("Rate", humanize::bit_rate(rate), when.into()),
             hurst_tile("H as sent", &sent.hurst),
             ("Lateness, p99", humanize::time(p99), format!("p50 {}", humanize::time(p50))),
-            ("Slips", count(self.slips), format!("the schedule is {} later", humanize::time(self.slipped_seconds))),
             (
-                cells_sent.as_str(),
-                count(sent.cells_sent),
-                format!("{} skipped, {} failed", count(sent.cells_skipped), count(sent.cells_failed)),
+                "Slips",
+                count(self.tx.slips),
+                format!("the schedule is {} later", humanize::time(self.tx.slipped_seconds)),
+            ),
+            (
+                sent_label.as_str(),
+                count(sent.sent),
+                format!("{} skipped, {} failed", count(sent.skipped), count(sent.failed)),
             ),
         ];
         let predicted = self
             .predicted
-            .map(|it| ("Predicted loss", count(it.cells_lost), format!("ratio {}", humanize::figure(it.loss_ratio))));
+            .map(|it| ("Predicted loss", count(it.lost), format!("ratio {}", humanize::figure(it.loss_ratio))));
         page.tiles(tiles.into_iter().chain(self.received.as_ref().map(loss_tile)).chain(predicted));
     }
 
     pub fn add_queues(&self, page: &mut Page) {
-        let kind = self.link_kind;
         page.table(
             ["Ideal queue", "Service, share of link rate", "Loss of the schedule", "Loss as sent"],
-            self.fidelity.queues.iter().map(|queue| {
+            self.tx.fidelity.queues.iter().map(|queue| {
                 let [service, scheduled, as_sent] =
                     [queue.device.service, queue.loss_scheduled, queue.loss_as_sent].map(humanize::figure);
-                [reword(kind, &queue.device.buffer_in_words()), service, scheduled, as_sent]
+                [text::buffer(queue.device, self.unit()), service, scheduled, as_sent]
             }),
         );
     }
 
     pub fn add_ports_and_streams(&self, page: &mut Page) {
-        let [sent, received, lost] =
-            ["Cells sent", "Cells received", "Cells lost"].map(|it| reword(self.link_kind, it));
-        let of_port = |PortSummary { name, sent, received, predicted }: &PortSummary| {
-            let sent = sent.as_ref().map(|run| &run.traffic);
-            let [received, lost, wrong, delay] = received_cells(received.as_ref().map(|report| &report.figures));
+        let [sent, received, lost] = ["sent", "received", "lost"].map(|fate| format!("{} {fate}", self.unit().title()));
+        let of_port = |(_, name, PortSummary { tx, received, predicted, .. }): (_, &str, &PortSummary)| {
+            let sent = tx.as_ref().map(|tx| &tx.traffic);
+            let [received, lost, wrong, delay] = received_columns(received.as_ref().map(|report| &report.figures));
             let load = sent.map(|sent| format!("{:.3}", sent.load_achieved)).unwrap_or_default();
-            let sent = sent.map(|sent| count(sent.cells_sent)).unwrap_or_default();
-            let predicted = predicted.map(|predicted| count(predicted.cells_lost)).unwrap_or_default();
-            [name.clone(), load, sent, received, lost, predicted, wrong, delay]
+            let sent = sent.map(|sent| count(sent.sent)).unwrap_or_default();
+            let predicted = predicted.map(|predicted| count(predicted.lost)).unwrap_or_default();
+            [name.to_owned(), load, sent, received, lost, predicted, wrong, delay]
         };
         page.table(
             ["Port", "Load achieved", &sent, &received, &lost, "Predicted loss", "At the wrong port", "Delay, p99"],
-            self.ports.iter().map(of_port),
+            self.named_ports().map(of_port),
         );
         page.table(
             ["Stream", "Load configured", "Load achieved", "H configured", "H as sent", &sent, &lost, "Delay, p99"],
-            self.streams.iter().enumerate().map(|(index, stream)| {
-                let Sent { load_configured, load_achieved, hurst, cells_sent, .. } = &stream.traffic;
+            self.streams.iter().map(|stream| {
+                let Sent { load_configured, load_achieved, hurst, sent, .. } = &stream.traffic;
                 let [configured, achieved] = [load_configured, load_achieved].map(|load| format!("{load:.3}"));
                 let asked = stream.hurst_configured.map_or_else(String::new, |hurst| format!("{hurst:.2}"));
-                let [_, lost, _, delay] = received_cells(self.received_of(index));
-                let name = stream.name.clone() + &run_text::way(stream);
-                [name, configured, achieved, asked, text::brief_hurst(&hurst.hurst), count(*cells_sent), lost, delay]
+                let [_, lost, _, delay] = received_columns(stream.received.as_ref());
+                let name = stream.name.clone() + &run_text::path(self, stream);
+                [name, configured, achieved, asked, text::brief_hurst(&hurst.hurst), count(*sent), lost, delay]
             }),
         );
     }
 
     /// A row for the run, one for each port, and one for each stream.
     pub fn csv(&self) -> String {
+        let unit = self.unit();
         let row =
             |scope: &str, name: &str, sent: Option<&Sent>, received: Option<&RxFigures>, predicted: Option<u64>| {
-                let mut row = json!(received).as_object().cloned().unwrap_or_default();
+                let mut row = received.map_or_else(|| JsonObject::new(unit), |received| JsonObject::of(unit, received));
                 // The rate and H of a row are those of what was sent.
-                row.extend(json!(sent).as_object().cloned().unwrap_or_default());
-                let verdict = json!({ "faithful": self.faithful, "void_reason": self.void_reason });
-                let own = json!({ "scope": scope, "name": name, "cells_lost_predicted": predicted });
-                row.extend([own, verdict].iter().filter_map(|fields| fields.as_object().cloned()).flatten());
+                if let Some(sent) = sent {
+                    sent.write_json(&mut row);
+                }
+                row.set("scope", scope);
+                row.set("name", name);
+                row.set_count("cells_lost_predicted", "packets_lost_predicted", predicted);
+                row.set("faithful", self.tx.is_faithful());
+                row.set_words("void_reason", self.void_reason().as_ref());
+                row.set("outcome", self.conclusion().outcome);
                 row
             };
-        fn figures(report: &Option<RxSummary>) -> Option<&RxFigures> {
-            report.as_ref().map(|report| &report.figures)
+        fn figures(summary: &Option<RxSummary>) -> Option<&RxFigures> {
+            summary.as_ref().map(|summary| &summary.figures)
         }
         let mut rows =
-            vec![row("run", "", Some(&self.traffic), figures(&self.received), self.predicted.map(|it| it.cells_lost))];
-        for PortSummary { name, sent, received, predicted } in &self.ports {
-            let sent = sent.as_ref().map(|run| &run.traffic);
-            rows.push(row("port", name, sent, figures(received), predicted.map(|it| it.cells_lost)));
+            vec![row("run", "", Some(&self.tx.traffic), figures(&self.received), self.predicted.map(|it| it.lost))];
+        for (_, name, PortSummary { tx, received, predicted, .. }) in self.named_ports() {
+            rows.push(row(
+                "port",
+                name,
+                tx.as_ref().map(|tx| &tx.traffic),
+                figures(received),
+                predicted.map(|it| it.lost),
+            ));
         }
-        for (index, stream) in self.streams.iter().enumerate() {
-            rows.push(row("stream", &stream.name, Some(&stream.traffic), self.received_of(index), None));
+        for stream in &self.streams {
+            rows.push(row("stream", &stream.name, Some(&stream.traffic), stream.received.as_ref(), None));
         }
-        let columns = "scope name load_configured load_achieved bits_per_second hurst/estimate cells_sent cells_received \
-                       cells_lost cells_lost_predicted cells_wrong_port loss_ratio delay_seconds/p50 delay_seconds/p99 \
-                       delay_seconds/max faithful void_reason";
-        csv_table::write(self.link_kind, columns, &rows)
+        let counts = unit.choose(
+            "cells_sent cells_received cells_lost cells_lost_predicted cells_wrong_port",
+            "packets_sent packets_received packets_lost packets_lost_predicted packets_wrong_port",
+        );
+        let columns = format!(
+            "scope name load_configured load_achieved bits_per_second hurst/estimate {counts} loss_ratio \
+             delay_seconds/p50 delay_seconds/p99 delay_seconds/max faithful void_reason outcome"
+        );
+        csv_table::write(&columns, rows)
     }
 }
 
-/// The cells received, lost and at the wrong port, and the 99th percentile of their delay.
-fn received_cells(figures: Option<&RxFigures>) -> [String; 4] {
+/// The counts received, lost and at the wrong port, and the 99th percentile of their delay.
+fn received_columns(figures: Option<&RxFigures>) -> [String; 4] {
     let Some(figures) = figures else { return Default::default() };
     let delay = figures.delay_seconds.map(|delay| humanize::time(delay.p99)).unwrap_or_default();
-    [count(figures.cells_received), count(figures.cells_lost), count(figures.cells_wrong_port), delay]
+    [count(figures.received), count(figures.lost), count(figures.wrong_port), delay]
 }
 
 pub(crate) fn hurst_tile<'a>(name: &'a str, hurst: &Hurst) -> (&'a str, String, String) {
@@ -250,8 +261,8 @@ pub(crate) fn hurst_tile<'a>(name: &'a str, hurst: &Hurst) -> (&'a str, String, 
 pub(crate) fn loss_tile<'a>(report: &RxSummary) -> (&'a str, String, String) {
     let all = &report.figures;
     (
-        if report.link_kind == Some(LinkKind::Packets) { "Packets lost" } else { "Cells lost" },
-        count(all.cells_lost),
+        Unit::from(report.link_kind).choose("Cells lost", "Packets lost"),
+        count(all.lost),
         format!(
             "ratio {}, {} by this host",
             all.loss_ratio.map_or_else(|| "unknown".into(), humanize::figure),

@@ -1,160 +1,138 @@
-//! What a run reports: its figures, and its verdict on itself.
+//! What a run reports: the figures of each port and stream, and of all together.
+
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::diagnosis::Cause;
-use super::naming::reword;
-use super::void::VoidReason;
+use super::diagnosis::Diagnosis;
 use crate::dataplane::meter::{RxFigures, RxSummary};
 use crate::dataplane::pacer::{EgressFaults, OnStall, QueueLoss};
 use crate::humanize;
 use crate::os::host::HostDelays;
 use crate::queueing::{Delay, Device, Fifo};
-use crate::schedule::{LinkKind, LinkRate};
+use crate::schedule::{ByPort, ByStream, LinkRate, NANOS_PER_SECOND, PortId};
 use crate::stats::{Estimate, Histogram, Hurst, Percentiles, ratio};
-use crate::warning::{Warning, Warnings};
+use crate::warning::{SendWarning, Warning, Warnings};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct RunSummary {
     pub seed: u64,
     pub run_id: u32,
-    /// An older daemon does not report these two fields.
-    #[serde(default)]
-    pub link_kind: LinkKind,
-    #[serde(default)]
-    pub link_bits_per_second: f64,
-    pub link_cells_per_second: f64,
     /// When slot 0 is due.
     pub start_unix_seconds: f64,
+    pub state: RunState,
+    pub paused: bool,
+    /// The loss ratio that the run is judged by, if the user gave one.
+    pub max_loss: Option<f64>,
+    /// These three are of all ports together. `tx` also has the warnings that are about no one port.
+    pub tx: TxSummary,
+    pub received: Option<RxSummary>,
+    pub predicted: Option<PredictedLoss>,
+    pub ports: ByPort<PortSummary>,
+    pub streams: ByStream<StreamSummary>,
+    pub last_reload: Option<Reload>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum RunState {
+    Running,
+    /// A run with no set length is finished when it is stopped.
+    Finished,
+    /// A signal came before the end that was set.
+    CutShort {
+        planned_seconds: f64,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PortSummary {
+    pub name: Option<String>,
+    pub tx: Option<TxSummary>,
+    pub received: Option<RxSummary>,
+    /// The loss of all that is bound for this port.
+    pub predicted: Option<PredictedLoss>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct StreamSummary {
+    pub name: String,
+    pub from: PortId,
+    pub to: Option<PortId>,
+    pub hurst_configured: Option<f64>,
+    /// The key of the stream's model that keeps the load of a run near its setting, if there is one.
+    pub steadying_key: Option<&'static str>,
+    pub traffic: Sent,
+    /// `None` if the run does not listen where the stream comes out.
+    pub received: Option<RxFigures>,
+}
+
+/// What one port has sent, or all together.
+#[derive(Clone, Debug)]
+pub(crate) struct TxSummary {
+    /// The rate that the loads are shares of.
+    pub link: LinkRate,
     pub elapsed_seconds: f64,
     pub slots: u64,
     pub slots_paused: u64,
     pub slots_unscheduled: u64,
-    pub paused: bool,
-    #[serde(flatten)]
     pub traffic: Sent,
     /// The mean of the load settings over the run so far.
     pub load_expected: f64,
     pub frames_sent: u64,
     pub underruns: u64,
-    /// Processor time that a hypervisor withheld from the whole machine during the run.
-    pub stolen_seconds: f64,
-    /// Stalls after which the schedule moved later, and by how much in all. An older daemon does not report these
-    /// three fields.
-    #[serde(default)]
+    /// Stalls after which the schedule moved later, and by how much in all.
     pub slips: u64,
-    #[serde(default)]
     pub slipped_seconds: f64,
-    #[serde(default)]
     pub fidelity: Fidelity,
-    pub lateness_seconds: Option<Percentiles>,
-    pub faithful: bool,
-    /// Why it is not faithful, and what to try.
-    pub advice: Option<String>,
-    /// Why its loss says nothing of the device: that, or any other cause.
-    #[serde(default)]
-    pub void_reason: Option<String>,
-    #[serde(flatten)]
+    /// The lateness of every cell or packet in nanoseconds, and the sum of that.
+    pub lateness: Histogram,
+    pub lateness_sum: f64,
+    /// Why the traffic was not faithful, if it was not.
+    pub diagnosis: Option<Arc<Diagnosis>>,
     pub warnings: Warnings,
-    pub last_reload: Option<Reload>,
     pub generator: GeneratorSummary,
-    pub last_second: Option<Interval>,
-    pub streams: Vec<StreamSummary>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub received: Option<RxSummary>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub predicted: Option<PredictedLoss>,
-    /// Only for a config with `[[port]]`. The other fields are then those of all ports together.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub ports: Vec<PortSummary>,
-    /// Whether all that is wrong with it is that timing errors changed what a simulated queue loses.
-    #[serde(skip)]
-    pub only_loss_changed: bool,
-    /// Every cell's lateness in nanoseconds, and their sum.
-    #[serde(skip)]
-    pub lateness: (Histogram, f64),
-    /// For each sending port, the number that a further frame would have had.
-    #[serde(skip)]
-    pub next_frames: Vec<u64>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct PortSummary {
-    pub name: String,
-    /// As for a run of this port alone that does not listen.
-    #[serde(flatten)]
-    pub sent: Option<Box<RunSummary>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub received: Option<RxSummary>,
-    /// Of all that is bound for it.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub predicted: Option<PredictedLoss>,
+    pub last_second: Option<LastSecond>,
 }
 
 /// The measurements behind the verdict.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Fidelity {
     pub queues: Vec<QueueLoss>,
-    /// Why the run is not faithful.
-    pub cause: Option<Cause>,
     pub on_stall: OnStall,
-    /// Stalls that made a cell overdue, under any policy, and by how much in all.
+    /// Stalls that made a cell or packet overdue, under any policy, and by how much in all.
     pub stalls: u64,
     pub stalled_seconds: f64,
-    #[serde(flatten)]
     pub delays: HostDelays,
-    #[serde(default)]
     pub egress: EgressFaults,
 }
 
-/// What an ideal device would have done with the cells that came due.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+/// What an ideal device would have done with the traffic that came due.
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct PredictedLoss {
-    #[serde(flatten)]
     pub device: Device,
-    pub cells_offered: u64,
-    pub cells_lost: u64,
+    pub offered: u64,
+    pub lost: u64,
     pub loss_ratio: f64,
     pub delay_seconds: Option<Delay>,
 }
 
-/// The figures that the link and each stream have alike.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// The figures that a port and each stream have alike.
+#[derive(Clone, Debug)]
 pub(crate) struct Sent {
-    pub cells_scheduled: u64,
-    pub cells_sent: u64,
-    pub cells_skipped: u64,
-    pub cells_failed: u64,
-    #[serde(default)]
+    pub scheduled: u64,
+    pub sent: u64,
+    pub skipped: u64,
+    pub failed: u64,
     pub bytes_sent: u64,
     pub load_configured: f64,
     pub load_scheduled: f64,
     pub load_achieved: f64,
     pub bits_per_second: f64,
-    #[serde(flatten)]
     pub hurst: Hurst,
     pub hurst_scheduled: Option<Estimate>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct StreamSummary {
-    pub name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub port: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub to: Option<String>,
-    /// What its port received of it, in a run with ports.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub received: Option<RxFigures>,
-    pub hurst_configured: Option<f64>,
-    /// The key of its model that keeps the load of a run near its setting, if there is one.
-    #[serde(default)]
-    pub steadying_key: Option<String>,
-    #[serde(flatten)]
-    pub traffic: Sent,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct GeneratorSummary {
     pub slots_generated: u64,
     /// Link time generated, over the time that took.
@@ -162,88 +140,16 @@ pub(crate) struct GeneratorSummary {
     pub lookahead_seconds: f64,
 }
 
-/// The figures of a stretch of a run.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Interval {
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LastSecond {
     pub seconds: f64,
-    pub cells_sent: u64,
+    pub sent: u64,
     pub load_achieved: f64,
     pub bits_per_second: f64,
-    #[serde(default)]
     pub slips: u64,
-    #[serde(default)]
     pub slipped_seconds: f64,
     pub lateness_seconds: Option<Percentiles>,
     pub faithful: bool,
-}
-
-impl PredictedLoss {
-    /// The queue's service is a share of `link`.
-    pub fn of(queue: &Fifo, link: LinkRate) -> Self {
-        Self {
-            device: queue.device,
-            cells_offered: queue.offered,
-            cells_lost: queue.lost(),
-            loss_ratio: ratio(queue.lost() as f64, queue.offered as f64),
-            delay_seconds: queue.delay(link.seconds(1)),
-        }
-    }
-}
-
-impl RunSummary {
-    /// What a stream's port received of it.
-    pub fn received_of(&self, stream: usize) -> Option<&RxFigures> {
-        let streams = &self.received.as_ref()?.streams;
-        streams.iter().find(|received| usize::from(received.stream) == stream).map(|received| &received.figures)
-    }
-
-    /// Its own warnings, and its receiver's.
-    pub fn all_warnings(&self) -> impl Iterator<Item = &Warning> {
-        self.warnings.iter().chain(self.received.iter().flat_map(|received| received.warnings.iter()))
-    }
-
-    /// Why its loss says nothing of the device, if it does not.
-    pub fn void(&self) -> Option<VoidReason> {
-        let not_faithful = self.advice.clone().map(VoidReason::NotFaithful);
-        let doubtful = || VoidReason::among(self.all_warnings());
-        not_faithful.or_else(doubtful).or((self.traffic.cells_sent == 0).then_some(VoidReason::NoCells))
-    }
-
-    pub fn sending_host_lost_cells(&self) -> bool {
-        self.traffic.cells_failed > 0 || self.fidelity.egress != EgressFaults::default()
-    }
-
-    pub fn is_believable(&self) -> bool {
-        self.faithful && self.void_reason.is_none()
-    }
-
-    /// One sentence on whether to believe the run.
-    pub fn verdict_in_words(&self) -> String {
-        let verdict = match (&self.advice, &self.void_reason) {
-            (Some(advice), _) => format!("do not believe this run: {advice}"),
-            (None, Some(_)) if self.traffic.cells_sent == 0 => {
-                "no cell has been sent, so there is nothing to believe".into()
-            }
-            (None, Some(reason)) => format!("the cells left as scheduled, but do not believe the loss: {reason}"),
-            (None, None) => "believe this run: every cell left, and timing errors did not distort the loss".into(),
-        };
-        reword(self.link_kind, &verdict)
-    }
-
-    pub fn stalls_in_words(&self) -> String {
-        let Fidelity { stalls, stalled_seconds, .. } = self.fidelity;
-        if stalls == 0 {
-            return "none".into();
-        }
-        format!(
-            "{}, for {} in all; {} slipped the schedule by {}, which is {:.2}% of the time",
-            humanize::count(stalls),
-            humanize::time(stalled_seconds),
-            humanize::count(self.slips),
-            humanize::time(self.slipped_seconds),
-            100.0 * ratio(self.slipped_seconds, self.elapsed_seconds)
-        )
-    }
 }
 
 /// How the last reload of the config went.
@@ -255,13 +161,79 @@ pub(crate) struct Reload {
     pub needs_restart: Vec<String>,
 }
 
-impl Reload {
-    pub fn warning(&self) -> Option<Warning> {
-        match &self.error {
-            Some(error) => Some(Warning::ReloadRefused { cause: error.clone() }),
-            None => {
-                (!self.needs_restart.is_empty()).then(|| Warning::NeedsRestart { keys: self.needs_restart.clone() })
+impl RunSummary {
+    /// The sender's warnings, and then the receivers'.
+    pub fn all_warnings(&self) -> impl Iterator<Item = &Warning> {
+        self.tx.warnings.iter().chain(self.received.iter().flat_map(|received| received.warnings.iter()))
+    }
+
+    /// The ports that reports list by name.
+    pub fn named_ports(&self) -> impl Iterator<Item = (PortId, &str, &PortSummary)> {
+        self.ports.iter_enumerated().filter_map(|(id, port)| Some((id, port.name.as_deref()?, port)))
+    }
+
+    /// The names of the port that sends a stream, and of the port where it should arrive.
+    pub fn port_names_of(&self, stream: &StreamSummary) -> [Option<&str>; 2] {
+        [Some(stream.from), stream.to].map(|port| self.ports[port?].name.as_deref())
+    }
+}
+
+impl RunState {
+    /// What a conclusion begins with, after this many seconds.
+    pub(super) fn preface(self, seconds: f64) -> String {
+        match self {
+            Self::Running => "so far, ".into(),
+            Self::Finished => String::new(),
+            Self::CutShort { planned_seconds } => {
+                format!(
+                    "cut short by a signal after {} of {}; ",
+                    humanize::time(seconds),
+                    humanize::time(planned_seconds)
+                )
             }
         }
+    }
+
+    pub fn is_cut_short(self) -> bool {
+        matches!(self, Self::CutShort { .. })
+    }
+}
+
+impl TxSummary {
+    pub fn is_faithful(&self) -> bool {
+        self.diagnosis.is_none()
+    }
+
+    pub fn lateness_seconds(&self) -> Option<Percentiles> {
+        self.lateness.percentiles(NANOS_PER_SECOND as f64)
+    }
+
+    /// Whether this host refused, dropped or held back traffic that the pacer gave it.
+    pub fn has_lost_traffic(&self) -> bool {
+        self.traffic.failed > 0 || self.fidelity.egress != EgressFaults::default()
+    }
+}
+
+impl PredictedLoss {
+    /// The queue's service is a share of `link`.
+    pub fn of(queue: &Fifo, link: LinkRate) -> Self {
+        Self {
+            device: queue.device,
+            offered: queue.offered,
+            lost: queue.lost(),
+            loss_ratio: ratio(queue.lost() as f64, queue.offered as f64),
+            delay_seconds: queue.delay(link.seconds(1)),
+        }
+    }
+}
+
+impl Reload {
+    pub fn warning(&self) -> Option<Warning> {
+        let warning = match &self.error {
+            Some(error) => SendWarning::ReloadRefused { cause: error.clone() },
+            None if self.needs_restart.is_empty() => return None,
+            None => SendWarning::NeedsRestart { keys: self.needs_restart.clone() },
+        };
+        Some(Warning::Send(warning))
     }
 }

@@ -1,21 +1,45 @@
 //! Pieces of text that several reports share.
 
+use super::{InWords, Unit};
 use crate::humanize::{count, figure, samples, time};
-use crate::queueing::Loss;
+use crate::queueing::{Device, Loss};
 use crate::stats::{Estimate, Hurst, Percentiles};
+use crate::warning::Warning;
 
 /// A row of a summary.
 pub(crate) fn row(label: impl std::fmt::Display, text: impl std::fmt::Display) -> String {
     format!("{:<13}{text}\n", label.to_string())
 }
 
+/// A row for each.
+pub(super) fn warnings<'a>(unit: Unit, warnings: impl Iterator<Item = &'a Warning>) -> String {
+    warnings.map(|warning| row("warning", warning.in_words(unit))).collect()
+}
+
+/// The lines as comments of a config. No name or path in them can end a comment.
+pub(super) fn comments(lines: &str) -> String {
+    lines
+        .lines()
+        .map(|line| format!("# {}", line.replace(char::is_control, " ")).trim_end().to_owned() + "\n")
+        .collect()
+}
+
+/// Such as "100 cells" or "256,000 bytes".
+pub(crate) fn buffer(device: Device, unit: Unit) -> String {
+    if device.buffer_in_bytes { format!("{} bytes", count(device.buffer)) } else { unit.count(device.buffer) }
+}
+
 /// Such as ", 3 tagged, 1 duplicated", to follow other counts.
 pub(super) fn counts_above_zero<const N: usize>(counts: [(u64, &str); N]) -> String {
-    counts.iter().filter(|(cells, _)| *cells > 0).map(|(cells, word)| format!(", {} {word}", count(*cells))).collect()
+    counts
+        .iter()
+        .filter(|(number, _)| *number > 0)
+        .map(|(number, word)| format!(", {} {word}", count(*number)))
+        .collect()
 }
 
 pub(crate) fn percentiles(times: Option<Percentiles>) -> String {
-    let Some(Percentiles { p50, p99, p999, max }) = times else { return "no cells".into() };
+    let Some(Percentiles { p50, p99, p999, max }) = times else { return "none".into() };
     format!("p50 {}, p99 {}, p99.9 {}, max {}", time(p50), time(p99), time(p999), time(max))
 }
 
@@ -25,7 +49,7 @@ pub(crate) fn loss(loss: &Loss) -> String {
     figure(loss.loss_ratio) + &interval.or(unseen).unwrap_or_default()
 }
 
-/// For a status line. It has the longer side of the interval.
+/// For a status line, with the longer side of the interval.
 pub(crate) fn brief_hurst(hurst: &Option<Estimate>) -> String {
     let Some(Estimate { estimate, low, high, .. }) = hurst else { return "unknown".into() };
     format!("{estimate:.2} ±{:.2}", (high - estimate).max(estimate - low))

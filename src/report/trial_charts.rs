@@ -1,10 +1,9 @@
 //! What the pages of a search, a probe and a benchmark show of their trials.
 
-use super::naming::reword;
 use super::plot::{Axis, BLUE, Chart, ORANGE, PALETTE, Series, Style};
-use super::{Page, Trial};
+use super::{Page, Trial, Unit};
 use crate::humanize::{self, count, figure};
-use crate::schedule::LinkKind;
+
 use crate::stats::{Percentiles, median, ratio};
 
 /// The trials of one kind of traffic, and those that an ideal queue was given of it.
@@ -25,7 +24,7 @@ pub(super) fn against_load(curves: &[Curve<'_>], of: &str) -> [Chart; 2] {
     let series = |value: fn(&Trial) -> Option<f64>, beside: fn(&Trial) -> Option<f64>| {
         let mut series = Vec::new();
         for (curve, &colour) in curves.iter().zip(PALETTE.iter().cycle()) {
-            let valid = || curve.measured.iter().copied().filter(|trial| trial.reason.is_none());
+            let valid = || curve.measured.iter().copied().filter(|trial| trial.void_reason.is_none());
             let mut predicted = points(curve.predicted.iter(), value);
             predicted.extend(points(valid(), beside));
             predicted.sort_by(|one, other| one.0.total_cmp(&other.0));
@@ -48,13 +47,13 @@ fn points<'a>(trials: impl Iterator<Item = &'a Trial>, value: fn(&Trial) -> Opti
 }
 
 /// Nothing, if no trial was a real one.
-pub(super) fn add_tester_error(page: &mut Page, kind: LinkKind, trials: &[&Trial]) {
+pub(super) fn add_tester_error(page: &mut Page, unit: Unit, trials: &[Trial]) {
     let errors: Vec<_> = trials.iter().filter_map(|trial| Some((trial.tester?, trial.seconds))).collect();
     let lateness = |pick: fn(Percentiles) -> f64| errors.iter().filter_map(move |it| it.0.lateness_seconds.map(pick));
     let Some(usual) = median(lateness(|it| it.p99)) else { return };
     let slipped: f64 = errors.iter().map(|(error, _)| error.slipped_seconds).sum();
     let share = ratio(slipped, errors.iter().map(|(_, seconds)| seconds).sum());
-    let void = trials.iter().filter(|trial| trial.reason.is_some()).count();
+    let void = trials.iter().filter(|trial| trial.void_reason.is_some()).count();
     page.heading("The tester's own error");
     page.tiles([
         (
@@ -70,7 +69,7 @@ pub(super) fn add_tester_error(page: &mut Page, kind: LinkKind, trials: &[&Trial
     let slips = errors.iter().map(|(error, seconds)| 100.0 * ratio(error.slipped_seconds, *seconds)).collect();
     page.charts([
         Chart {
-            title: reword(kind, "How late cells left, in each trial"),
+            title: format!("How late {} left, in each trial", unit.plural()),
             x: Axis::PLAIN,
             y: Axis { covers: [-6.0, -3.0], ..Axis::LOG_SECONDS },
             series: vec![
@@ -88,16 +87,16 @@ pub(super) fn add_tester_error(page: &mut Page, kind: LinkKind, trials: &[&Trial
 }
 
 /// Each trial comes with what it was for, if they differ in that.
-pub(super) fn add_table<'a>(page: &mut Page, kind: LinkKind, trials: impl Iterator<Item = (String, &'a Trial)>) {
+pub(super) fn add_table<'a>(page: &mut Page, unit: Unit, trials: impl Iterator<Item = (String, &'a Trial)>) {
     let row = |(number, (purpose, trial)): (u64, (String, &Trial))| {
         [
             format!("{number} {purpose}"),
             format!("{:.4}", trial.load),
             humanize::time(trial.seconds),
-            count(trial.cells_offered),
-            count(trial.cells_lost),
+            count(trial.offered),
+            count(trial.lost),
             trial.delay_seconds.map(|delay| humanize::time(delay.p99)).unwrap_or_default(),
-            reword(kind, &trial.verdict_in_words()),
+            trial.verdict_in_words(unit),
         ]
     };
     let head = ["Trial", "Load", "Length", "Sent", "Lost", "Delay, p99", "Verdict"];

@@ -1,39 +1,53 @@
 //! Why a run or a trial says nothing of the device.
 
-use serde::{Serialize, Serializer};
+use std::sync::Arc;
 
-use crate::warning::Warning;
+use super::diagnosis::Diagnosis;
+use super::{InWords, Unit};
+use crate::warning::{ReceiveWarning, ValidityIssue, Warning};
 
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug)]
 pub(crate) enum VoidReason {
-    #[error("it was interrupted")]
     Interrupted,
-    /// With the run's advice.
-    #[error("it was not faithful: {0}")]
-    NotFaithful(String),
-    #[error("the receiving host dropped cells")]
-    ReceiverDropped,
-    /// Any other warning that leaves the loss in doubt.
-    #[error("{0}")]
-    Doubtful(Warning),
-    #[error("it had no cell")]
-    NoCells,
-    #[error("no cell arrived: the path is dead")]
+    NotFaithful(Arc<Diagnosis>),
+    /// The run was faithful, but even its small errors carried the loss across a target of 0.
+    TimingDecidedLoss,
+    /// A warning with a [`ValidityIssue`].
+    Warning(Warning),
+    NothingSent,
     DeadPath,
 }
 
 impl VoidReason {
     /// The first of the warnings that leaves the loss in doubt.
     pub fn among<'a>(mut warnings: impl Iterator<Item = &'a Warning>) -> Option<Self> {
-        Some(match warnings.find(|warning| warning.doubt().is_some())? {
-            Warning::ReceiveBufferOverflowed { .. } => Self::ReceiverDropped,
-            warning => Self::Doubtful(warning.clone()),
-        })
+        warnings.find(|warning| warning.validity_issue().is_some()).cloned().map(Self::Warning)
+    }
+
+    /// Whether the cause is in the cabling or the addresses, so that no other load would fare better.
+    pub fn is_bad_path(&self) -> bool {
+        match self {
+            Self::DeadPath => true,
+            Self::Warning(warning) => warning.validity_issue() == Some(ValidityIssue::DeviceBypassed),
+            Self::Interrupted | Self::NotFaithful(_) | Self::TimingDecidedLoss | Self::NothingSent => false,
+        }
     }
 }
 
-impl Serialize for VoidReason {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+impl InWords for VoidReason {
+    fn in_words(&self, unit: Unit) -> String {
+        match self {
+            Self::Interrupted => "it was interrupted".into(),
+            Self::NotFaithful(diagnosis) => format!("it was not faithful: {}", diagnosis.in_words(unit)),
+            Self::TimingDecidedLoss => {
+                format!("it was not faithful: timing errors decided whether the device's queue loses a {unit}")
+            }
+            Self::Warning(Warning::Receive(ReceiveWarning::ReceiveBufferOverflowed { .. })) => {
+                format!("the receiving host dropped {}", unit.plural())
+            }
+            Self::Warning(warning) => warning.in_words(unit),
+            Self::NothingSent => format!("no {unit} was sent"),
+            Self::DeadPath => format!("no {unit} arrived: the path is dead"),
+        }
     }
 }

@@ -22,7 +22,7 @@ pub(crate) struct SlotScale {
     pub link_slots: u64,
 }
 
-/// What a link carries. Code that treats both alike says "cells", and reports put in the right word.
+/// What a link carries. Code that treats both alike gives counts neutral names, such as `sent`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum LinkKind {
@@ -129,8 +129,8 @@ impl LinkRate {
         self.slots_per_second() * if self.kind() == LinkKind::Cells { CELL_BITS as f64 } else { 8.0 }
     }
 
-    /// Or packets of the mean size.
-    pub fn cells_per_second(self) -> f64 {
+    /// Cells a second, or packets of the mean size.
+    pub fn units_per_second(self) -> f64 {
         self.slots_per_second() / self.typical_slots as f64
     }
 
@@ -258,7 +258,7 @@ mod tests {
     #[test]
     fn a_gigabit_carries_the_published_frames_a_second() {
         let gigabit = LinkRate::new(1_000_000_000, CELL_BITS).unwrap();
-        let frames = [64, 1518].map(|size| gigabit.for_packets(size + GAP_BYTES).cells_per_second() as u64);
+        let frames = [64, 1518].map(|size| gigabit.for_packets(size + GAP_BYTES).units_per_second() as u64);
         assert_eq!(frames, [1_488_095, 81_274]);
         assert_eq!(gigabit.for_packets(84).time_of(84), Span(672));
     }

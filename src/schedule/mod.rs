@@ -1,5 +1,6 @@
 //! Slots, runs, link rates and exact slot-to-time arithmetic.
 
+mod ids;
 mod link;
 mod offer;
 mod run;
@@ -8,6 +9,7 @@ mod slot;
 mod time;
 mod train;
 
+pub(crate) use ids::{ByPort, ByStream, PortId, StreamId};
 pub(crate) use link::{CELL_BITS, CELL_BYTES, DueTimes, GAP_BYTES, LinkKind, LinkRate, SlotScale};
 pub(crate) use offer::{Burst, Offer};
 pub use run::Run;

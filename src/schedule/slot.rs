@@ -1,4 +1,4 @@
-//! A place on the link, and a number of cells.
+//! A place on the link, and a count of traffic.
 
 use std::fmt::{self, Display};
 use std::ops::Add;
@@ -9,7 +9,7 @@ use serde::Serialize;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub(crate) struct Slot(pub u64);
 
-/// Or of packets.
+/// A number of cells or packets.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Count(pub u64);
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::diagram::Diagram;
 use super::interval::FitStarts;
 use super::logscale::LogScale;
-use crate::warning::{Estimator, NoEstimate, OptionalWarning, Warning};
+use crate::warning::{EstimateWarning, Estimator, NoEstimate, OptionalWarning};
 
 /// A wider interval rules out no value of H.
 const WIDEST_INTERVAL: f64 = 1.0;
@@ -105,9 +105,9 @@ impl Estimate {
         }
         let scales_samples = [starts.estimate + 1, diagram.points.len()].map(|octave| 1 << octave);
         let warning = if low >= 1.0 {
-            Some(Warning::NotStationary { estimator: Estimator::Wavelet })
+            Some(EstimateWarning::NotStationary { estimator: Estimator::Wavelet })
         } else {
-            starts.is_seen_to_bend(diagram).then_some(Warning::NoStraightStretch)
+            starts.is_seen_to_bend(diagram).then_some(EstimateWarning::NoStraightStretch)
         };
         Ok(Self {
             estimate,

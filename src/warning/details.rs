@@ -62,7 +62,7 @@ pub(crate) enum NoEstimate {
     AtLimit(f64),
     #[error("each port has its own")]
     SeveralPorts,
-    /// The words of a running daemon.
+    /// The words of a receiver on another host.
     #[error("{0}")]
     Relayed(String),
 }

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// The modules under `src`, from the top down. Each may import only those after it.
-const LAYERS: &str = "fuzz library cli control experiment port cluster report config transport setting input trace net \
-                      host pipeline pacer meter queueing model stats wire schedule warning humanize";
+const LAYERS: &str = "fuzz library cli control experiment engine report config files os dataplane queueing traffic stats \
+                      schedule warning humanize";
 /// From this one down, no module touches a clock or a socket.
-const FIRST_PURE: &str = "pacer";
+const FIRST_PURE: &str = "dataplane";
 
 /// Each source file by its module's path, without its tests.
 fn sources() -> BTreeMap<Vec<String>, String> {

@@ -82,7 +82,7 @@ fn a_searchs_table_has_each_trial() {
     let folder = tempfile::tempdir().unwrap();
     let (found, page, table) = reports("search --model mginf --service 0.5 --buffer 200 -t 1s", folder.path());
     let loads: Vec<_> = found["trials"].as_array().unwrap().iter().map(|trial| trial["load"].to_string()).collect();
-    assert!(column(&table, "load") == loads && page.contains(&format!("Load {:.4}", real(&found, "/load"))));
+    assert!(column(&table, "load") == loads && page.contains(&format!("carries load {:.4}", real(&found, "/load"))));
 }
 
 #[test]

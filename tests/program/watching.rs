@@ -23,7 +23,7 @@ fn the_pages_name_nothing_outside_and_keep_a_name_as_text() {
     let (_daemon, sender) = running("127.0.0.1:0");
     let page = sender.get("/");
     assert!(
-        page.contains("&lt;img src=x onerror=alert(1)&gt;") && !page.contains("<img") && page.contains("Faithful.")
+        page.contains("&lt;img src=x onerror=alert(1)&gt;") && !page.contains("<img") && page.contains("Believe it")
     );
     assert_eq!(page.matches("<svg").count(), 8);
     let mut receiver = Daemon::start("receive 127.0.0.1:0 --duration 60s --control 127.0.0.1:0");

@@ -111,7 +111,7 @@ fn joined_frames_leave_a_meter_as_they_do_one_by_one() {
         // This has every field of its state, and not only those that a report shows.
         assert!(format!("{joined:?}") == format!("{apart:?}"), "{}\n{}", report(&joined), report(&apart));
         let figures = joined.report(UnixTime(START)).figures;
-        assert!(figures.cells_corrupt > 20 && figures.cells_reordered > 20 && figures.cells_duplicated > 10);
+        assert!(figures.corrupt > 20 && figures.reordered > 20 && figures.duplicated > 10);
     }
 }
 

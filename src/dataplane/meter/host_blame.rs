@@ -5,7 +5,7 @@
 //! nothing.
 
 use crate::schedule::{Count, Span};
-use crate::warning::{PortFault, Warning};
+use crate::warning::{PortFault, ReceiveWarning, Warning};
 
 /// Some drivers bring their counters up to date only every 2 s. A drop and a missing cell match if they are in the
 /// same period of this length, or in neighbouring ones.
@@ -126,20 +126,22 @@ impl HostBlame {
     }
 
     /// A fault of the port that is over is left out if it came `before_any_run`.
-    pub fn warnings(&self, cells_lost: u64, host_drops: u64, before_any_run: bool) -> Vec<Warning> {
+    pub fn warnings(&self, lost: u64, host_drops: u64, before_any_run: bool) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if self.overflows > 0 {
-            warnings.push(Warning::ReceiveBufferOverflowed { cells: host_drops });
+            warnings.push(Warning::Receive(ReceiveWarning::ReceiveBufferOverflowed { count: host_drops }));
         }
         let fault = self.latest_fault.filter(|_| self.port_fault.is_some() || !before_any_run);
-        warnings.extend(fault.map(|fault| Warning::ReceivePortDown { name: self.port.clone(), fault }));
-        let cells = self.matched.min(self.port_cells).min(cells_lost);
-        if cells > 0 && cells as f64 >= SHARE_THAT_MATTERS * cells_lost as f64 {
-            warnings.push(Warning::ReceivePortDropped {
+        warnings.extend(
+            fault.map(|fault| Warning::Receive(ReceiveWarning::ReceivePortDown { name: self.port.clone(), fault })),
+        );
+        let cells = self.matched.min(self.port_cells).min(lost);
+        if cells > 0 && cells as f64 >= SHARE_THAT_MATTERS * lost as f64 {
+            warnings.push(Warning::Receive(ReceiveWarning::ReceivePortDropped {
                 name: self.dropping_port.clone(),
                 frames: self.port_drops,
-                cells,
-            });
+                count: cells,
+            }));
         }
         warnings
     }

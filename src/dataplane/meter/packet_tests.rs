@@ -3,7 +3,7 @@
 use super::*;
 use crate::dataplane::wire::{Inbound, ShortPayload};
 use crate::schedule::{LinkKind, Span, UnixTime};
-use crate::warning::Warning;
+use crate::warning::{PathWarning, Warning};
 
 const START: u64 = 1_800_000_000_000_000_000;
 const MILLISECOND: u64 = 1_000_000;
@@ -44,7 +44,7 @@ fn loss_at_the_start_is_told_from_a_receiver_that_started_late() {
         let mut meter = meter();
         sender.send(&mut meter, 55..200);
         let report = meter.report(UnixTime(sender.began + 200 * MILLISECOND));
-        assert_eq!((report.figures.cells_lost, report.started_late), (lost, lost == 0));
+        assert_eq!((report.figures.lost, report.started_late), (lost, lost == 0));
     }
 }
 
@@ -58,7 +58,7 @@ fn numbers_and_times_go_on_past_their_32_bits() {
         meter.frame(&PROMPT.packet(number, millis).emit(18), UnixTime(PROMPT.began + millis * MILLISECOND + 4000));
     }
     let figures = meter.report(UnixTime(START)).figures;
-    assert_eq!([figures.cells_lost, figures.cells_reordered, figures.cells_duplicated], [(1 << 32) - 4, 2, 1]);
+    assert_eq!([figures.lost, figures.reordered, figures.duplicated], [(1 << 32) - 4, 2, 1]);
     assert!((figures.delay_seconds.unwrap().max / 4e-6 - 1.0).abs() < 0.01);
 }
 
@@ -68,8 +68,11 @@ fn changes_of_dscp_and_ecn_are_counted_apart() {
     for (number, class) in (0..).zip([0xBA, 0x02, 0xBB, 0xBB, 0xB8, 0x03]) {
         meter.frame(Inbound::datagram(&PROMPT.packet(number, 0).emit(18), Some(class), true), UnixTime(PROMPT.began));
     }
-    let expected =
-        [Warning::Remarked { packets: 2 }, Warning::EcnMarked { packets: 3 }, Warning::EcnCleared { packets: 1 }];
+    let expected = [
+        Warning::Path(PathWarning::Remarked { packets: 2 }),
+        Warning::Path(PathWarning::EcnMarked { packets: 3 }),
+        Warning::Path(PathWarning::EcnCleared { packets: 1 }),
+    ];
     assert_eq!(meter.report(UnixTime(PROMPT.began)).warnings.list, expected);
 }
 
@@ -80,7 +83,7 @@ fn a_path_that_damages_every_packet_is_said_to() {
     meter.finish(&[], false, UnixTime(PROMPT.began));
     assert_eq!(
         meter.report(UnixTime(PROMPT.began)).warnings.list,
-        [Warning::AllCorrupt { cells: 1 }, Warning::NothingArrived]
+        [Warning::Path(PathWarning::AllCorrupt { count: 1 }), Warning::Path(PathWarning::NothingArrived)]
     );
 }
 
@@ -90,7 +93,7 @@ fn a_stream_that_never_comes_is_missed() {
     meter.frame(&ShortPayload { note: 2, ..PROMPT.packet(0, 0) }.emit(18), UnixTime(PROMPT.began));
     PROMPT.send(&mut meter, 1..3000);
     let report = meter.report(UnixTime(PROMPT.began + 3000 * MILLISECOND));
-    assert_eq!(report.warnings.list, [Warning::StreamMissing { streams: vec![1, 2] }]);
+    assert_eq!(report.warnings.list, [Warning::Path(PathWarning::StreamMissing { streams: vec![1, 2] })]);
 }
 
 #[test]
@@ -105,5 +108,5 @@ fn a_packet_of_a_cells_length_is_a_packet_and_other_traffic_is_foreign() {
     }
     let report = meter.report(UnixTime(PROMPT.began));
     assert_eq!((report.link_kind, report.figures.bytes_received), (Some(LinkKind::Packets), 99));
-    assert_eq!((report.frames_foreign, report.figures.cells_corrupt), (100_000, 0));
+    assert_eq!((report.frames_foreign, report.figures.corrupt), (100_000, 0));
 }

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use super::*;
 use crate::dataplane::wire::{Header, Payload};
 use crate::schedule::{Count, Span, UnixTime};
-use crate::warning::{Misrouting, PortFault, Warning};
+use crate::warning::{Misrouting, PathWarning, PortFault, ReceiveWarning, Warning};
 
 const START: u64 = Span::seconds(1_800_000_000).0;
 const HEADER: Header = Header { vpi: 1, vci: 40, clp: false };
@@ -61,7 +61,7 @@ fn run_own(meter: &mut Meter, millis: Range<u64>, passes: impl Fn(u64) -> bool) 
 }
 
 fn codes(report: &RxSummary) -> Vec<&'static str> {
-    report.warnings.iter().map(Warning::code).collect()
+    report.warnings.iter().map(|warning: &Warning| &*warning.code().to_owned().leak()).collect()
 }
 
 fn is_near(seconds: f64, expected: f64) -> bool {
@@ -72,15 +72,15 @@ fn is_near(seconds: f64, expected: f64) -> bool {
 fn a_blackout_shows_as_loss_and_as_an_outage_while_it_lasts() {
     let mut meter = own(HEADER);
     run_own(&mut meter, 0..2500, |now| now < 1000);
-    assert_eq!(meter.report(at(2500)).figures.cells_lost, 0, "they may still be on their way");
+    assert_eq!(meter.report(at(2500)).figures.lost, 0, "they may still be on their way");
     run_own(&mut meter, 2500..361_000, |_| false);
     let during = meter.report(at(361_000));
-    assert_eq!((during.figures.cells_lost, during.outages.outages, codes(&during)), (360_000, 1, vec!["outage"]));
+    assert_eq!((during.figures.lost, during.outages.outages, codes(&during)), (360_000, 1, vec!["outage"]));
     assert!(is_near(during.outages.silent_seconds, 360.0));
 
     run_own(&mut meter, 361_000..370_000, |now| !(365_000..365_400).contains(&now));
     let after = meter.report(at(370_000));
-    assert_eq!((after.figures.cells_lost, after.outages.outages, after.outages.silent_seconds), (360_400, 2, 0.0));
+    assert_eq!((after.figures.lost, after.outages.outages, after.outages.silent_seconds), (360_400, 2, 0.0));
     assert!(is_near(after.outages.outage_seconds, 360.402) && is_near(after.outages.longest_outage_seconds, 360.0));
 }
 
@@ -90,7 +90,7 @@ fn heavy_loss_a_pause_and_a_slow_path_are_no_outage() {
     run_own(&mut lossy, 0..10_000, |now| now % 100 == 99);
     lossy.note_sent(0, &[Count(10_000)], at(3_600_000));
     let report = lossy.report(at(3_600_000));
-    assert_eq!((report.figures.cells_lost, codes(&report)), (9900, vec![]));
+    assert_eq!((report.figures.lost, codes(&report)), (9900, vec![]));
 
     let mut slow = own(HEADER);
     for now in 0..10_000 {
@@ -98,7 +98,7 @@ fn heavy_loss_a_pause_and_a_slow_path_are_no_outage() {
         if now >= 1900 {
             slow.frame(&bytes(HEADER, payload(now - 1900)), at(now));
         }
-        assert!(now % 100 > 0 || slow.report(at(now)).figures.cells_lost == 0);
+        assert!(now % 100 > 0 || slow.report(at(now)).figures.lost == 0);
     }
 }
 
@@ -109,7 +109,7 @@ fn after_a_signal_the_last_cells_are_unknown_and_after_the_wait_they_are_lost() 
         run_own(&mut meter, 0..1000, |now| now < 300 && now != 7);
         meter.finish(&[Count(1000)], cut_short, at(1200));
         let report = meter.report(at(1200));
-        assert_eq!((report.figures.cells_lost, report.figures.cells_unknown), (lost, unknown));
+        assert_eq!((report.figures.lost, report.figures.unknown), (lost, unknown));
         assert_eq!(codes(&report), [if cut_short { "cells_unknown" } else { "outage" }]);
     }
 }
@@ -238,7 +238,7 @@ fn merged_streams_reserved_vcis_management_cells_and_a_second_label_are_misroute
         }
         meter.report(at(100)).warnings.list
     };
-    let misrouted = |cells, way| [Warning::Misrouted { cells, ways: vec![way] }];
+    let misrouted = |cells, way| [Warning::Path(PathWarning::Misrouted { count: cells, ways: vec![way] })];
     let own_vci = |stream: u32| (100 + stream) << 4;
     assert_eq!(outcome([1, 2], &|_, _| (16, own_vci(0))), misrouted(100, Misrouting::Merged));
     assert_eq!(outcome([1, 2], &|_, _| (16, 0)), misrouted(200, Misrouting::Reserved));
@@ -269,7 +269,7 @@ fn an_outage_at_the_start_is_not_put_down_to_a_late_receiver() {
     let mut early = listening_first();
     deliver_all(&mut early, 3000..4000);
     let report = early.report(at(4000));
-    assert!(codes(&report) == ["outage"] && report.figures.cells_lost == 3000);
+    assert!(codes(&report) == ["outage"] && report.figures.lost == 3000);
     assert!(is_near(report.outages.outage_seconds, 3.0));
 }
 
@@ -283,7 +283,7 @@ fn any_one_stream_that_never_arrives_is_missed() {
             }
         }
         let report = meter.report(at(3000));
-        assert_eq!(report.warnings.list, [Warning::StreamMissing { streams: vec![dropped] }]);
+        assert_eq!(report.warnings.list, [Warning::Path(PathWarning::StreamMissing { streams: vec![dropped] })]);
         assert!(report.streams_missing == 1 && is_near(report.outages.silent_seconds, 3.0));
     }
 }
@@ -296,7 +296,7 @@ fn a_translation_is_normal_and_a_second_connection_or_a_new_clp_is_not() {
         }
         meter.frame(&bytes(header(0), Payload { end_of_run: true, ..payload(100) }), at(100));
         let report = meter.report(at(100));
-        (report.figures.cells_misrouted, report.figures.cells_tagged, report.streams[0].vci)
+        (report.figures.misrouted, report.figures.tagged, report.streams[0].vci)
     };
     let tagged = Header { clp: true, ..HEADER };
     assert_eq!(outcome(own(HEADER), &|_| Header { vpi: 7, vci: 700, clp: false }), (0, 0, Some(700)));
@@ -316,7 +316,7 @@ fn flooded_copies_hide_no_loss_and_alone_they_prove_nothing() {
     for sequence in 0..100 {
         meter.flooded_frame(&bytes(HEADER, payload(sequence)), at(sequence));
         if sequence == 4 {
-            assert_eq!(meter.report(at(4)).warnings.list, [Warning::Flooded { cells: 5 }]);
+            assert_eq!(meter.report(at(4)).warnings.list, [Warning::Path(PathWarning::Flooded { count: 5 })]);
         }
         if sequence % 10 == 5 {
             deliver(&mut meter, payload(sequence));
@@ -325,7 +325,7 @@ fn flooded_copies_hide_no_loss_and_alone_they_prove_nothing() {
     meter.finish(&[Count(100)], false, at(100));
     let report = meter.report(at(100));
     let all = &report.figures;
-    assert_eq!((all.cells_received, all.cells_lost, all.cells_duplicated, report.cells_flooded), (10, 90, 0, 100));
+    assert_eq!((all.received, all.lost, all.duplicated, report.flooded), (10, 90, 0, 100));
     assert!(codes(&report).is_empty());
 }
 
@@ -349,7 +349,7 @@ fn a_cell_whose_lateness_has_saturated_has_no_delay() {
     deliver_all(&mut meter, 0..10);
     meter.frame(&bytes(HEADER, Payload { lateness: u32::MAX, ..payload(10) }), at(30_000));
     let figures = meter.report(at(30_000)).figures;
-    assert_eq!((figures.cells_received, figures.delay_seconds.unwrap().max), (11, 1e-6));
+    assert_eq!((figures.received, figures.delay_seconds.unwrap().max), (11, 1e-6));
 }
 
 #[test]
@@ -363,8 +363,11 @@ fn cells_lost_while_the_port_is_down_are_the_hosts() {
     deliver_all(&mut meter, 2000..3000);
     end(&mut meter, 3005);
     let report = meter.report(at(3005));
-    assert_eq!((report.figures.cells_lost, report.figures.host_drops, report.port_fault), (1015, 1000, None));
-    assert_eq!(report.warnings.list, [Warning::ReceivePortDown { name: "eth2".into(), fault: PortFault::Down }]);
+    assert_eq!((report.figures.lost, report.figures.host_drops, report.port_fault), (1015, 1000, None));
+    assert_eq!(
+        report.warnings.list,
+        [Warning::Receive(ReceiveWarning::ReceivePortDown { name: "eth2".into(), fault: PortFault::Down })]
+    );
 }
 
 #[test]

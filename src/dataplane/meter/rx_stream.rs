@@ -95,7 +95,8 @@ pub(crate) struct RxStreamSummary {
     /// Whether its total is known. Until then, loss at the very end cannot be seen.
     pub ended: bool,
     pub started_late: bool,
-    pub cells_before_start: u64,
+    #[serde(rename = "cells_before_start")]
+    pub before_start: u64,
     #[serde(flatten)]
     pub figures: RxFigures,
     #[serde(flatten)]
@@ -358,7 +359,7 @@ impl RxStream {
             clp: header.map(|header| header.clp.into()),
             ended: self.sequence.ended(),
             started_late,
-            cells_before_start: if started_late { self.sequence.head() } else { 0 },
+            before_start: if started_late { self.sequence.head() } else { 0 },
             figures: self.stats.figures(findings, &self.clock),
             outages: self.all_outages(),
         }

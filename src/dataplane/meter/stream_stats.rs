@@ -57,34 +57,39 @@ pub(super) struct Findings {
     pub unknown: u64,
 }
 
+/// Serde writes these for a sender on another host, and that protocol says "cells" for both kinds. A new field needs
+/// `#[serde(default)]`, since the two hosts may be of different versions.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct RxFigures {
-    pub cells_received: u64,
-    pub cells_lost: u64,
-    pub cells_reordered: u64,
-    pub cells_duplicated: u64,
-    pub cells_corrupt: u64,
-    pub cells_too_late: u64,
+    #[serde(rename = "cells_received")]
+    pub received: u64,
+    #[serde(rename = "cells_lost")]
+    pub lost: u64,
+    #[serde(rename = "cells_reordered")]
+    pub reordered: u64,
+    #[serde(rename = "cells_duplicated")]
+    pub duplicated: u64,
+    #[serde(rename = "cells_corrupt")]
+    pub corrupt: u64,
+    #[serde(rename = "cells_too_late")]
+    pub too_late: u64,
     pub host_drops: u64,
-    /// An older daemon does not report these three fields.
-    #[serde(default)]
-    pub cells_misrouted: u64,
-    #[serde(default)]
-    pub cells_tagged: u64,
-    #[serde(default)]
-    pub cells_unknown: u64,
-    #[serde(default)]
+    #[serde(rename = "cells_misrouted")]
+    pub misrouted: u64,
+    #[serde(rename = "cells_tagged")]
+    pub tagged: u64,
+    #[serde(rename = "cells_unknown")]
+    pub unknown: u64,
     pub bytes_received: u64,
     /// Those that came to this port and were bound for another. For a stream: its own that came to another port.
-    #[serde(default)]
-    pub cells_wrong_port: u64,
+    #[serde(rename = "cells_wrong_port")]
+    pub wrong_port: u64,
     #[serde(flatten)]
     pub marks: Option<MarkFigures>,
     /// `None` until a cell is known to have been sent, so that a dead link does not look lossless.
     pub loss_ratio: Option<f64>,
     pub loss_bursts: Option<LossBursts>,
     pub delay_seconds: Option<Percentiles>,
-    #[serde(default)]
     pub delay_mean_seconds: Option<f64>,
     pub delay_variation_seconds: Option<Percentiles>,
     pub bits_per_second: f64,
@@ -136,11 +141,9 @@ impl Findings {
 
 impl RxFigures {
     /// What counts against a loss target: cells that were lost, and cells that came wrongly.
-    pub fn cells_mishandled(&self) -> u64 {
+    pub fn mishandled(&self) -> u64 {
         // One that went to the wrong port alone is among the lost too.
-        self.cells_lost
-            .max(self.cells_wrong_port)
-            .saturating_add(self.cells_misrouted + self.cells_tagged + self.cells_duplicated)
+        self.lost.max(self.wrong_port).saturating_add(self.misrouted + self.tagged + self.duplicated)
     }
 }
 
@@ -230,17 +233,17 @@ impl StreamStats {
         let bursts = losses.bursts.count();
         let seconds = self.span.map_or(0.0, |(first, last)| (last - first) as f64 / SECOND);
         RxFigures {
-            cells_received: self.received,
-            cells_lost: losses.cells,
-            cells_reordered: self.reordered,
-            cells_duplicated: self.duplicated,
-            cells_corrupt: self.corrupt,
-            cells_too_late: self.too_late,
+            received: self.received,
+            lost: losses.cells,
+            reordered: self.reordered,
+            duplicated: self.duplicated,
+            corrupt: self.corrupt,
+            too_late: self.too_late,
             host_drops: self.host_drops.min(losses.cells),
-            cells_misrouted: findings.misrouted,
-            cells_wrong_port: 0,
-            cells_tagged: findings.tagged,
-            cells_unknown: findings.unknown,
+            misrouted: findings.misrouted,
+            wrong_port: 0,
+            tagged: findings.tagged,
+            unknown: findings.unknown,
             bytes_received: self.bytes,
             marks: findings.marks.map(|marks| MarkFigures {
                 packets_remarked: marks.remarked,

@@ -13,15 +13,15 @@ use super::silence::{Outages, SHORTEST_OUTAGE};
 use super::slot_clock::SlotClock;
 use super::stream_stats::{Findings, MarkFigures, RxFigures, StreamStats};
 use crate::schedule::{LinkKind, MAX_STREAMS, Span};
-use crate::warning::{Misrouting, PortFault, Warning, Warnings};
+use crate::warning::{Misrouting, PathWarning, PortFault, ReceiveWarning, Warning, Warnings};
 
 /// While a run goes on, one of its streams is missed once the others have been arriving for this long.
 const MISSED_AFTER: Span = Span::seconds(2);
 
+/// Serde writes this for a sender on another host, as it does [`RxFigures`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct RxSummary {
     /// `None` if it has heard neither cells nor packets, or both.
-    #[serde(default)]
     pub link_kind: Option<LinkKind>,
     #[serde(flatten)]
     pub figures: RxFigures,
@@ -30,21 +30,17 @@ pub(crate) struct RxSummary {
     pub frames_foreign: u64,
     /// The kernel's own count. A read is a frame, or a batch of frames that it had joined.
     pub host_dropped_reads: u64,
-    /// An older daemon does not report these four fields.
-    #[serde(default)]
     pub port_dropped_frames: u64,
     /// What keeps frames from reaching the receiver now.
-    #[serde(default)]
     pub port_fault: Option<PortFault>,
-    #[serde(default)]
-    pub cells_flooded: u64,
-    #[serde(default)]
+    #[serde(rename = "cells_flooded")]
+    pub flooded: u64,
     pub streams_missing: u64,
     pub started_late: bool,
     pub delay_depends_on_clocks: bool,
     pub streams_retired: u64,
     pub streams: Vec<RxStreamSummary>,
-    #[serde(flatten)]
+    #[serde(skip)]
     pub warnings: Warnings,
     /// The cells received with each stream index, over all runs.
     #[serde(skip)]
@@ -125,7 +121,7 @@ impl RxSummary {
                 }
                 all.merge(&findings);
                 of_run = of_run.worse(stream.outages);
-                *received_by_index.entry(stream.stream).or_default() += stream.figures.cells_received;
+                *received_by_index.entry(stream.stream).or_default() += stream.figures.received;
                 streams.push(stream);
             }
             if let Some(silence) = uncounted.note_missing_streams(run, moment).filter(|_| !is_replaced) {
@@ -133,8 +129,7 @@ impl RxSummary {
             }
             outages = outages.plus(of_run);
         }
-        let is_dropped_whole =
-            |stream: &&RxStreamSummary| stream.figures.cells_received == 0 && stream.figures.cells_lost > 0;
+        let is_dropped_whole = |stream: &&RxStreamSummary| stream.figures.received == 0 && stream.figures.lost > 0;
         let dropped_whole: Vec<_> = streams.iter().filter(is_dropped_whole).map(|stream| stream.stream).collect();
 
         let link_kind = match (totals.has_cells, totals.has_packets) {
@@ -153,7 +148,7 @@ impl RxSummary {
             host_dropped_reads: host.overflows,
             port_dropped_frames: host.port_drops,
             port_fault: host.port_fault,
-            cells_flooded: totals.flooded,
+            flooded: totals.flooded,
             streams_missing: (uncounted.missing_streams.len() + dropped_whole.len()) as u64,
             started_late: streams.iter().any(|stream| stream.started_late),
             delay_depends_on_clocks: !is_own,
@@ -164,25 +159,25 @@ impl RxSummary {
             wrong_port_streams: totals.wrong_port.clone(),
             arrivals: Arc::default(),
         };
-        report.figures.cells_wrong_port = totals.wrong_port.values().sum();
+        report.figures.wrong_port = totals.wrong_port.values().sum();
         let before_any_run = !rx_streams.is_empty()
             && totals.retired == 0
             && rx_streams.iter().all(|rx_stream| rx_stream.began_after(host.port_down_until));
-        let mut warnings = host.warnings(report.figures.cells_lost, report.figures.host_drops, before_any_run);
-        let heard_nothing = report.figures.cells_received == 0;
+        let mut warnings = host.warnings(report.figures.lost, report.figures.host_drops, before_any_run);
+        let heard_nothing = report.figures.received == 0;
         let port_was_down = heard_nothing && !warnings.is_empty();
         if rx_streams.iter().any(|rx_stream| rx_stream.delivery == Delivery::OnlyFlooded) {
-            warnings.push(Warning::Flooded { cells: totals.flooded });
+            warnings.push(Warning::Path(PathWarning::Flooded { count: totals.flooded }));
         }
         if totals.looped > 0 {
-            warnings.push(Warning::LoopedBack { cells: totals.looped });
+            warnings.push(Warning::Path(PathWarning::LoopedBack { count: totals.looped }));
         }
         warnings.extend(report.warnings_of_counting());
-        if heard_nothing && report.figures.cells_corrupt > 0 {
-            warnings.push(Warning::AllCorrupt { cells: report.figures.cells_corrupt });
+        if heard_nothing && report.figures.corrupt > 0 {
+            warnings.push(Warning::Path(PathWarning::AllCorrupt { count: report.figures.corrupt }));
         }
-        if heard_nothing && !port_was_down && (report.figures.cells_lost > 0 || (moment.is_last && !is_own)) {
-            warnings.push(Warning::NothingArrived);
+        if heard_nothing && !port_was_down && (report.figures.lost > 0 || (moment.is_last && !is_own)) {
+            warnings.push(Warning::Path(PathWarning::NothingArrived));
         } else if !port_was_down {
             warnings.extend(report.warnings_of_silence(uncounted, dropped_whole));
         }
@@ -194,17 +189,20 @@ impl RxSummary {
     fn warnings_of_counting(&self) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if self.started_late {
-            let cells = self.streams.iter().fold(0u64, |sum, stream| sum.saturating_add(stream.cells_before_start));
-            warnings.push(Warning::ReceiverStartedLate { cells });
+            let cells = self.streams.iter().fold(0u64, |sum, stream| sum.saturating_add(stream.before_start));
+            warnings.push(Warning::Receive(ReceiveWarning::ReceiverStartedLate { count: cells }));
         }
-        if self.figures.cells_too_late > 0 {
-            warnings.push(Warning::CellsTooLate);
+        if self.figures.too_late > 0 {
+            warnings.push(Warning::Receive(ReceiveWarning::TooLate));
         }
         if self.streams_retired > 0 {
-            warnings.push(Warning::TooManyStreams { limit: MAX_RX_STREAMS, retired: self.streams_retired });
+            warnings.push(Warning::Receive(ReceiveWarning::TooManyStreams {
+                limit: MAX_RX_STREAMS,
+                retired: self.streams_retired,
+            }));
         }
-        if self.figures.cells_unknown > 0 {
-            warnings.push(Warning::CellsUnknown { cells: self.figures.cells_unknown });
+        if self.figures.unknown > 0 {
+            warnings.push(Warning::Receive(ReceiveWarning::Unknown { count: self.figures.unknown }));
         }
         warnings
     }
@@ -213,44 +211,56 @@ impl RxSummary {
         let Outages { outages, longest_outage_seconds, silent_seconds, .. } = self.outages;
         let mut warnings = Vec::new();
         if let Some(length) = uncounted.outage_after_late_start {
-            warnings.push(Warning::OutageAtStart { seconds: length.as_seconds() });
+            warnings.push(Warning::Path(PathWarning::OutageAtStart { seconds: length.as_seconds() }));
         }
         if outages > u64::from(uncounted.outage_after_late_start.is_some()) {
             let goes_on = !self.delay_depends_on_clocks && silent_seconds > 0.0;
-            warnings.push(Warning::Outage { count: outages, longest_seconds: longest_outage_seconds, goes_on });
+            warnings.push(Warning::Path(PathWarning::Outage {
+                count: outages,
+                longest_seconds: longest_outage_seconds,
+                goes_on,
+            }));
         }
         if uncounted.silent_streams > 0 {
             let seconds = uncounted.longest_silence.as_seconds();
-            warnings.push(Warning::StreamSilent { streams: uncounted.silent_streams, seconds });
+            warnings.push(Warning::Path(PathWarning::StreamSilent { streams: uncounted.silent_streams, seconds }));
         }
         if !dropped_whole.is_empty() {
-            warnings.push(Warning::StreamDropped { streams: dropped_whole });
+            warnings.push(Warning::Path(PathWarning::StreamDropped { streams: dropped_whole }));
         }
         if !uncounted.missing_streams.is_empty() {
-            warnings.push(Warning::StreamMissing { streams: uncounted.missing_streams });
+            warnings.push(Warning::Path(PathWarning::StreamMissing { streams: uncounted.missing_streams }));
         }
         warnings
     }
 
     fn warnings_of_cells(&self, ways: Vec<Misrouting>) -> Vec<Warning> {
-        let RxFigures { cells_misrouted, cells_wrong_port, cells_tagged, cells_duplicated, .. } = self.figures;
+        let RxFigures { misrouted, wrong_port, tagged, duplicated, .. } = self.figures;
         let mut warnings = Vec::new();
-        if cells_misrouted > 0 {
-            warnings.push(Warning::Misrouted { cells: cells_misrouted, ways });
+        if misrouted > 0 {
+            warnings.push(Warning::Path(PathWarning::Misrouted { count: misrouted, ways }));
         }
-        if cells_wrong_port > 0 {
-            warnings.push(Warning::WrongPort { cells: cells_wrong_port });
+        if wrong_port > 0 {
+            warnings.push(Warning::Path(PathWarning::WrongPort { count: wrong_port }));
         }
-        if cells_tagged > 0 {
-            warnings.push(Warning::Tagged { cells: cells_tagged });
+        if tagged > 0 {
+            warnings.push(Warning::Path(PathWarning::Tagged { count: tagged }));
         }
         if let Some(MarkFigures { packets_remarked, packets_ecn_marked, packets_ecn_cleared }) = self.figures.marks {
-            warnings.extend((packets_remarked > 0).then_some(Warning::Remarked { packets: packets_remarked }));
-            warnings.extend((packets_ecn_marked > 0).then_some(Warning::EcnMarked { packets: packets_ecn_marked }));
-            warnings.extend((packets_ecn_cleared > 0).then_some(Warning::EcnCleared { packets: packets_ecn_cleared }));
+            warnings.extend(
+                (packets_remarked > 0).then_some(Warning::Path(PathWarning::Remarked { packets: packets_remarked })),
+            );
+            warnings.extend(
+                (packets_ecn_marked > 0)
+                    .then_some(Warning::Path(PathWarning::EcnMarked { packets: packets_ecn_marked })),
+            );
+            warnings.extend(
+                (packets_ecn_cleared > 0)
+                    .then_some(Warning::Path(PathWarning::EcnCleared { packets: packets_ecn_cleared })),
+            );
         }
-        if cells_duplicated > 0 {
-            warnings.push(Warning::Duplicated { cells: cells_duplicated });
+        if duplicated > 0 {
+            warnings.push(Warning::Path(PathWarning::Duplicated { count: duplicated }));
         }
         warnings
     }

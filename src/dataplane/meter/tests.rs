@@ -4,7 +4,9 @@ use rand::{RngExt, SeedableRng};
 use super::rx_stream::MAX_RX_STREAMS;
 use super::*;
 use crate::dataplane::wire::{Header, Payload};
+use crate::report::{InWords, Unit};
 use crate::schedule::{Count, NANOS_PER_SECOND, UnixTime};
+use crate::warning::{PathWarning, Warning};
 
 /// The receiver's clock when it starts. The senders' clocks are an hour ahead of it.
 const START: u64 = 1_800_000_000 * NANOS_PER_SECOND;
@@ -51,13 +53,7 @@ const LATER: Sender = Sender { run_id: 1, after: 1_000_000 };
 
 /// Received, lost, reordered, duplicated and corrupt.
 fn counts(figures: &RxFigures) -> [u64; 5] {
-    [
-        figures.cells_received,
-        figures.cells_lost,
-        figures.cells_reordered,
-        figures.cells_duplicated,
-        figures.cells_corrupt,
-    ]
+    [figures.received, figures.lost, figures.reordered, figures.duplicated, figures.corrupt]
 }
 
 #[test]
@@ -70,7 +66,7 @@ fn loss_at_both_ends_counts_and_a_duplicate_hides_none() {
     let bursts = report.figures.loss_bursts.unwrap();
     assert_eq!((bursts.count, bursts.mean, bursts.lengths.max), (3, 3.0, 4.0));
     assert!(report.streams[0].ended && !report.started_late);
-    assert_eq!(report.warnings.list, [crate::warning::Warning::Duplicated { cells: 2 }]);
+    assert_eq!(report.warnings.list, [Warning::Path(PathWarning::Duplicated { count: 2 })]);
 }
 
 #[test]
@@ -80,8 +76,8 @@ fn a_late_receiver_says_so_and_blames_nobody() {
     earlier.send(&mut meter, (200..300).filter(|&sequence| sequence != 250));
     let report = meter.report(UnixTime(START));
     assert_eq!(counts(&report.figures), [99, 1, 0, 0, 0]);
-    assert_eq!((report.started_late, report.streams[0].cells_before_start), (true, 200));
-    assert!(report.warnings.list[0].to_string().contains("started late"));
+    assert_eq!((report.started_late, report.streams[0].before_start), (true, 200));
+    assert!(report.warnings.list[0].in_words(Unit::Cells).contains("started late"));
 }
 
 #[test]
@@ -103,7 +99,7 @@ fn senders_at_once_are_kept_apart() {
     }
     let report = meter.report(UnixTime(START));
     assert_eq!(counts(&report.figures), [100, 49, 0, 0, 0]);
-    assert_eq!(report.streams.iter().map(|stream| stream.figures.cells_lost).collect::<Vec<_>>(), [0, 49]);
+    assert_eq!(report.streams.iter().map(|stream| stream.figures.lost).collect::<Vec<_>>(), [0, 49]);
 }
 
 #[test]
@@ -141,8 +137,8 @@ fn the_hosts_drops_are_told_from_the_networks() {
     meter.buffer_overflowed(1, 64);
     LATER.send(&mut meter, [16, 17, 20]);
     let report = meter.report(UnixTime(START));
-    assert_eq!((report.figures.cells_lost, report.figures.host_drops), (15, 10));
-    assert!(report.warnings.list[0].to_string().contains("rmem_max"));
+    assert_eq!((report.figures.lost, report.figures.host_drops), (15, 10));
+    assert!(report.warnings.list[0].in_words(Unit::Cells).contains("rmem_max"));
 }
 
 #[test]
@@ -164,7 +160,7 @@ fn a_flood_of_run_ids_neither_grows_the_table_nor_pushes_out_a_real_stream() {
     LATER.send(&mut meter, 11..20);
     let report = meter.report(UnixTime(START));
     assert_eq!((report.streams.len(), report.streams_retired), (MAX_RX_STREAMS, 5001 - MAX_RX_STREAMS as u64));
-    assert_eq!((counts(&report.streams[0].figures), report.figures.cells_received), ([19, 1, 0, 0, 0], 5019));
+    assert_eq!((counts(&report.streams[0].figures), report.figures.received), ([19, 1, 0, 0, 0], 5019));
     assert_eq!(report.received_by_index[&0], 5019);
 }
 
@@ -196,7 +192,7 @@ fn any_bytes_and_any_fields_are_taken() {
         meter.frame(&[&[0, 0, 0, 0, 0x55][..], &payload.emit()].concat(), UnixTime(START + u64::from(step)));
     }
     let figures = meter.report(UnixTime(START)).figures;
-    assert!((0.0..=1.0).contains(&figures.loss_ratio.unwrap()) && figures.cells_received > 0);
+    assert!((0.0..=1.0).contains(&figures.loss_ratio.unwrap()) && figures.received > 0);
 }
 
 #[test]

@@ -7,9 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use super::fidelity::FidelityQueues;
-use super::snapshot::{Counts, EgressFaults, QueueCounts, Snapshot};
-use crate::queueing::Device;
+use super::snapshot::{Counts, EgressFaults, Snapshot};
+
 use crate::schedule::{Count, LinkRate, RunTime, Slot, Span, Train};
 use crate::stats::{Histogram, slots_per_bin};
 
@@ -74,9 +73,8 @@ pub(crate) struct SharedCounters {
     stalled: Counter,
     slips: Counter,
     slipped: Counter,
-    cells_catching_up: Counter,
+    sent_catching_up: Counter,
     time_catching_up: Counter,
-    queues: Vec<QueueCounters>,
 }
 
 #[derive(Debug, Default)]
@@ -86,16 +84,6 @@ struct StreamCounters {
     failed: Counter,
     slots_sent: Counter,
     slots_not_sent: Counter,
-}
-
-#[derive(Debug, Default)]
-struct QueueCounters {
-    /// The bits of an `f64`.
-    service: Counter,
-    buffer: Counter,
-    buffer_in_bytes: Counter,
-    lost_scheduled: Counter,
-    lost_as_sent: Counter,
 }
 
 /// It has one writer, so it needs no locked instruction.
@@ -118,16 +106,11 @@ impl Counter {
 
 impl CounterWriter {
     /// A writer, the counters that it writes, and its marks, of which `marks` may wait to be read.
-    pub(super) fn new(
-        link: LinkRate,
-        streams: usize,
-        queues: usize,
-        marks: usize,
-    ) -> (Self, Arc<SharedCounters>, Consumer<Mark>) {
+    pub(super) fn new(link: LinkRate, streams: usize, marks: usize) -> (Self, Arc<SharedCounters>, Consumer<Mark>) {
         let shared = Arc::new(SharedCounters {
             streams: (0..streams).map(|_| Default::default()).collect(),
             lateness: (0..Histogram::BUCKETS).map(|_| Counter::default()).collect(),
-            queues: (0..queues).map(|_| QueueCounters::default()).collect(),
+
             ..SharedCounters::default()
         });
         let (marks, reader) = RingBuffer::new(marks);
@@ -234,19 +217,8 @@ impl CounterWriter {
 
     #[inline]
     pub(super) fn caught_up(&mut self, cells: u64, time: Span) {
-        self.shared.cells_catching_up.add(cells);
+        self.shared.sent_catching_up.add(cells);
         self.shared.time_catching_up.add(time.0);
-    }
-
-    #[inline]
-    pub(super) fn publish_queues(&mut self, queues: &FidelityQueues) {
-        for (shared, pair) in self.shared.queues.iter().zip(queues.pairs()) {
-            shared.service.set(pair.device.service.to_bits());
-            shared.buffer.set(pair.device.buffer);
-            shared.buffer_in_bytes.set(pair.device.buffer_in_bytes.into());
-            shared.lost_scheduled.set(pair.scheduled.lost());
-            shared.lost_as_sent.set(pair.as_sent.lost());
-        }
     }
 
     pub(super) fn underrun(&mut self) {
@@ -301,21 +273,11 @@ impl SharedCounters {
         Span(self.slipped.get())
     }
 
-    /// Of each stream.
-    pub fn cells_sent(&self) -> Vec<Count> {
+    pub fn sent_by_stream(&self) -> Vec<Count> {
         self.streams.iter().map(|stream| Count(stream.sent.get())).collect()
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        let queue_counts = |queue: &QueueCounters| QueueCounts {
-            device: Device {
-                service: f64::from_bits(queue.service.get()),
-                buffer: queue.buffer.get(),
-                buffer_in_bytes: queue.buffer_in_bytes.get() != 0,
-            },
-            lost_scheduled: queue.lost_scheduled.get(),
-            lost_as_sent: queue.lost_as_sent.get(),
-        };
         let counts = |stream: &StreamCounters| Counts {
             sent: stream.sent.get(),
             skipped: stream.skipped.get(),
@@ -349,9 +311,9 @@ impl SharedCounters {
             stalled: Span(self.stalled.get()),
             slips: self.slips.get(),
             slipped: Span(self.slipped.get()),
-            cells_catching_up: self.cells_catching_up.get(),
+            sent_catching_up: self.sent_catching_up.get(),
             time_catching_up: Span(self.time_catching_up.get()),
-            queues: self.queues.iter().map(queue_counts).collect(),
+
             lateness: Histogram::from_buckets(
                 self.lateness.iter().map(Counter::get).collect(),
                 self.lateness_max.get(),

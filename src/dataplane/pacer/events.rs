@@ -1,63 +1,101 @@
-//! What a pacer tells the queues that its port shares with others.
+//! What a pacer tells the run's ideal queues: what came due, and when it really left.
 
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::schedule::{RunTime, Slot, Span, Train};
 
-/// How often it says how far it has come. The other ports' events wait for that.
+/// How often a pacer says how far it has come. The other ports' events wait for that.
 const BETWEEN_REPORTS: Span = Span::millis(1);
-/// The most cells in one event. The reader takes them one by one, so the ring's size must bound its work and its memory.
-const MOST_CELLS: u64 = 16;
 
+/// The fields of a train are spelt out, which keeps an event to 24 bytes. Streams count from their port's first.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Event {
-    /// These cells or packets came due, each in its own slot.
-    Due(Train),
-    /// These came due in a frame with others, in this slot.
-    DueTogether(Slot, Train),
-    /// These left at this wall time.
-    Left(RunTime, Train),
-    /// Every event before this slot and this wall time has been told, but for the number that found no room.
-    Reached { slot: Slot, time: RunTime, events_dropped: u64 },
+    /// A train of cells or packets came due, each in its own slot.
+    Due { start: Slot, count: u64, slots_each: u16, stream: u16 },
+    /// A train of cells came due in a frame with others, which is due in `frame_slot`.
+    DueInFrame { frame_slot: Slot, start: Slot, count: u32, stream: u16 },
+    /// Cells, or packets of one size, left together at this wall time.
+    Left { time: RunTime, count: u32, slots_each: u16, stream: u16 },
+    /// Every event before this slot and this wall time has been told, unless some found no room.
+    Reached { slot: Slot, time: RunTime, has_dropped_events: bool },
 }
 
 pub(super) struct EventWriter {
     ring: Producer<Event>,
-    events_dropped: u64,
+    /// The latest train that came due, which is held back while more may join it.
+    due: Train,
+    has_dropped_events: bool,
     next_report: RunTime,
 }
 
 impl EventWriter {
     pub fn new(capacity: usize) -> (Self, Consumer<Event>) {
         let (ring, reader) = RingBuffer::new(capacity);
-        (Self { ring, events_dropped: 0, next_report: RunTime::START }, reader)
+        (Self { ring, due: Train::default(), has_dropped_events: false, next_report: RunTime::START }, reader)
     }
 
-    /// Tells `event` of each part of the train, as far as there is room.
     #[inline]
-    pub fn tell_of(&mut self, mut train: Train, event: impl Fn(Train) -> Event) {
-        while train.count > 0 && self.tell(event(train.take_front(MOST_CELLS))) {}
+    pub fn due(&mut self, train: Train) {
+        if !self.due.join(train) {
+            self.flush_due();
+            self.due = train;
+        }
     }
 
-    /// Says whether there was room. One place is kept for the last report.
+    /// The user asked for the cells of a frame to leave together, so that is no error of the sender's.
     #[inline]
-    fn tell(&mut self, event: Event) -> bool {
-        let is_told = self.ring.slots() >= 2 && self.ring.push(event).is_ok();
-        self.events_dropped += u64::from(!is_told);
-        is_told
+    pub fn due_in_frame(&mut self, frame_slot: Slot, trains: &[Train]) {
+        self.flush_due();
+        for &Train { start, count, stream, .. } in trains {
+            self.tell(Event::DueInFrame { frame_slot, start, count: count as u32, stream });
+        }
+    }
+
+    /// Tells of trains that left together. Those of one stream and size become one event, since most may be single cells.
+    #[inline]
+    pub fn left(&mut self, time: RunTime, mut trains: impl Iterator<Item = Train>) {
+        let event =
+            |Train { count, slots_each, stream, .. }| Event::Left { time, count: count as u32, slots_each, stream };
+        let Some(mut alike) = trains.next() else { return };
+        for train in trains {
+            if (train.stream, train.slots_each) == (alike.stream, alike.slots_each) {
+                alike.count += train.count;
+            } else {
+                self.tell(event(std::mem::replace(&mut alike, train)));
+            }
+        }
+        self.tell(event(alike));
     }
 
     #[inline]
     pub fn reached(&mut self, slot: Slot, time: RunTime) {
         if time >= self.next_report {
             self.next_report = time + BETWEEN_REPORTS;
-            self.tell(Event::Reached { slot, time, events_dropped: self.events_dropped });
+            self.flush_due();
+            self.tell(Event::Reached { slot, time, has_dropped_events: self.has_dropped_events });
         }
     }
 
     pub fn finish(mut self) {
-        let last = Event::Reached { slot: Slot::NEVER, time: RunTime::NEVER, events_dropped: self.events_dropped };
+        self.flush_due();
+        let has_dropped_events = self.has_dropped_events;
         // There is room, since `tell` leaves it.
-        let _ = self.ring.push(last);
+        let _ = self.ring.push(Event::Reached { slot: Slot::NEVER, time: RunTime::NEVER, has_dropped_events });
+    }
+
+    #[inline]
+    fn flush_due(&mut self) {
+        let Train { start, count, slots_each, stream } = std::mem::take(&mut self.due);
+        if count > 0 {
+            self.tell(Event::Due { start, count, slots_each, stream });
+        }
+    }
+
+    /// One place in the ring is kept for the last report.
+    #[inline]
+    fn tell(&mut self, event: Event) {
+        // Asking for a chunk reads the reader's position only when the ring seems full.
+        let has_room = self.ring.write_chunk_uninit(2).is_ok();
+        self.has_dropped_events |= !(has_room && self.ring.push(event).is_ok());
     }
 }

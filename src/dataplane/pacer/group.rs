@@ -1,7 +1,6 @@
 //! The pacers of several ports, which take turns on one thread and slip together.
 
-use super::fidelity::Departure;
-use super::pacing::{Pacer, Step};
+use super::pacing::{Departure, Pacer, Step};
 use super::stall::RETRY;
 use crate::schedule::RunTime;
 

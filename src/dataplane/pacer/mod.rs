@@ -13,12 +13,13 @@ mod batch;
 mod cell_stamper;
 mod counters;
 mod events;
-mod fidelity;
+
 mod group;
+mod ideal_queues;
 mod pacing;
 mod packet_stamper;
 mod rules;
-mod shared_queues;
+
 mod snapshot;
 mod stall;
 mod stamper;
@@ -30,11 +31,11 @@ pub(crate) use backlog::Feed;
 pub(crate) use batch::MAX_CELLS_PER_FRAME;
 pub(crate) use counters::{Mark, SharedCounters};
 pub(crate) use events::Event;
-pub(crate) use fidelity::{Departure, ReferenceQueues};
+
 pub(crate) use group::{PacerGroup, Turn};
-pub(crate) use pacing::{Pacer, Step};
+pub(crate) use ideal_queues::{IdealQueues, PortFeed, QueueCounts, StreamFeed};
+pub(crate) use pacing::{Departure, Pacer, Step};
 pub(crate) use rules::Rules;
-pub(crate) use shared_queues::{Inflow, SharedQueues, WayOut};
 pub(crate) use snapshot::{Counts, EgressFaults, Snapshot};
 pub(crate) use stall::OnStall;
 pub(crate) use stamper::{FrameFormat, Numbering, Stamper};

@@ -7,7 +7,7 @@ use super::backlog::{Backlog, Feed, Limits};
 use super::batch::Batch;
 use super::counters::{CounterWriter, Fate, Mark, SharedCounters};
 use super::events::{Event, EventWriter};
-use super::fidelity::{Departure, FidelityQueues};
+
 use super::rules::Rules;
 use super::stall::{OnStall, Stall, StallDetector};
 use crate::schedule::{RunTime, Slot, Span, Train};
@@ -31,6 +31,23 @@ pub(crate) enum Step {
     /// It cannot go on until more of the schedule is fed.
     Starved,
     Done,
+}
+
+/// When the frames of one send left the host.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Departure {
+    /// The wall times just before the frames were built, and just after the system call.
+    pub started: RunTime,
+    pub returned: RunTime,
+    /// Whether the kernel took the frames as one batch. If not, they left one by one in the course of the call.
+    pub together: bool,
+}
+
+impl Departure {
+    /// A send that takes no time, as on a virtual clock.
+    pub fn instant(now: RunTime) -> Self {
+        Self { started: now, returned: now, together: true }
+    }
 }
 
 pub(crate) struct Pacer {
@@ -61,7 +78,8 @@ pub(crate) struct Pacer {
     /// Whether it has sent without a break since it fell behind.
     flat_out: bool,
     batch: Batch,
-    fidelity: FidelityQueues,
+    /// The way to the ideal queues. A pacer that only writes a capture has none.
+    events: Option<EventWriter>,
     counters: CounterWriter,
 }
 
@@ -76,10 +94,7 @@ impl Pacer {
         let end_time = rules.link.due(rules.end);
         let slipped_share = rules.max_slip.max(MOST_SLIPPED_SHARE);
         let most_slipped = Span((end_time.0 as f64 * slipped_share / (1.0 - slipped_share)) as u64);
-        let fidelity = FidelityQueues::new(rules.reference_queues, rules.link, rules.cells_per_frame);
-        let (mut counters, shared_counters, marks) =
-            CounterWriter::new(rules.link, streams, fidelity.pairs().len(), marks);
-        counters.publish_queues(&fidelity);
+        let (counters, shared_counters, marks) = CounterWriter::new(rules.link, streams, marks);
         let pacer = Self {
             rules,
             frame_window_slots: rules.link.whole_slots_in(rules.frame_window),
@@ -98,17 +113,16 @@ impl Pacer {
             late_send: None,
             flat_out: false,
             batch: Batch::new(),
-            fidelity,
+            events: None,
             counters,
         };
         (pacer, shared_counters, marks)
     }
 
-    /// Has it tell what comes due and what leaves, for queues that it shares with other ports. So many events may wait
-    /// to be read.
+    /// Makes the pacer tell the ideal queues what comes due and what leaves. So many events may wait to be read.
     pub fn tell_events(&mut self, capacity: usize) -> rtrb::Consumer<Event> {
         let (writer, reader) = EventWriter::new(capacity);
-        self.fidelity.events = Some(writer);
+        self.events = Some(writer);
         reader
     }
 
@@ -139,12 +153,6 @@ impl Pacer {
         }
     }
 
-    /// Tells it that the streams' loads now sum to `load`.
-    pub fn set_load(&mut self, load: f64) {
-        self.fidelity.set_load(load);
-        self.counters.publish_queues(&self.fidelity);
-    }
-
     #[inline]
     pub fn step(&mut self, now: RunTime) -> Step {
         let more_to_feed = self.more_to_feed;
@@ -155,7 +163,7 @@ impl Pacer {
         self.discard(self.first_slot_to_keep(time).min(come_due), come_due);
         let waiting = self.backlog.slot_after(0);
         self.counters.progress(now, come_due, waiting.min(come_due), self.backlog.known);
-        if let Some(events) = &mut self.fidelity.events {
+        if let Some(events) = &mut self.events {
             events.reached(waiting.min(come_due), now);
         }
 
@@ -167,9 +175,8 @@ impl Pacer {
         }
         self.starved_at = starved.then_some(now);
         if time > self.give_up || (waiting >= self.rules.end && time >= self.end_time) {
-            self.counters.publish_queues(&self.fidelity);
             self.counters.flush();
-            if let Some(events) = self.fidelity.events.take() {
+            if let Some(events) = self.events.take() {
                 events.finish();
             }
             return Step::Done;
@@ -207,10 +214,9 @@ impl Pacer {
         let cells_tried = self.batch.cells_in(sent + failed) as u64;
         let slots_tried: u64 = self.batch.trains_of(sent + failed).map(|train| train.slots()).sum();
         self.link_free = self.link_free.max(slot) + slots_tried;
-        self.feed_fidelity_queues(departure, sent, failed);
+        self.tell_departure(departure, sent, failed);
         self.take(cells_sent, Slot::NEVER, Fate::Sent { slot });
         self.take(cells_tried - cells_sent, Slot::NEVER, Fate::Failed);
-        self.counters.publish_queues(&self.fidelity);
 
         if sent + failed == 0 {
             self.stalls.retrying_after(departure.started);
@@ -247,24 +253,25 @@ impl Pacer {
     }
 
     #[inline]
-    fn feed_fidelity_queues(&mut self, departure: Departure, sent: usize, failed: usize) {
+    fn tell_departure(&mut self, departure: Departure, sent: usize, failed: usize) {
+        let Some(events) = &mut self.events else { return };
         for frame in self.batch.shared_frames().take(sent + failed) {
-            self.fidelity.scheduled_frame(frame);
+            events.due_in_frame(frame.last_slot(), frame.trains);
         }
         if departure.together {
-            self.fidelity.departed(departure.started, self.batch.trains_of(sent));
+            events.left(departure.started, self.batch.trains_of(sent));
             return;
         }
         let spacing = Span((departure.returned - departure.started).0 / (sent as u64).max(1));
         let times = (0..).map(|index| departure.started + spacing * index);
         if self.batch.shares_frames() {
             for (frame, time) in self.batch.shared_frames().take(sent).zip(times) {
-                self.fidelity.departed(time, frame.trains.iter().copied());
+                events.left(time, frame.trains.iter().copied());
             }
         } else {
             let singles = |train: Train| train.starts().map(move |start| Train { start, count: 1, ..train });
             for (single, time) in self.batch.trains_of(sent).flat_map(singles).zip(times) {
-                self.fidelity.departed(time, [single].into_iter());
+                events.left(time, [single].into_iter());
             }
         }
     }
@@ -384,8 +391,8 @@ impl Pacer {
     /// Counts up to `cells` cells from the head of the backlog, of those before the slot `before`.
     #[inline]
     fn take(&mut self, mut cells: u64, before: Slot, fate: Fate) {
-        // Frames of several cells that were tried have gone to the fidelity queues whole.
-        let feeds_fidelity = match fate {
+        // Frames of several cells that were tried have gone to the ideal queues whole.
+        let is_untold = match fate {
             Fate::Sent { .. } | Fate::Failed => self.rules.cells_per_frame == 1,
             Fate::Skipped => true,
             Fate::Paused => false,
@@ -393,8 +400,8 @@ impl Pacer {
         while let Some(piece) = self.backlog.take(cells, before) {
             cells -= piece.count;
             self.counters.book(piece, fate);
-            if feeds_fidelity {
-                self.fidelity.scheduled_train(piece);
+            if let Some(events) = self.events.as_mut().filter(|_| is_untold) {
+                events.due(piece);
             }
         }
     }

@@ -1,6 +1,5 @@
 //! The settings that a pacer works by.
 
-use super::fidelity::ReferenceQueues;
 use super::stall::OnStall;
 use crate::schedule::{Count, LinkRate, Slot, Span};
 
@@ -23,7 +22,7 @@ pub(crate) struct Rules {
     pub on_stall: OnStall,
     /// The share of the time that may slip in a faithful run.
     pub max_slip: f64,
-    pub reference_queues: ReferenceQueues,
+
     pub cells_per_frame: usize,
     /// The longest time from a frame's first cell to its last.
     pub frame_window: Span,

@@ -1,8 +1,5 @@
 //! The pacer's counters at one moment, or over a stretch of a run.
 
-use serde::{Deserialize, Serialize};
-
-use crate::queueing::Device;
 use crate::schedule::Span;
 use crate::stats::{Histogram, ratio};
 
@@ -32,9 +29,9 @@ pub(crate) struct Snapshot {
     pub slipped: Span,
     /// The cells that were sent while the pacer was behind schedule, and the time that took. Their ratio is the
     /// link's rate if the sender is fast enough, and its own top rate if not.
-    pub cells_catching_up: u64,
+    pub sent_catching_up: u64,
     pub time_catching_up: Span,
-    pub queues: Vec<QueueCounts>,
+
     /// Of each cell sent, in nanoseconds.
     pub lateness: Histogram,
     pub lateness_sum: f64,
@@ -43,7 +40,7 @@ pub(crate) struct Snapshot {
 }
 
 /// What this host did to frames after the kernel had accepted them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct EgressFaults {
     /// By the interface's queue or driver. The kernel's count includes frames that failed, and other programs'.
     pub frames_dropped: u64,
@@ -51,7 +48,7 @@ pub(crate) struct EgressFaults {
     pub throttles: u64,
     pub carrier_losses: u64,
     /// Cells that were sent while the next hop had not given its MAC address.
-    pub cells_unresolved: u64,
+    pub unresolved: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,14 +59,6 @@ pub(crate) struct Counts {
     /// The slots that those sent fill, and that all three do.
     pub slots_sent: u64,
     pub slots_scheduled: u64,
-}
-
-/// The cells that an ideal queue lost of the schedule, and of the traffic as it was sent.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct QueueCounts {
-    pub device: Device,
-    pub lost_scheduled: u64,
-    pub lost_as_sent: u64,
 }
 
 impl Snapshot {
@@ -85,11 +74,6 @@ impl Snapshot {
 
     /// What has happened since `earlier`, for the link as a whole.
     pub fn since(&self, earlier: &Self) -> Self {
-        let mut queues = self.queues.clone();
-        for (queue, before) in queues.iter_mut().zip(&earlier.queues) {
-            queue.lost_scheduled -= before.lost_scheduled;
-            queue.lost_as_sent -= before.lost_as_sent;
-        }
         Self {
             elapsed: self.elapsed - earlier.elapsed,
             slots: self.slots.saturating_sub(earlier.slots),
@@ -111,9 +95,8 @@ impl Snapshot {
             stalled: self.stalled - earlier.stalled,
             slips: self.slips - earlier.slips,
             slipped: self.slipped - earlier.slipped,
-            cells_catching_up: self.cells_catching_up - earlier.cells_catching_up,
+            sent_catching_up: self.sent_catching_up - earlier.sent_catching_up,
             time_catching_up: self.time_catching_up - earlier.time_catching_up,
-            queues,
             lateness: self.lateness.since(&earlier.lateness),
             lateness_sum: self.lateness_sum - earlier.lateness_sum,
             egress: self.egress.since(earlier.egress),
@@ -129,7 +112,7 @@ impl EgressFaults {
             frames_dropped: self.frames_dropped + other.frames_dropped,
             throttles: self.throttles + other.throttles,
             carrier_losses: self.carrier_losses + other.carrier_losses,
-            cells_unresolved: self.cells_unresolved + other.cells_unresolved,
+            unresolved: self.unresolved + other.unresolved,
         }
     }
 
@@ -138,7 +121,7 @@ impl EgressFaults {
             frames_dropped: self.frames_dropped - earlier.frames_dropped,
             throttles: self.throttles - earlier.throttles,
             carrier_losses: self.carrier_losses - earlier.carrier_losses,
-            cells_unresolved: self.cells_unresolved - earlier.cells_unresolved,
+            unresolved: self.unresolved - earlier.unresolved,
         }
     }
 }

@@ -13,8 +13,9 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 use crate::dataplane::wire::{Cells, Framing, Header, Layout, Payload};
+use crate::queueing::Device;
 use crate::schedule::{
-    Count, LinkKind, LinkRate, NANOS_PER_SECOND as SECOND, Run, RunTime, Slot, Span, Train, UnixTime,
+    Count, LinkKind, LinkRate, NANOS_PER_SECOND as SECOND, PortId, Run, RunTime, Slot, Span, Train, UnixTime,
 };
 
 const MILLISECOND: u64 = 1_000_000;
@@ -25,6 +26,8 @@ struct Bench {
     stamper: Stamper,
     counters: Arc<SharedCounters>,
     marks: rtrb::Consumer<Mark>,
+    events: rtrb::Consumer<Event>,
+    queues: IdealQueues,
     feed: VecDeque<Feed>,
     now: u64,
     /// Scripted stalls: when each begins, and how long it is.
@@ -60,7 +63,7 @@ pub(super) fn rules(end: u64) -> Rules {
         max_lag: Span(100 * MILLISECOND),
         on_stall: OnStall::Repay,
         max_slip: 0.05,
-        reference_queues: ReferenceQueues::Standard { load: 0.3 },
+
         cells_per_frame: 1,
         frame_window: Span(MILLISECOND),
     }
@@ -78,6 +81,24 @@ fn bursts(end: u64) -> Vec<Run> {
     std::iter::from_fn(next).collect()
 }
 
+/// The queues of one egress port. Each of the ports has two streams, with a load of 0.3 together.
+fn ideal_queues(links: &[LinkRate], device: Option<Device>, cells_per_frame: usize) -> IdealQueues {
+    let port = |&link| PortFeed { link, streams: vec![StreamFeed { egress: 0, load: 0.15 }; 2] };
+    IdealQueues::new(links[0], links.iter().map(port).collect(), device, cells_per_frame)
+}
+
+fn feed_queues(queues: &mut IdealQueues, port: PortId, events: &mut rtrb::Consumer<Event>) {
+    while let Ok(event) = events.pop() {
+        queues.take(port, event);
+    }
+    queues.catch_up();
+}
+
+fn losses(queues: &IdealQueues) -> Vec<QueueLoss> {
+    assert!(queues.is_complete());
+    queues.counts()[0].iter().map(|queue| queue.loss_since(None)).collect()
+}
+
 fn feed_of(cells: Run) -> Feed {
     Feed::Train(Train::of(cells, LinkKind::Cells))
 }
@@ -88,11 +109,25 @@ fn slots_of(runs: &[Run]) -> Vec<u64> {
 
 impl Bench {
     fn new(rules: Rules, runs: &[Run], known: u64) -> Self {
-        let (pacer, counters, marks) = Pacer::new(rules, 2, 1 << 16);
+        let (mut pacer, counters, marks) = Pacer::new(rules, 2, 1 << 16);
+        let events = pacer.tell_events(1 << 16);
+        let queues = ideal_queues(&[rules.link], None, rules.cells_per_frame);
         let layout = Layout::new(Vec::new(), Framing::Cell, [Header { vpi: 0, vci: 32, clp: false }; 2].into_iter());
         let feed = runs.iter().map(|&run| feed_of(run)).chain([Feed::Known(Slot(known))]).collect();
         let stamper = Stamper::new(FrameFormat::Cells(layout), rules.link, 9, UnixTime(0));
-        Self { pacer, stamper, counters, marks, feed, now: 0, stalls: VecDeque::new(), frame_cost: 0, sent: Vec::new() }
+        Self {
+            pacer,
+            stamper,
+            counters,
+            marks,
+            events,
+            queues,
+            feed,
+            now: 0,
+            stalls: VecDeque::new(),
+            frame_cost: 0,
+            sent: Vec::new(),
+        }
     }
 
     /// Runs until `until`, and says whether the pacer is done. `kernel` gives (sent, failed) for a number of frames.
@@ -102,7 +137,9 @@ impl Bench {
                 self.now = self.now.max(start + length);
             }
             self.pacer.feed(|| self.feed.pop_front());
-            match self.pacer.step(RunTime(self.now)) {
+            let step = self.pacer.step(RunTime(self.now));
+            feed_queues(&mut self.queues, PortId(0), &mut self.events);
+            match step {
                 Step::Done => return true,
                 Step::Starved => self.now += 50_000,
                 Step::Wait(RunTime(deadline)) => {

@@ -1,11 +1,10 @@
 //! Whether a run, or a stretch of one, was faithful: whether what left the host was what the schedule asked for.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::snapshot::{EgressFaults, QueueCounts, Snapshot};
+use super::snapshot::{EgressFaults, Snapshot};
 use crate::queueing::Device;
 use crate::schedule::Span;
-use crate::stats::ratio;
 
 /// Two loss ratios agree if they differ by no more than this share of the scheduled one...
 const RELATIVE_TOLERANCE: f64 = 0.1;
@@ -42,7 +41,7 @@ pub(crate) enum Shortfall {
 }
 
 /// What an ideal queue loses of the schedule, and of the traffic as it was sent.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub(crate) struct QueueLoss {
     #[serde(flatten)]
     pub device: Device,
@@ -73,19 +72,10 @@ impl Shortfall {
 }
 
 impl QueueLoss {
-    pub fn all(stretch: &Snapshot) -> Vec<Self> {
-        let loss = |queue: &QueueCounts| Self {
-            device: queue.device,
-            loss_scheduled: ratio(queue.lost_scheduled as f64, stretch.total.scheduled() as f64),
-            loss_as_sent: ratio(queue.lost_as_sent as f64, stretch.total.sent as f64),
-        };
-        stretch.queues.iter().map(loss).collect()
-    }
-
-    /// Of several ways out with queues of the same sizes: for each size, the queue whose two losses differ most.
-    pub fn worst_of<'a>(ways_out: impl Iterator<Item = &'a [Self]>) -> Vec<Self> {
+    /// For each size of queue, the one at any of these egress ports whose two losses differ most.
+    pub fn worst_of<'a>(egresses: impl Iterator<Item = &'a [Self]>) -> Vec<Self> {
         let mut worst: Vec<Self> = Vec::new();
-        for queues in ways_out {
+        for queues in egresses {
             for (place, &queue) in queues.iter().enumerate() {
                 match worst.get_mut(place) {
                     Some(known) if known.disagreement() >= queue.disagreement() => {}
@@ -115,17 +105,20 @@ mod tests {
 
     /// The verdict on a second of a million cells that is just within every limit, once it is spoilt.
     fn verdict(spoil: impl Fn(&mut Snapshot)) -> Option<Shortfall> {
-        let device = Device::new(0.5, 100);
+        verdict_with([0.018_001, 0.000_099], spoil)
+    }
+
+    /// The two queues lose 2% and nothing of the schedule.
+    fn verdict_with(as_sent: [f64; 2], spoil: impl Fn(&mut Snapshot)) -> Option<Shortfall> {
+        let queue =
+            |loss_scheduled, loss_as_sent| QueueLoss { device: Device::new(0.5, 100), loss_scheduled, loss_as_sent };
+        let queues = [queue(0.02, as_sent[0]), queue(0.0, as_sent[1])];
         let mut stretch = Snapshot { elapsed: Span(1_000_000_000), slipped: Span(50_000_000), ..Snapshot::default() };
         stretch.total.sent = 1_000_000;
         stretch.lateness.add(900_000, 990);
         stretch.lateness.add(50_000_000, 10);
-        stretch.queues = vec![
-            QueueCounts { device, lost_scheduled: 20_000, lost_as_sent: 18_001 },
-            QueueCounts { device, lost_scheduled: 0, lost_as_sent: 99 },
-        ];
         spoil(&mut stretch);
-        Shortfall::of(&stretch, &QueueLoss::all(&stretch), Tolerances { max_lateness: Span(1_000_000), max_slip: 0.05 })
+        Shortfall::of(&stretch, &queues, Tolerances { max_lateness: Span(1_000_000), max_slip: 0.05 })
     }
 
     #[test]
@@ -137,9 +130,8 @@ mod tests {
         assert_eq!(verdict(|stretch| stretch.egress.throttles = 1), Some(Shortfall::Egress));
         assert_eq!(verdict(|stretch| stretch.slots_unscheduled = 1), Some(Shortfall::Unscheduled));
         assert_eq!(verdict(|stretch| stretch.slipped = Span(51_000_000)), Some(Shortfall::Slipped(0.051)));
-        for (queue, lost_as_sent) in [(0, 17_999), (0, 22_001), (1, 101)] {
-            let found = verdict(|stretch| stretch.queues[queue].lost_as_sent = lost_as_sent);
-            assert!(matches!(found, Some(Shortfall::LossChanged(_))), "{lost_as_sent}");
+        for as_sent in [[0.017_999, 0.0], [0.022_001, 0.0], [0.02, 0.000_101]] {
+            assert!(matches!(verdict_with(as_sent, |_| ()), Some(Shortfall::LossChanged(_))), "{as_sent:?}");
         }
     }
 }

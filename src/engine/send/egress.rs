@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::monitor_thread::Monitor;
-use super::shared::Shared;
+use super::port_state::PortState;
 use crate::engine::destinations::Destinations;
 use crate::engine::mailbox::Mailbox;
 use crate::engine::watch::Watch;
@@ -14,20 +14,20 @@ pub(super) struct EgressWatcher {
     pub watch: EgressWatch,
     /// What the others have been told.
     pub told: EgressFindings,
-    pub shared: Arc<Shared>,
+    pub state: Arc<PortState>,
     pub monitor: Mailbox<Monitor>,
     pub destinations: Destinations,
 }
 
 impl Watch for EgressWatcher {
     fn look(&mut self) {
-        let cells_sent = self.shared.counters.cells_sent().iter().map(|cells| cells.0).sum();
-        let found = self.watch.look(Count(cells_sent), &self.shared.send_status);
+        let cells_sent = self.state.counters.sent_by_stream().iter().map(|cells| cells.0).sum();
+        let found = self.watch.look(Count(cells_sent), &self.state.send_status);
         if *found == self.told {
             return;
         }
         let new = found.faults.since(self.told.faults);
-        self.destinations.sender_dropped(new.frames_dropped, Count(new.cells_unresolved));
+        self.destinations.sender_dropped(new.frames_dropped, Count(new.unresolved));
         self.told = found.clone();
         let found = found.clone();
         self.monitor.tell(|monitor| monitor.egress = found);

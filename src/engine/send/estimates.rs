@@ -1,8 +1,7 @@
-//! What is worked out from the pacer's marks: H as scheduled and as sent, views of recent traffic, and what
-//! the device should lose.
+//! What is worked out from the pacer's marks: H as scheduled and as sent, and views of recent traffic.
 
 use crate::dataplane::pacer::Mark;
-use crate::queueing::{Device, Fifo};
+
 use crate::schedule::{LinkRate, Slot};
 use crate::stats::{Binned, Hurst, LogScaleDiagram, Recent, slots_per_bin};
 
@@ -13,7 +12,7 @@ pub(super) struct Estimates {
     /// For the whole link, then for each stream if there are several.
     stages: Vec<Stages>,
     pub views: [Recent; 4],
-    pub device: Option<Fifo>,
+
     /// The slot after the last cell that it has been told was scheduled.
     seen_until: u64,
 }
@@ -26,12 +25,12 @@ pub(super) struct Stages {
 }
 
 impl Estimates {
-    pub fn new(link: LinkRate, streams: usize, device: Option<Device>) -> Self {
+    pub fn new(link: LinkRate, streams: usize) -> Self {
         let stages = Stages { scheduled: Binned::of_link(link), sent: Binned::of_link(link), link };
         Self {
             stages: vec![stages; if streams == 1 { 1 } else { 1 + streams }],
             views: VIEW_BINS.map(|bins| Recent::new(bins * slots_per_bin(link))),
-            device: device.map(|device| Fifo::new(device, link.kind())),
+
             seen_until: 0,
         }
     }
@@ -41,9 +40,6 @@ impl Estimates {
             Mark::Scheduled(train) => {
                 self.seen_until = train.end().0;
                 self.each(train.stream.into(), |stages| stages.scheduled.add_run(train.start.0, train.end().0));
-                if let Some(queue) = &mut self.device {
-                    queue.offer_train(train);
-                }
             }
             Mark::Sent { stream, slot: Slot(slot), slots_filled } => {
                 self.each(stream, |stages| stages.sent.add(slot, slots_filled));

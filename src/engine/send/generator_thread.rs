@@ -9,14 +9,14 @@ use rtrb::{Consumer, Producer, RingBuffer};
 
 use super::changes::{Change, Changes, Reply};
 use super::monitor_thread::{Monitor, Progress};
-use super::{Channel, Mailbox, Shared};
+use super::{Channel, Mailbox, PortState};
 use crate::Schedule;
-use crate::config::{self, Config, MeanLoad};
+use crate::config::{self, MeanLoad, Sender};
 use crate::dataplane::pacer::Feed;
-use crate::engine::PortError;
+use crate::engine::EngineError;
 use crate::engine::destinations::Destinations;
-use crate::engine::queue_thread::LoadNotes;
-use crate::schedule::{LinkRate, RunTime, Slot, Span, Train};
+use crate::engine::queue_thread::QueueThread;
+use crate::schedule::{LinkRate, PortId, RunTime, Slot, Span, Train};
 
 /// How far the schedule is kept ahead, which is how long the thread may be held up unnoticed.
 const LOOKAHEAD: Span = Span::millis(300);
@@ -30,11 +30,11 @@ const PASS: Duration = Duration::from_millis(10);
 pub(super) struct GeneratorThread {
     pub generator: Generator,
     pub requests: mpsc::Receiver<(Change, Reply)>,
-    pub shared: Arc<Shared>,
+    pub state: Arc<PortState>,
     pub monitor: Mailbox<Monitor>,
     pub destinations: Destinations,
-    /// Only if the port shares its queues with others.
-    pub load_notes: Option<LoadNotes>,
+    pub port: PortId,
+    pub queues: QueueThread,
 }
 
 /// The schedule, and the queue that takes it to the pacer.
@@ -55,20 +55,20 @@ pub(super) struct Generator {
 }
 
 impl GeneratorThread {
-    pub fn run(mut self) -> Result<(), PortError> {
+    pub fn run(mut self) -> Result<(), EngineError> {
         loop {
-            self.shared.pacer_core.avoid();
-            let finished = self.shared.finished_sending.load(Acquire);
-            let now = self.shared.clock.now();
+            self.state.run.pacer_core.avoid();
+            let finished = self.state.finished_sending.load(Acquire);
+            let now = self.state.run.clock.now();
             for (change, reply) in self.requests.try_iter() {
                 self.generator.changes.request(change, reply, &mut self.generator.schedule);
             }
             self.announce_changes();
-            if self.shared.paused.load(Relaxed) {
+            if self.state.run.paused.load(Relaxed) {
                 self.destinations.restart_estimates(0..self.generator.changes.traffic.streams.len());
             }
-            let caught_up = finished || self.generator.fill(now - self.shared.counters.slipped(), PASS)?;
-            self.shared.generator_heartbeat.beat(now);
+            let caught_up = finished || self.generator.fill(now - self.state.counters.slipped(), PASS)?;
+            self.state.generator_heartbeat.beat(now);
             let progress = self.generator.progress();
             self.monitor.tell(move |monitor| monitor.progress = progress);
             if finished {
@@ -83,18 +83,16 @@ impl GeneratorThread {
     /// Lets the other threads, and those who asked, know of the changes that the pacer has reached.
     fn announce_changes(&mut self) {
         let Generator { changes, mean_load, .. } = &mut self.generator;
-        let slot = self.shared.counters.current_slot();
+        let slot = self.state.counters.current_slot();
         let mut changed = false;
         while let Some(step) = changes.next_reached(slot) {
             changed = true;
             let load = changes.traffic.load();
             mean_load.set(step.slot, load);
-            self.shared.load.store(load.to_bits(), Relaxed);
+
             self.monitor.tell(move |monitor| monitor.estimates.restart(step.stream, step.slot));
             self.destinations.restart_estimates(step.stream..step.stream + 1);
-            if let Some(notes) = &self.load_notes {
-                notes.set_load(step.stream, step.model.load());
-            }
+            self.queues.set_load(self.port, step.stream, step.model.load());
             let settings = config::to_toml(&step.model).trim_end().replace('\n', ", ");
             tracing::info!(
                 "from slot {}, stream {} has {settings}",
@@ -103,11 +101,11 @@ impl GeneratorThread {
             );
         }
         // The start may be days away, and whoever asked cannot wait for it.
-        let has_started = self.shared.clock.now() > RunTime::START;
+        let has_started = self.state.run.clock.now() > RunTime::START;
         let replies = changes.replies_due(if has_started { slot } else { Slot::NEVER });
         if changed || !replies.is_empty() {
             let traffic = changes.traffic_at(replies.last().map_or(slot, |&(from_slot, _)| from_slot.max(slot)));
-            self.monitor.tell(|monitor| monitor.config.traffic = traffic);
+            self.monitor.tell(|monitor| monitor.traffic = traffic);
         }
         for (from_slot, reply) in replies {
             // Whoever asked may have gone.
@@ -118,16 +116,20 @@ impl GeneratorThread {
 
 impl Generator {
     /// A generator whose queue is already full, and the other end of that.
-    pub fn primed(config: &Config, workers: Option<Box<dyn Channel>>) -> Result<(Self, Consumer<Feed>), PortError> {
-        let rules = config.rules();
+    pub fn primed(
+        sender: Sender<'_>,
+        workers: Option<Box<dyn Channel>>,
+    ) -> Result<(Self, Consumer<Feed>), EngineError> {
+        let rules = sender.rules();
+        let traffic = sender.traffic();
         let (queue, reader) = RingBuffer::new(QUEUE);
-        let mut tuning = config.generator.tuning(1);
+        let mut tuning = sender.run.generator.tuning(1);
         tuning.threads = workers.as_ref().map_or(tuning.threads, |workers| workers.place().1);
         let tuning = tuning.drawing_ahead_at_most(rules.link.slots_covering(DRAW_AHEAD));
-        let schedule = config.traffic.schedule(tuning, workers)?;
+        let schedule = traffic.schedule(tuning, workers)?;
         let mut generator = Self {
             schedule,
-            changes: Changes::new(config.traffic.clone()),
+            changes: Changes::new(traffic),
             mean_load: MeanLoad::default(),
             link: rules.link,
             end: rules.end,
@@ -137,7 +139,7 @@ impl Generator {
             queued: 0,
             busy: Duration::ZERO,
         };
-        generator.mean_load.set(Slot::FIRST, config.traffic.load());
+        generator.mean_load.set(Slot::FIRST, sender.load());
         generator.fill(RunTime::START, Duration::from_millis(500))?;
         Ok((generator, reader))
     }
@@ -152,7 +154,7 @@ impl Generator {
     }
 
     /// Works ahead of the schedule time `time` for up to `budget`, and says whether there is nothing more to do for now.
-    fn fill(&mut self, time: RunTime, budget: Duration) -> Result<bool, PortError> {
+    fn fill(&mut self, time: RunTime, budget: Duration) -> Result<bool, EngineError> {
         let until = self.end.min(self.link.first_slot_from(time + LOOKAHEAD) + 1);
         let started = Instant::now();
         let position = self.schedule.position();

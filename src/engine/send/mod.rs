@@ -9,7 +9,7 @@ mod estimates;
 mod generator_thread;
 mod monitor_thread;
 mod pacer_thread;
-mod shared;
+mod port_state;
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
@@ -19,25 +19,26 @@ pub(crate) use changes::{Change, ChangeError};
 use egress::EgressWatcher;
 use generator_thread::{Generator, GeneratorThread};
 pub(crate) use monitor_thread::Charts;
-use monitor_thread::Monitor;
+use monitor_thread::{Monitor, PortFigures};
 pub(super) use pacer_thread::{PacedPort, PacerThread};
+use port_state::PortState;
 use rtrb::Consumer;
-use shared::Shared;
 use tokio::sync::oneshot;
 
 use super::destinations::Destinations;
-use super::error::PortError;
+use super::error::EngineError;
 use super::mailbox::{Mailbox, mailbox};
-use super::queue_thread::LoadNotes;
+use super::queue_thread::QueueThread;
+use super::run_control::RunControl;
 use super::sockets::TxSocket;
 use super::threads::Threads;
 use super::watch;
-use crate::config::{Config, Traffic};
-use crate::dataplane::pacer::{Feed, Mark, Numbering, Pacer, QueueLoss, ReferenceQueues, SharedCounters, Stamper};
-use crate::os::host::{Clock, PacerCore};
+use crate::config::{Pacing, Sender, Traffic};
+use crate::dataplane::pacer::{Feed, Mark, Numbering, Pacer, QueueLoss, SharedCounters, Stamper};
+
 use crate::os::net::EgressFindings;
-use crate::report::RunSummary;
-use crate::schedule::{LinkKind, Slot};
+use crate::report::Diagnosis;
+use crate::schedule::{LinkKind, PortId, Slot};
 use crate::traffic::pipeline::Channel;
 use crate::warning::Warning;
 
@@ -49,14 +50,17 @@ const PACKET_MARKS: usize = 1 << 18;
 /// A handle on a sending port.
 #[derive(Clone)]
 pub(super) struct SendPort {
-    shared: Arc<Shared>,
+    pub port: PortId,
+    state: Arc<PortState>,
     monitor: Mailbox<Monitor>,
     changes: mpsc::Sender<(Change, Reply)>,
 }
 
 /// A port whose schedule is drawn ahead. That takes time, so it comes before the clock is set.
 pub(super) struct PrimedPort {
-    config: Config,
+    port: PortId,
+    traffic: Traffic,
+    pacing: Pacing,
     generator: Generator,
     feed: Consumer<Feed>,
     counters: Arc<SharedCounters>,
@@ -64,57 +68,48 @@ pub(super) struct PrimedPort {
 }
 
 /// What a port is given by its run.
-pub(super) struct Place {
+pub(super) struct PortWiring {
     pub run_id: u32,
-    pub clock: Clock,
-    pub pacer_core: Arc<PacerCore>,
+    pub control: Arc<RunControl>,
     pub numbering: Numbering,
     pub destinations: Destinations,
-    pub load_notes: Option<LoadNotes>,
+    pub queues: QueueThread,
     pub socket: TxSocket,
     pub warnings: Vec<Warning>,
 }
 
 impl PrimedPort {
     /// `workers` draw the schedule, if they are not to be threads of this process.
-    pub fn new(
-        mut config: Config,
-        shares_queues: bool,
-        workers: Option<Box<dyn Channel>>,
-    ) -> Result<(Self, Pacer), PortError> {
-        let mut rules = config.rules();
-        if shares_queues {
-            rules.reference_queues = ReferenceQueues::Shared;
-            config.device = None;
-        }
-        let (generator, feed) = Generator::primed(&config, workers)?;
+    pub fn new(sender: Sender<'_>, workers: Option<Box<dyn Channel>>) -> Result<(Self, Pacer), EngineError> {
+        let rules = sender.rules();
+        let (generator, feed) = Generator::primed(sender, workers)?;
         let marks = if rules.link.kind() == LinkKind::Packets { PACKET_MARKS } else { MARKS };
-        let (pacer, counters, marks) = Pacer::new(rules, config.traffic.streams.len(), marks);
-        Ok((Self { config, generator, feed, counters, marks }, pacer))
+        let (pacer, counters, marks) = Pacer::new(rules, sender.streams().len(), marks);
+        let traffic = sender.traffic();
+        Ok((Self { port: sender.id, traffic, pacing: sender.run.pacing, generator, feed, counters, marks }, pacer))
     }
 
     /// Starts all its threads but the pacer's, and gives what that one needs of it.
-    pub fn start(self, place: Place, threads: &Threads) -> Result<(SendPort, PacedPort), PortError> {
-        let Self { config, generator, feed, counters, marks } = self;
-        let Place { run_id, clock, pacer_core, numbering, destinations, load_notes, socket, warnings } = place;
-        let link = config.traffic.link.rate;
-        let shared = Arc::new(Shared::new(clock, counters, config.traffic.load(), pacer_core));
-
+    pub fn start(self, wiring: PortWiring, threads: &Threads) -> Result<(SendPort, PacedPort), EngineError> {
+        let Self { port, traffic, pacing, generator, feed, counters, marks } = self;
+        let PortWiring { run_id, control, numbering, destinations, queues, socket, warnings } = wiring;
+        let link = traffic.link.rate;
+        let state = Arc::new(PortState::new(control, counters));
         let (monitor, inbox) = mailbox("monitor");
-        let mut state =
-            Monitor::new(config, run_id, Arc::clone(&shared), marks, destinations.clone(), generator.progress());
-        state.warnings_at_start = warnings;
-        threads.spawn_then("monitor", || Ok(state.run(inbox)), |(inbox, state)| inbox.serve_to_the_end(state))?;
+        let mut figures =
+            Monitor::new(traffic, pacing, Arc::clone(&state), marks, destinations.clone(), generator.progress());
+        figures.warnings_at_start = warnings;
+        threads.spawn_then("monitor", || Ok(figures.run(inbox)), |(inbox, figures)| inbox.serve_to_the_end(figures))?;
 
         let start_watcher = |watch| {
             let watcher = EgressWatcher {
                 watch,
                 told: EgressFindings::default(),
-                shared: Arc::clone(&shared),
+                state: Arc::clone(&state),
                 monitor: monitor.clone(),
                 destinations: destinations.clone(),
             };
-            watch::start("egress", watcher, Some(Arc::clone(&shared.pacer_core)), threads)
+            watch::start("egress", watcher, Some(Arc::clone(&state.run.pacer_core)), threads)
         };
         let watcher = socket.watch.map(start_watcher).transpose()?;
 
@@ -122,52 +117,55 @@ impl PrimedPort {
         let generator = GeneratorThread {
             generator,
             requests,
-            shared: Arc::clone(&shared),
+            state: Arc::clone(&state),
             monitor: monitor.clone(),
             destinations: destinations.clone(),
-            load_notes,
+            port,
+            queues,
         };
-        let load = shared.load.load(Relaxed);
         threads.spawn("generator", || generator.run())?;
 
         let paced = PacedPort {
-            stamper: Stamper::new(socket.format, link, run_id, clock.epoch).live(numbering),
+            stamper: Stamper::new(socket.format, link, run_id, state.run.clock.epoch).live(numbering),
             feed,
             transport: socket.transport,
             link,
-            load,
             watcher,
-            shared: Arc::clone(&shared),
+            state: Arc::clone(&state),
             monitor: monitor.clone(),
             destinations,
         };
-        Ok((SendPort { shared, monitor, changes }, paced))
+        Ok((SendPort { port, state, monitor, changes }, paced))
     }
 }
 
 impl SendPort {
-    /// Asks for its figures so far, given the queues that it shares. Calling the result waits for them.
-    pub fn summary(&self, shared_queues: Vec<QueueLoss>) -> impl FnOnce() -> Result<RunSummary, PortError> {
-        self.monitor.ask(|monitor| monitor.summary(shared_queues))
+    /// Asks for the port's figures so far, given the ideal queues that it feeds. Calling the result waits for them.
+    pub fn summary(&self, queues: Vec<QueueLoss>) -> impl FnOnce() -> Result<PortFigures, EngineError> + use<> {
+        self.monitor.ask(|monitor| monitor.summary(queues))
+    }
+
+    pub fn next_frame(&self) -> u64 {
+        self.state.next_frame.load(Relaxed)
     }
 
     /// Whether the last cell has left.
     pub fn has_finished_sending(&self) -> bool {
-        self.shared.finished_sending.load(Relaxed)
+        self.state.finished_sending.load(Relaxed)
     }
 
     /// Ends the stretch that the summary has as its `last_second`, and says why if that was not faithful.
-    pub fn end_second(&self, shared_queues: Vec<QueueLoss>) -> Result<Option<Warning>, PortError> {
-        self.monitor.ask(|monitor| monitor.end_second(shared_queues))()
+    pub fn end_second(&self, queues: Vec<QueueLoss>) -> Result<Option<Diagnosis>, EngineError> {
+        self.monitor.ask(move |monitor| monitor.end_second(&queues))()
     }
 
-    pub fn charts(&self) -> Result<Charts, PortError> {
+    pub fn charts(&self) -> Result<Charts, EngineError> {
         self.monitor.ask(|monitor| monitor.charts())()
     }
 
     /// As the changes so far have left it.
-    pub fn traffic(&self) -> Result<Traffic, PortError> {
-        self.monitor.ask(|monitor| monitor.config.traffic.clone())()
+    pub fn traffic(&self) -> Result<Traffic, EngineError> {
+        self.monitor.ask(|monitor| monitor.traffic.clone())()
     }
 
     /// Asks for a change. The result gives the slot from which it holds, once it does, or at once before the start.
@@ -178,20 +176,10 @@ impl SendPort {
         async { answer.await.unwrap_or(Err(ChangeError::RunEnded)) }
     }
 
-    /// Returns whether it was paused before.
-    pub fn set_paused(&self, paused: bool) -> bool {
-        self.shared.paused.swap(paused, Relaxed)
-    }
-
-    /// Ends the run with the cells that are due now.
-    pub fn stop(&self) {
-        self.shared.stopping.store(true, Relaxed);
-    }
-
     /// The name of a thread that has stopped making progress, if there is one.
     pub fn stalled_thread(&self) -> Option<&'static str> {
-        let Shared { clock, pacer_heartbeat, generator_heartbeat, .. } = &*self.shared;
+        let PortState { run, pacer_heartbeat, generator_heartbeat, .. } = &*self.state;
         let threads = [("pacer", pacer_heartbeat), ("generator", generator_heartbeat)];
-        threads.into_iter().find(|(_, heartbeat)| heartbeat.stalled(clock)).map(|(name, _)| name)
+        threads.into_iter().find(|(_, heartbeat)| heartbeat.stalled(&run.clock)).map(|(name, _)| name)
     }
 }

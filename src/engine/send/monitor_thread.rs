@@ -8,14 +8,14 @@ use std::time::{Duration, Instant};
 use rtrb::Consumer;
 
 use super::estimates::{Estimates, Stages};
-use super::shared::Shared;
-use crate::config::{Config, MeanLoad};
+use super::port_state::PortState;
+use crate::config::{MeanLoad, Pacing, StreamConfig, Traffic};
 use crate::dataplane::pacer::{Counts, Mark, QueueLoss, Shortfall, Snapshot};
 use crate::engine::destinations::Destinations;
 use crate::engine::mailbox::Inbox;
 use crate::os::host::{DelayProbe, HostDelays};
 use crate::os::net::EgressFindings;
-use crate::report::{Diagnosis, Fidelity, GeneratorSummary, Interval, PredictedLoss, RunSummary, Sent, StreamSummary};
+use crate::report::{Diagnosis, Fidelity, GeneratorSummary, LastSecond, Sent, TxSummary};
 use crate::schedule::{LinkRate, NANOS_PER_SECOND};
 use crate::stats::{LogScaleDiagram, Recent, ratio};
 use crate::warning::Warning;
@@ -26,20 +26,23 @@ const BETWEEN_NOTES: Duration = Duration::from_millis(50);
 
 pub(super) struct Monitor {
     /// The settings in effect.
-    pub config: Config,
+    pub traffic: Traffic,
+    pacing: Pacing,
     pub estimates: Estimates,
     pub progress: Progress,
     /// `None` until the run begins.
     pub delays: Option<DelayProbe>,
     pub egress: EgressFindings,
     pub warnings_at_start: Vec<Warning>,
-    run_id: u32,
-    shared: Arc<Shared>,
+    state: Arc<PortState>,
     marks: Consumer<Mark>,
     marks_dropped: u64,
     destinations: Destinations,
     last_tick: Tick,
 }
+
+/// What a port has sent, and each of its streams with its settings in effect.
+pub(in crate::engine) type PortFigures = (TxSummary, Vec<(StreamConfig, Sent)>);
 
 /// How the generator is doing.
 #[derive(Clone, Copy, Debug, Default)]
@@ -55,7 +58,7 @@ pub(super) struct Progress {
 struct Tick {
     counters: Snapshot,
     delays: HostDelays,
-    second: Option<Interval>,
+    second: Option<LastSecond>,
 }
 
 /// What the page draws.
@@ -68,22 +71,22 @@ pub(crate) struct Charts {
 
 impl Monitor {
     pub fn new(
-        config: Config,
-        run_id: u32,
-        shared: Arc<Shared>,
+        traffic: Traffic,
+        pacing: Pacing,
+        state: Arc<PortState>,
         marks: Consumer<Mark>,
         destinations: Destinations,
         progress: Progress,
     ) -> Self {
         Self {
-            estimates: Estimates::new(config.traffic.link.rate, config.traffic.streams.len(), config.device),
-            config,
+            estimates: Estimates::new(traffic.link.rate, traffic.streams.len()),
+            traffic,
+            pacing,
             progress,
             delays: None,
             egress: EgressFindings::default(),
             warnings_at_start: Vec::new(),
-            run_id,
-            shared,
+            state,
             marks,
             marks_dropped: 0,
             destinations,
@@ -95,14 +98,14 @@ impl Monitor {
     pub fn run(mut self, inbox: Inbox<Self>) -> (Inbox<Self>, Self) {
         let mut last_note = Instant::now();
         loop {
-            self.shared.pacer_core.avoid();
-            let finished = self.shared.finished_sending.load(Acquire);
+            self.state.run.pacer_core.avoid();
+            let finished = self.state.finished_sending.load(Acquire);
             self.read_marks();
             if finished {
                 return (inbox, self);
             }
             if last_note.elapsed() >= BETWEEN_NOTES {
-                self.destinations.note_sent(&self.shared.counters.cells_sent());
+                self.destinations.note_sent(&self.state.counters.sent_by_stream());
                 last_note = Instant::now();
             }
             inbox.serve_next(&mut self, BETWEEN_NOTES);
@@ -115,32 +118,25 @@ impl Monitor {
                 self.estimates.add(mark);
             }
         }
-        let dropped = self.shared.counters.marks_dropped();
-        if dropped > self.marks_dropped || self.shared.paused.load(Relaxed) {
+        let dropped = self.state.counters.marks_dropped();
+        if dropped > self.marks_dropped || self.state.run.paused.load(Relaxed) {
             // A hole in the series would read as long-range dependence.
-            let schedule_time = self.shared.clock.now() - self.shared.counters.slipped();
+            let schedule_time = self.state.run.clock.now() - self.state.counters.slipped();
             self.estimates.restart_all(self.link().slot_at(schedule_time));
         }
         self.marks_dropped = dropped;
     }
 
-    /// Returns why the second that it ends was not faithful, if it was not. The `shared_queues` are those of that second.
-    pub fn end_second(&mut self, shared_queues: Vec<QueueLoss>) -> Option<Warning> {
+    /// Returns why the second that it ends was not faithful, if it was not. The `queues` are those of that second.
+    pub fn end_second(&mut self, queues: &[QueueLoss]) -> Option<Diagnosis> {
         let counters = self.snapshot();
         let delays = self.host_delays();
         let stretch = counters.since(&self.last_tick.counters);
-        let queues = [QueueLoss::all(&stretch), shared_queues].concat();
-        let warning = self.diagnose(&stretch, &queues, delays.since(self.last_tick.delays)).map(|diagnosis| {
-            Warning::NotFaithful {
-                cause: diagnosis.cause().into(),
-                errno: self.shared.send_status.errno(),
-                advice: diagnosis.advice(),
-            }
-        });
+        let diagnosis = self.diagnose(&stretch, queues, delays.since(self.last_tick.delays));
         let seconds = stretch.elapsed.as_seconds();
-        let second = Interval {
+        let second = LastSecond {
             seconds,
-            cells_sent: stretch.total.sent,
+            sent: stretch.total.sent,
             load_achieved: ratio(stretch.total.slots_sent as f64, self.wall_slots(&stretch)),
             bits_per_second: ratio(
                 8.0 * self.link().bytes(stretch.total.sent, stretch.total.slots_sent) as f64,
@@ -149,99 +145,63 @@ impl Monitor {
             slips: stretch.slips,
             slipped_seconds: stretch.slipped.as_seconds(),
             lateness_seconds: stretch.lateness.percentiles(SECOND),
-            faithful: warning.is_none(),
+            faithful: diagnosis.is_none(),
         };
         self.last_tick = Tick { counters, delays, second: Some(second) };
-        warning
+        diagnosis
     }
 
     pub fn charts(&self) -> Charts {
         Charts { views: self.estimates.views.clone(), log_scale_diagram: self.estimates.link().log_scale_diagram() }
     }
 
-    /// All but what the receiver and the control plane know. The port is judged by its own queues, or else by the
-    /// `shared_queues` that it feeds.
-    pub fn summary(&self, shared_queues: Vec<QueueLoss>) -> RunSummary {
+    /// The port is judged by the ideal `queues` that it feeds.
+    pub fn summary(&self, queues: Vec<QueueLoss>) -> PortFigures {
         let now = self.snapshot();
         let link = self.link();
         let delays = self.host_delays();
-        let queues = [QueueLoss::all(&now), shared_queues].concat();
-        let diagnosis = self.diagnose(&now, &queues, delays);
-        let is_incomplete = self.estimates.device.is_some() && self.shared.counters.marks_dropped() > 0;
-        let of_prediction = Vec::from_iter(is_incomplete.then_some(Warning::PredictionIncomplete));
-        let warnings = [
-            self.shared.send_status.warnings(),
-            self.egress.warnings(now.egress),
-            of_prediction,
-            self.warnings_at_start.clone(),
-        ];
-        RunSummary {
-            seed: self.config.traffic.seed,
-            run_id: self.run_id,
-            link_kind: link.kind(),
-            link_cells_per_second: link.cells_per_second(),
-            link_bits_per_second: link.bits_per_second(),
-            start_unix_seconds: self.shared.clock.epoch.as_seconds(),
+        let warnings =
+            [self.state.send_status.warnings(), self.egress.warnings(now.egress), self.warnings_at_start.clone()];
+        let of_stream = |(index, (stream, &counts)): (usize, (&StreamConfig, &Counts))| {
+            (stream.clone(), self.sent(&now, counts, stream.model.load(), self.estimates.stream(index)))
+        };
+        let streams = self.traffic.streams.iter().zip(&now.streams).enumerate().map(of_stream).collect();
+        let tx = TxSummary {
+            link,
             elapsed_seconds: now.elapsed.as_seconds(),
             slots: now.slots,
             slots_paused: now.slots_paused,
             slots_unscheduled: now.slots_unscheduled,
-            paused: self.shared.paused.load(Relaxed),
-            traffic: self.sent(&now, now.total, self.config.traffic.load(), self.estimates.link()),
+            traffic: self.sent(&now, now.total, self.traffic.load(), self.estimates.link()),
             load_expected: self.progress.mean_load.over(now.slots),
             frames_sent: now.frames_sent,
             underruns: now.underruns,
-            stolen_seconds: delays.stolen_seconds,
             slips: now.slips,
             slipped_seconds: now.slipped.as_seconds(),
+            diagnosis: self.diagnose(&now, &queues, delays).map(Arc::new),
             fidelity: Fidelity {
-                queues: queues.clone(),
-                cause: diagnosis.as_ref().map(Diagnosis::cause),
-                on_stall: self.config.pacing.on_stall,
+                queues,
+                on_stall: self.pacing.on_stall,
                 stalls: now.stalls,
                 stalled_seconds: now.stalled.as_seconds(),
                 delays,
                 egress: now.egress,
             },
-            lateness_seconds: now.lateness.percentiles(SECOND),
-            faithful: diagnosis.is_none(),
-            advice: diagnosis.as_ref().map(Diagnosis::advice),
-            void_reason: None,
+            lateness: now.lateness,
+            lateness_sum: now.lateness_sum,
             warnings: warnings.concat().into(),
-            last_reload: None,
             generator: GeneratorSummary {
                 slots_generated: self.progress.slots_generated,
                 speed_ratio: self.generator_speed(),
                 lookahead_seconds: link.seconds(self.progress.slots_queued.saturating_sub(now.slots)),
             },
             last_second: self.last_tick.second,
-            streams: self.streams(&now),
-            received: None,
-            predicted: self.estimates.device.as_ref().map(|queue| PredictedLoss::of(queue, link)),
-            ports: Vec::new(),
-            only_loss_changed: diagnosis.is_some_and(|it| matches!(it.shortfall, Shortfall::LossChanged(_))),
-            lateness: (now.lateness.clone(), now.lateness_sum),
-            next_frames: vec![self.shared.next_frame.load(Relaxed)],
-        }
+        };
+        (tx, streams)
     }
 
     fn snapshot(&self) -> Snapshot {
-        Snapshot { egress: self.egress.faults, ..self.shared.counters.snapshot() }
-    }
-
-    fn streams(&self, now: &Snapshot) -> Vec<StreamSummary> {
-        let streams = self.config.traffic.streams.iter().zip(&now.streams).enumerate();
-        streams
-            .map(|(index, (stream, &counts))| StreamSummary {
-                name: stream.name.clone(),
-                port: stream.port.clone(),
-                to: stream.to.clone(),
-                received: None,
-                hurst_configured: stream.model.hurst(),
-                steadying_key: stream.model.steadying_key().map(String::from),
-                traffic: self.sent(now, counts, stream.model.load(), self.estimates.stream(index)),
-            })
-            .collect()
+        Snapshot { egress: self.egress.faults, ..self.state.counters.snapshot() }
     }
 
     fn sent(&self, now: &Snapshot, counts: Counts, load_configured: f64, stages: &Stages) -> Sent {
@@ -249,10 +209,10 @@ impl Monitor {
         let bytes_sent = self.link().bytes(counts.sent, counts.slots_sent);
         Sent {
             bytes_sent,
-            cells_scheduled: counts.scheduled(),
-            cells_sent: counts.sent,
-            cells_skipped: counts.skipped,
-            cells_failed: counts.failed,
+            scheduled: counts.scheduled(),
+            sent: counts.sent,
+            skipped: counts.skipped,
+            failed: counts.failed,
             load_configured,
             load_scheduled: ratio(
                 counts.slots_scheduled as f64,
@@ -266,20 +226,22 @@ impl Monitor {
     }
 
     /// `None` if the stretch was faithful.
-    fn diagnose<'a>(&self, stretch: &'a Snapshot, queues: &[QueueLoss], delays: HostDelays) -> Option<Diagnosis<'a>> {
-        let Shared { clock, pacer_heartbeat, finished_sending, .. } = &*self.shared;
-        let has_hung = pacer_heartbeat.stalled(clock) && !finished_sending.load(Relaxed);
+    fn diagnose(&self, stretch: &Snapshot, queues: &[QueueLoss], delays: HostDelays) -> Option<Diagnosis> {
+        let PortState { run, pacer_heartbeat, finished_sending, .. } = &*self.state;
+        let has_hung = pacer_heartbeat.stalled(&run.clock) && !finished_sending.load(Relaxed);
         Some(Diagnosis {
-            shortfall: Shortfall::of(stretch, queues, self.config.pacing.tolerances())
+            shortfall: Shortfall::of(stretch, queues, self.pacing.tolerances())
                 .or(has_hung.then_some(Shortfall::Hung))?,
-            stretch,
+            port: None,
+            stretch: stretch.clone(),
             delays,
-            on_stall: self.config.pacing.on_stall,
-            link_kind: self.link().kind(),
-            link_cells_per_second: self.link().cells_per_second(),
+            on_stall: self.pacing.on_stall,
+
+            link_units_per_second: self.link().units_per_second(),
             generator_speed: self.generator_speed(),
-            burst_key: ["burst", "train"].into_iter().find(|key| self.config.traffic.has_key(key)),
-            send_error: self.shared.send_status.failure(),
+            burst_key: ["burst", "train"].into_iter().find(|key| self.traffic.has_key(key)),
+            send_error: self.state.send_status.failure(),
+            send_errno: self.state.send_status.errno(),
             egress_fault: self.egress.warnings(stretch.egress).into_iter().next(),
         })
     }
@@ -299,6 +261,6 @@ impl Monitor {
     }
 
     fn link(&self) -> LinkRate {
-        self.config.traffic.link.rate
+        self.traffic.link.rate
     }
 }

@@ -8,11 +8,12 @@ use std::time::{Duration, Instant};
 use rtrb::Consumer;
 
 use super::egress::EgressWatcher;
-use super::{Mailbox, Monitor, Shared};
+use super::{Mailbox, Monitor, PortState};
 use crate::config::Pacing;
 use crate::dataplane::pacer::{Departure, Feed, PacerGroup, Stamper, Step, Turn};
 use crate::engine::destinations::{Destinations, Receiver};
-use crate::engine::{PortError, watch};
+use crate::engine::run_control::RunControl;
+use crate::engine::{EngineError, watch};
 use crate::os::host;
 use crate::os::host::DelayProbe;
 use crate::os::net::{SendResult, Transport};
@@ -42,6 +43,7 @@ const fn ms(millis: u64) -> Duration {
 }
 
 pub(in crate::engine) struct PacerThread {
+    pub control: Arc<RunControl>,
     pub group: PacerGroup,
     /// One for each of its pacers.
     pub ports: Vec<PacedPort>,
@@ -56,60 +58,58 @@ pub(in crate::engine) struct PacedPort {
     pub(super) feed: Consumer<Feed>,
     pub(super) transport: Box<dyn Transport>,
     pub(super) link: LinkRate,
-    /// The bits of the load that its pacer was last told of.
-    pub(super) load: u64,
+
     pub(super) watcher: Option<Mailbox<watch::State<EgressWatcher>>>,
-    pub(super) shared: Arc<Shared>,
+    pub(super) state: Arc<PortState>,
     pub(super) monitor: Mailbox<Monitor>,
     pub(super) destinations: Destinations,
 }
 
 impl PacerThread {
-    pub fn run(mut self) -> Result<(), PortError> {
-        // Every port has the same clock and core, and is paused and stopped with the first.
-        let first = &*Arc::clone(&self.ports[0].shared);
+    pub fn run(mut self) -> Result<(), EngineError> {
+        let control = &*Arc::clone(&self.control);
         self.pacing.placement().apply()?;
         host::drop_timer_slack();
-        first.pacer_core.claim();
-        let began = first.clock.await_start(self.pacing.spin.duration(), &first.stopping, || {
+        control.pacer_core.claim();
+        let began = control.clock.await_start(self.pacing.spin.duration(), &control.stopping, || {
             let probe = DelayProbe::start();
             for (port, probe) in self.ports.iter().zip(std::iter::repeat(probe)) {
                 port.monitor.tell(|monitor| monitor.delays = Some(probe));
             }
         });
         if began {
-            self.pace(first);
+            self.pace(control);
         }
-        let mut cells_sent = Vec::new();
+        let mut sent_by_stream = Vec::new();
         for port in &self.ports {
             // The kernel's account of this thread ends with it, so it waits until that has been read.
             port.monitor.ask(|monitor| monitor.delays.as_mut().map(DelayProbe::finish))()?;
-            port.shared.finished_sending.store(true, Release);
-            let own = port.shared.counters.cells_sent();
+            port.state.finished_sending.store(true, Release);
+            let own = port.state.counters.sent_by_stream();
             port.destinations.note_sent(&own);
-            cells_sent.extend(own);
+            sent_by_stream.extend(own);
         }
         let last_sent = Instant::now();
         if began {
             self.end_run();
         }
         for port in &self.ports {
-            port.shared.next_frame.store(port.stamper.next_frame(), Relaxed);
+            port.state.next_frame.store(port.stamper.next_frame(), Relaxed);
         }
 
-        let cut_short = self.await_last_cells(cells_sent.iter().map(|cells| cells.0).sum(), last_sent);
+        let cut_short = self.await_last_arrivals(sent_by_stream.iter().map(|cells| cells.0).sum(), last_sent);
         for watcher in self.ports.iter().filter_map(|port| port.watcher.as_ref()) {
             watcher.ask(watch::State::finish)()?;
         }
         let cut_short = cut_short?;
         for receiver in &self.receivers {
-            receiver.finish(&cells_sent, cut_short);
+            receiver.finish(&sent_by_stream, cut_short);
         }
         Ok(())
     }
 
-    fn pace(&mut self, first: &Shared) {
-        let clock = first.clock;
+    fn pace(&mut self, control: &RunControl) {
+        let clock = control.clock;
         let spin = self.pacing.spin;
         let spins_through_bursts = self.ports.iter().any(|port| port.link.time_of(port.link.typical_slots()) <= spin);
         let long_gap = if spins_through_bursts { spin * LONG_GAP } else { spin };
@@ -117,18 +117,14 @@ impl PacerThread {
             // All of this comes before the clock is read, and before any wait, so that it makes no cell late.
             for (pacer, port) in self.group.pacers.iter_mut().zip(&mut self.ports) {
                 pacer.feed(|| port.feed.pop().ok());
-                if port.shared.load.load(Relaxed) != port.load {
-                    port.load = port.shared.load.load(Relaxed);
-                    pacer.set_load(f64::from_bits(port.load));
-                }
             }
-            first.pacer_core.claim();
+            control.pacer_core.claim();
             let mut now = clock.now();
             self.group.recover(now);
-            let stopping = first.stopping.load(Relaxed);
-            let paused = first.paused.load(Relaxed);
+            let stopping = control.stopping.load(Relaxed);
+            let paused = control.paused.load(Relaxed);
             for (pacer, port) in self.group.pacers.iter_mut().zip(&self.ports) {
-                port.shared.pacer_heartbeat.beat(now);
+                port.state.pacer_heartbeat.beat(now);
                 if stopping {
                     pacer.stop(now);
                 }
@@ -157,14 +153,15 @@ impl PacerThread {
     }
 
     #[inline]
-    fn send(&mut self, place: usize, now: RunTime) {
-        let pacer = &self.group.pacers[place];
-        let PacedPort { stamper, transport, shared, .. } = &mut self.ports[place];
+    fn send(&mut self, port: usize, now: RunTime) {
+        let pacer = &self.group.pacers[port];
+        let PacedPort { stamper, transport, state, .. } = &mut self.ports[port];
         let frames = stamper.stamp(pacer.batch(), now, pacer.slipped());
-        let outcome = shared.send_status.refusal(frames).unwrap_or_else(|| transport.send(frames, &shared.send_status));
-        let departure = Departure { started: now, returned: shared.clock.now(), together: transport.sent_together() };
+        let outcome = state.send_status.refusal(frames).unwrap_or_else(|| transport.send(frames, &state.send_status));
+        let departure =
+            Departure { started: now, returned: self.control.clock.now(), together: transport.sent_together() };
         stamper.accepted(pacer.batch(), outcome.sent);
-        self.group.settle(place, departure, outcome.sent, outcome.failed);
+        self.group.settle(port, departure, outcome.sent, outcome.failed);
         if outcome == SendResult::default() {
             sleep(BACK_OFF);
         }
@@ -174,12 +171,13 @@ impl PacerThread {
     fn end_run(&mut self) {
         let batches: usize = self.ports.iter().map(|port| port.stamper.streams().div_ceil(END_OF_RUN_BATCH)).sum();
         for wait in END_OF_RUN_WAITS {
-            for (pacer, PacedPort { stamper, transport, shared, .. }) in self.group.pacers.iter().zip(&mut self.ports) {
+            for (pacer, PacedPort { stamper, transport, state, .. }) in self.group.pacers.iter().zip(&mut self.ports) {
                 let streams = stamper.streams();
                 for first in (0..streams).step_by(END_OF_RUN_BATCH) {
                     sleep(wait / batches as u32);
                     let batch = first..streams.min(first + END_OF_RUN_BATCH);
-                    transport.send(stamper.end_of_run(batch, shared.clock.now(), pacer.slipped()), &shared.send_status);
+                    transport
+                        .send(stamper.end_of_run(batch, self.control.clock.now(), pacer.slipped()), &state.send_status);
                 }
             }
         }
@@ -187,7 +185,7 @@ impl PacerThread {
 
     /// Waits while cells are missing: until the slowest would have come, and none has for `receive_wait` after that. It
     /// says whether a stop cut the wait short.
-    fn await_last_cells(&self, cells_sent: u64, last_sent: Instant) -> Result<bool, PortError> {
+    fn await_last_arrivals(&self, sent_by_stream: u64, last_sent: Instant) -> Result<bool, EngineError> {
         let started = Instant::now();
         let mut last_arrival = last_sent;
         let mut accounted_for = 0;
@@ -204,10 +202,10 @@ impl PacerThread {
                 last_arrival = Instant::now();
             }
             let deadline = last_arrival.max(last_sent + longest_delay.duration()) + self.receive_wait.duration();
-            if accounted_for >= cells_sent || Instant::now() >= deadline {
+            if accounted_for >= sent_by_stream || Instant::now() >= deadline {
                 break;
             }
-            if self.ports[0].shared.stopping.load(Relaxed) && started.elapsed() > LISTEN_AFTER_STOP {
+            if self.control.stopping.load(Relaxed) && started.elapsed() > LISTEN_AFTER_STOP {
                 return Ok(true);
             }
             sleep(COUNT_LOOK);

@@ -2,64 +2,83 @@
 
 mod plan;
 mod procedures;
-mod trials;
 
 pub(crate) use plan::{BenchmarkPlan, Durations, Size};
 use procedures::Procedures;
-use trials::Trials;
 
 use super::error::ExperimentError;
 use super::probe::probe;
-use super::test_bed::TestBed;
+use super::trial_runner::{Stop, TrialRunner};
 use crate::config::RunConfig;
-use crate::report::{BenchmarkResult, BenchmarkStep, Bottleneck, Inconclusive, ProbeResult, Stage, Trial};
-use crate::schedule::Span;
+use crate::report::{BenchmarkResult, BenchmarkRow, BenchmarkStage, Bottleneck, ProbeResult, Stage};
+use crate::schedule::{LinkKind, Span};
+use crate::warning::Warnings;
 
 /// The frame sizes that RFC 2544 gives for Ethernet.
 pub(crate) const RFC_SIZES: [u16; 7] = [64, 128, 256, 512, 1024, 1280, 1518];
 
-/// The result has all that was finished, also if an error ended it. `after_trial` is told how far it has come.
+/// The result has all that was finished, also if an error ended the benchmark.
 pub(crate) fn benchmark(
-    bed: &mut dyn TestBed,
+    runner: TrialRunner<'_>,
     run: &RunConfig,
     plan: &BenchmarkPlan,
-    after_trial: &mut dyn FnMut(&BenchmarkStep<'_>),
 ) -> (BenchmarkResult, Option<ExperimentError>) {
-    let result = BenchmarkResult::new(run, departures(run, plan));
-    let mut benchmark = Benchmark { bed, run, plan, after_trial, result, stages_done: 0, drain: 0.0 };
-    let error = benchmark.measure().err();
-    benchmark.result.finish(error.as_ref().map(ToString::to_string));
-    (benchmark.result, error)
+    let mut benchmark = Benchmark {
+        runner,
+        run,
+        plan,
+        device: None,
+        probes: Vec::new(),
+        results: Vec::new(),
+        stages_done: 0,
+        drain: 0.0,
+    };
+    let ending = benchmark.measure().err().map(Stop::into_early_end);
+    let Benchmark { runner, device, probes, results, .. } = benchmark;
+    let trials: Vec<_> = runner.trials().iter().filter(|trial| trial.probe_step.is_none()).cloned().collect();
+    let mut warnings = Warnings::default();
+    warnings.add_new(trials.iter().flat_map(|trial| trial.warnings.iter()));
+    warnings.add_new(device.iter().chain(&probes).flat_map(|probe| probe.warnings.iter()));
+    let result = BenchmarkResult {
+        unit: run.kind().into(),
+        seed: run.seed,
+        link_bits_per_second: run.link.rate.bits_per_second(),
+        early_end: ending.as_ref().map(|ending| ending.as_ref().cloned().map_err(ToString::to_string)),
+        device,
+        probes,
+        results,
+        departures_from_rfc_2544: departures(run, plan),
+        warnings,
+        trials,
+    };
+    (result, ending.and_then(Result::err))
 }
 
-struct Benchmark<'a> {
-    bed: &'a mut dyn TestBed,
+struct Benchmark<'a, 'bed> {
+    runner: TrialRunner<'bed>,
     run: &'a RunConfig,
     plan: &'a BenchmarkPlan,
-    after_trial: &'a mut dyn FnMut(&BenchmarkStep<'_>),
-    result: BenchmarkResult,
+    device: Option<ProbeResult>,
+    probes: Vec<ProbeResult>,
+    results: Vec<BenchmarkRow>,
     stages_done: usize,
     /// The seconds that the buffer takes to drain, as far as that is known.
     drain: f64,
 }
 
-impl Benchmark<'_> {
-    fn measure(&mut self) -> Result<(), ExperimentError> {
+impl<'bed> Benchmark<'_, 'bed> {
+    fn measure(&mut self) -> Result<(), Stop> {
         let plan = self.plan;
         // The largest frames ask the least of this host, so they give the device.
         let mean_size = |size: &&Size| size.pattern.as_ref().map_or(0, |pattern| pattern.mean_size() as u64);
         let Some(largest) = plan.sizes.iter().max_by_key(mean_size) else { return Ok(()) };
         let main = self.probe(largest, true)?;
-        self.result.device = Some(main.clone());
-        if let Some(reason) = main.reason().filter(|reason| reason.ends_all_tests()) {
-            return Err(ending(reason));
-        }
+        self.device = Some(main.clone());
+        end_if_path_is_bad(&main)?;
         for size in &plan.sizes {
             let own = if size.name == largest.name { main.clone() } else { self.probe(size, false)? };
-            if let Some(reason) = own.reason().filter(|reason| reason.ends_all_tests()) {
-                return Err(ending(reason));
-            }
-            self.result.probes.push(own.clone());
+            end_if_path_is_bad(&own)?;
+            self.probes.push(own.clone());
             self.drain = own.bottleneck().map_or(0.0, Bottleneck::drain_seconds);
             self.stages_done += 1;
             self.measure_size(size, &Procedures::new(plan, size, self.run, &own, &main), &own)?;
@@ -67,77 +86,49 @@ impl Benchmark<'_> {
         Ok(())
     }
 
-    fn measure_size(
-        &mut self,
-        size: &Size,
-        procedures: &Procedures<'_>,
-        probe: &ProbeResult,
-    ) -> Result<(), ExperimentError> {
+    fn measure_size(&mut self, size: &Size, procedures: &Procedures<'_>, probe: &ProbeResult) -> Result<(), Stop> {
         let refill = Span::from_seconds(probe.bottleneck().map_or(0.0, Bottleneck::refill_seconds));
-        let rest = self.plan.durations.rest.max(refill - self.plan.durations.wait);
-        let mut row = self.stage(size, Stage::Throughput, rest, |trials| procedures.throughput(trials))?;
+        self.runner.rest = self.plan.durations.rest.max(refill - self.plan.durations.wait);
+        let mut row = procedures.throughput(self.begin(size, Stage::Throughput))?;
         let mut others = || {
-            self.stage(size, Stage::Latency, rest, |trials| procedures.latency(trials, &mut row))?;
-            self.stage(size, Stage::LossRate, rest, |trials| procedures.loss_rates(trials, &mut row))?;
-            row.back_to_back =
-                Some(self.stage(size, Stage::BackToBack, rest, |trials| procedures.back_to_back(trials))?);
-            Ok::<_, ExperimentError>(())
+            procedures.latency(self.begin(size, Stage::Latency), &mut row)?;
+            procedures.loss_rates(self.begin(size, Stage::LossRate), &mut row)?;
+            row.back_to_back = Some(procedures.back_to_back(self.begin(size, Stage::BackToBack))?);
+            Ok::<_, Stop>(())
         };
         let outcome = others();
-        self.result.results.push(row);
+        self.results.push(row);
         outcome?;
         for &hurst in &self.plan.hursts {
-            let row =
-                self.stage(size, Stage::SelfSimilar(hurst), rest, |trials| procedures.self_similar(trials, hurst))?;
-            self.result.results.push(row);
+            let row = procedures.self_similar(self.begin(size, Stage::SelfSimilar(hurst)), hurst)?;
+            self.results.push(row);
         }
         Ok(())
     }
 
     fn probe(&mut self, size: &Size, compares_sizes: bool) -> Result<ProbeResult, ExperimentError> {
-        let (progress, seconds_left) = self.progress();
-        let after_trial = &mut *self.after_trial;
-        probe(self.bed, &size.apply(self.run), compares_sizes, &mut |made| {
-            after_trial(&BenchmarkStep {
-                size: &size.name,
-                stage: Stage::Probe,
-                progress,
-                seconds_left,
-                trial: &made.trial,
-            });
-        })
+        self.announce(size, Stage::Probe);
+        probe(&mut self.runner, &size.apply(self.run), compares_sizes)
     }
 
-    fn stage<T>(
-        &mut self,
-        size: &Size,
-        stage: Stage,
-        rest: Span,
-        work: impl FnOnce(&mut Trials<'_>) -> Result<T, ExperimentError>,
-    ) -> Result<T, ExperimentError> {
-        let (progress, seconds_left) = self.progress();
+    /// Gives the runner for the trials of this stage.
+    fn begin(&mut self, size: &Size, stage: Stage) -> &mut TrialRunner<'bed> {
+        self.announce(size, stage);
         self.stages_done += 1;
-        let mut after_trial = |trial: &Trial| {
-            self.result.note(trial);
-            (self.after_trial)(&BenchmarkStep { size: &size.name, stage, progress, seconds_left, trial });
-        };
-        work(&mut Trials { bed: self.bed, after_trial: &mut after_trial, rest })
+        &mut self.runner
     }
 
-    /// The share of the time that the finished stages stand for, and roughly how many seconds the others take.
-    fn progress(&self) -> (f64, f64) {
+    /// Tells the runner the share of the time that the finished stages stand for, and roughly how long the others take.
+    fn announce(&mut self, size: &Size, stage: Stage) {
         let stages = self.plan.seconds_of_stages(self.drain).repeat(self.plan.sizes.len());
-        let left: f64 = stages.iter().skip(self.stages_done).sum();
-        (1.0 - left / stages.iter().sum::<f64>(), left)
+        let seconds_left: f64 = stages.iter().skip(self.stages_done).sum();
+        let progress = 1.0 - seconds_left / stages.iter().sum::<f64>();
+        self.runner.stage = Some(BenchmarkStage { size: size.name.clone(), stage, progress, seconds_left });
     }
 }
 
-fn ending(reason: &Inconclusive) -> ExperimentError {
-    if *reason == Inconclusive::Interrupted {
-        ExperimentError::Interrupted
-    } else {
-        ExperimentError::BadPath(reason.clone())
-    }
+fn end_if_path_is_bad(probe: &ProbeResult) -> Result<(), Stop> {
+    probe.reason().and_then(|reason| reason.early_end()).map_or(Ok(()), |end| Err(Stop::Early(end)))
 }
 
 /// Where these tests differ from RFC 2544.
@@ -164,9 +155,9 @@ fn departures(run: &RunConfig, plan: &BenchmarkPlan) -> Vec<String> {
             back_to_back_repeats < full.back_to_back_repeats,
             "The back-to-back test is made once. Section 26.4 asks for the mean of 50.".into(),
         ),
-        (run.first().packets.is_empty(), "The frames carry ATM cells, and not the IP packets of appendix C.".into()),
+        (run.kind() == LinkKind::Cells, "The frames carry ATM cells, and not the IP packets of appendix C.".into()),
         (
-            !run.first().packets.is_empty() && !missing.is_empty(),
+            run.kind() == LinkKind::Packets && !missing.is_empty(),
             format!("Of the sizes in section 9.1, these were not tried: {}.", missing.join(", ")),
         ),
         (

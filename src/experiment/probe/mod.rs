@@ -14,15 +14,14 @@ mod overload;
 use overload::Overload;
 
 use super::error::ExperimentError;
-use super::search::judge;
-use super::test_bed::{Measurement, TestBed};
+use super::judgement::Criterion;
+use super::trial_runner::{self, Attempt, TrialRunner};
 use crate::config::setting::ConfigError;
 use crate::config::{MAX_FRAME_WINDOW, RunConfig};
 use crate::dataplane::meter::LoggedArrival;
-use crate::report::{Bottleneck, Inconclusive, Limit, Measured, ProbeResult, ProbeTrial, Purpose, VoidReason};
-use crate::schedule::{CELL_BYTES, SizePattern, Span};
+use crate::report::{Bottleneck, Inconclusive, Limit, Measured, ProbeResult, ProbeStep, Purpose, VoidReason};
+use crate::schedule::{CELL_BYTES, LinkKind, SizePattern, Span};
 use crate::stats::{median, ratio};
-use crate::warning::ValidityIssue;
 
 /// The lengths in seconds of the trials that look for a loss. The last is made only if a queue is seen to fill.
 const SCOUTING: [f64; 4] = [0.25, 1.0, 4.0, 12.0];
@@ -48,8 +47,8 @@ const BURSTS: (usize, usize) = (5, 9);
 const BURST_SECONDS: f64 = 3.0;
 /// The widest interval that is conclusive, as a share of its estimate.
 const WIDEST: f64 = 0.25;
-/// Times that a trial is made again if this host lost cells.
-const RETRIES: usize = 3;
+/// If this host cannot send or receive the highest rate, that rate is halved up to this many times.
+const HALVINGS: usize = 2;
 /// Late cells that leave together share one timestamp, so only a few may.
 const CDVT: u64 = 4;
 /// How long a trial waits once its cells have stopped coming, and the longest rest for a token bucket to fill.
@@ -60,36 +59,37 @@ const SAFE_SIZE: u16 = 1100;
 
 /// `run` gives the ports, the headers and the size. With `compares_sizes` it also tries a second size.
 pub(crate) fn probe(
-    bed: &mut dyn TestBed,
+    runner: &mut TrialRunner<'_>,
     run: &RunConfig,
     compares_sizes: bool,
-    after_trial: &mut dyn FnMut(&ProbeTrial),
 ) -> Result<ProbeResult, ExperimentError> {
     let run = prepared(run)?;
-    let mut prober = Prober { bed, after_trial, trials: Vec::new(), rest: Span::ZERO, most: run.full_rate(), run };
+    let first_trial = runner.trials().len();
+    runner.rest = Span::ZERO;
+    let mut prober = Prober { runner, most: run.full_rate(), run };
     let size = prober.size();
     let found = match prober.measure(compares_sizes) {
         Ok(bottleneck) => Ok(bottleneck),
         Err(Stop::Inconclusive(reason)) => Err(reason),
         Err(Stop::Failed(error)) => return Err(error),
     };
-    Ok(ProbeResult::new(size, found, prober.trials))
+    Ok(ProbeResult::new(prober.run.kind().into(), size, found, prober.runner.trials()[first_trial..].to_vec()))
 }
 
 /// One stream on each port, of one size: the mean, if the user gave a mix.
 fn prepared(run: &RunConfig) -> Result<RunConfig, ConfigError> {
-    if run.ways_out().len() > 1 {
+    if run.egress_ports().len() > 1 {
         return Err(ConfigError::inconsistent(
-            "one way out of the device is measured: give every stream the same `to`",
+            "one egress port of the device is measured: give every stream the same `to`",
         ));
     }
-    let mut run = run.clone().with_one_stream_a_port().with_device(None).waiting(WAIT);
-    for sender in &mut run.senders {
-        sender.pacing.cdvt = sender.pacing.cdvt.min(CDVT);
+    let mut run = run.clone().with_one_stream_a_port().with_device(None).with_default_wait(WAIT);
+    run.pacing.cdvt = run.pacing.cdvt.min(CDVT);
+    for port in &mut run.ports {
         // Frames of several cells are then full at any rate.
-        sender.output.frame_window = MAX_FRAME_WINDOW;
+        port.output.frame_window = MAX_FRAME_WINDOW;
     }
-    let mean_size = run.streams().find_map(|stream| Some(stream.pattern()?.mean_size().round() as u16));
+    let mean_size = run.stream_settings().find_map(|stream| Some(stream.pattern()?.mean_size().round() as u16));
     Ok(mean_size.map_or(run.clone(), |size| with_size(run.clone(), size.max(run.least_size()))))
 }
 
@@ -97,13 +97,9 @@ fn with_size(run: RunConfig, size: u16) -> RunConfig {
     run.with_sizes(&size.to_string(), &SizePattern::in_order(vec![size]))
 }
 
-struct Prober<'a> {
-    bed: &'a mut dyn TestBed,
-    after_trial: &'a mut dyn FnMut(&ProbeTrial),
+struct Prober<'a, 'bed> {
+    runner: &'a mut TrialRunner<'bed>,
     run: RunConfig,
-    trials: Vec<ProbeTrial>,
-    /// Before each trial, so that a token bucket is full again.
-    rest: Span,
     /// The highest rate that this host is taken to send and receive.
     most: f64,
 }
@@ -123,15 +119,24 @@ struct Sighting {
     offered: Offered,
 }
 
-#[derive(Debug, thiserror::Error)]
 enum Stop {
-    #[error(transparent)]
-    Inconclusive(#[from] Inconclusive),
-    #[error(transparent)]
-    Failed(#[from] ExperimentError),
+    Inconclusive(Inconclusive),
+    Failed(ExperimentError),
 }
 
-impl Prober<'_> {
+impl From<Inconclusive> for Stop {
+    fn from(reason: Inconclusive) -> Self {
+        Self::Inconclusive(reason)
+    }
+}
+
+impl From<trial_runner::Stop> for Stop {
+    fn from(stop: trial_runner::Stop) -> Self {
+        stop.into_early_end().map_or_else(Self::Failed, |end| Self::Inconclusive(end.into()))
+    }
+}
+
+impl Prober<'_, '_> {
     fn measure(&mut self, compares_sizes: bool) -> Result<Bottleneck, Stop> {
         let rough = self.scout(Purpose::Scout, &SCOUTING)?;
         let (rate, steady) = self.measure_rate(&rough)?;
@@ -149,7 +154,7 @@ impl Prober<'_> {
         }
         let mut bottleneck = Bottleneck {
             link: self.run.link.rate,
-            most_service: self.run.full_rate() / self.run.link.rate.cells_per_second(),
+            most_service: self.run.full_rate() / self.run.link.rate.units_per_second(),
             cells_per_frame: self.cells_per_frame(),
             rate,
             buffer,
@@ -158,7 +163,7 @@ impl Prober<'_> {
             buffer_limit: None,
             waits: steady.overload.waits(200),
         };
-        if compares_sizes && !self.run.first().packets.is_empty() {
+        if compares_sizes && self.run.kind() == LinkKind::Packets {
             self.compare_sizes(&mut bottleneck)?;
         }
         Ok(bottleneck)
@@ -179,7 +184,8 @@ impl Prober<'_> {
             let buffer = rate.and_then(|rate| offered.overload.backlog(rate));
             if let Some((rate, buffer)) = rate.zip(buffer) {
                 let queued = offered.overload.wait_when_full().unwrap_or(0.0);
-                self.rest = Span::from_seconds((1.2 * buffer / rate - queued).min(LONGEST_REST)) - WAIT;
+                // A token bucket must be full again before the next trial.
+                self.runner.rest = Span::from_seconds((1.2 * buffer / rate - queued).min(LONGEST_REST)) - WAIT;
                 if offered.rate < KEEPS_UP * self.most {
                     self.most = f64::max(WITH_EASE * offered.rate, offered.rate.midpoint(rate));
                 }
@@ -191,13 +197,13 @@ impl Prober<'_> {
     }
 
     fn why_not_seen(&self, offered: &Offered, seconds: f64, host_fault: Option<VoidReason>) -> Inconclusive {
-        let bits_each = self.run.link.rate.bits_per_second() / self.run.link.rate.cells_per_second();
+        let bits_each = self.run.link.rate.bits_per_second() / self.run.link.rate.units_per_second();
         let reached = offered.rate * bits_each;
         let wait = offered.overload.wait_at_the_end();
         if offered.loss_ratio == 0.0 && wait > (LEAST_OVERLOAD - 1.0) * seconds {
             Inconclusive::NeverFull { wait, seconds }
         } else if let Some(fault) = host_fault {
-            Inconclusive::HostLosesCells { reached: Some(reached), fault }
+            Inconclusive::HostFault { reached: Some(reached), fault }
         } else if offered.rate < KEEPS_UP * self.run.full_rate() {
             Inconclusive::HostTooSlow { reached, asked: self.run.full_rate() * bits_each }
         } else if offered.loss_ratio > 0.0 {
@@ -210,15 +216,14 @@ impl Prober<'_> {
     /// A trial at the highest rate. If this host loses cells at that, the rate is halved, and the fault is given too.
     fn offer_the_most(&mut self, purpose: Purpose, seconds: f64) -> Result<(Offered, Option<VoidReason>), Stop> {
         let mut last_fault = None;
-        for attempt in 0..=RETRIES {
-            match self.offer_once(purpose, self.most, seconds)? {
-                Ok(offered) => return Ok((offered, last_fault.filter(|_| attempt > 1))),
+        for _ in 0..HALVINGS {
+            match self.try_offer(purpose, self.most, seconds)? {
+                Ok(offered) => return Ok((offered, last_fault)),
                 Err(fault) => last_fault = Some(fault),
             }
-            // The first fault may have been a pause of the host.
-            self.most /= if attempt == 0 { 1.0 } else { 2.0 };
+            self.most /= 2.0;
         }
-        Err(Inconclusive::HostLosesCells { reached: None, fault: last_fault.unwrap_or(VoidReason::NoCells) }.into())
+        Ok((self.offer(purpose, self.most, seconds)?, last_fault))
     }
 
     fn measure_rate(&mut self, rough: &Sighting) -> Result<(Measured, Offered), Stop> {
@@ -291,7 +296,7 @@ impl Prober<'_> {
                     bottleneck.service_limit = limit_shown(seen.rate / rate, factor);
                     bottleneck.buffer_limit = limit_shown(seen.buffer / buffer, factor);
                 }
-                Err(Stop::Inconclusive(reason)) if !reason.ends_all_tests() => {}
+                Err(Stop::Inconclusive(reason)) if reason.early_end().is_none() => {}
                 Err(stop) => return Err(stop),
             }
             if bottleneck.buffer_limit.is_some() {
@@ -301,48 +306,37 @@ impl Prober<'_> {
         Ok(())
     }
 
-    /// A trial that is made again if this host loses cells in it.
+    /// A trial whose counts the probe cannot do without.
     fn offer(&mut self, purpose: Purpose, rate: f64, seconds: f64) -> Result<Offered, Stop> {
-        let mut outcome = self.offer_once(purpose, rate, seconds)?;
-        for _ in 0..RETRIES {
-            if outcome.is_err() {
-                outcome = self.offer_once(purpose, rate, seconds)?;
-            }
-        }
-        Ok(outcome.map_err(|fault| Inconclusive::HostLosesCells { reached: None, fault })?)
+        Ok(self.try_offer(purpose, rate, seconds)?.map_err(|fault| Inconclusive::HostFault { reached: None, fault })?)
     }
 
-    /// The inner error is a fault that another trial need not have.
-    fn offer_once(&mut self, purpose: Purpose, rate: f64, seconds: f64) -> Result<Result<Offered, VoidReason>, Stop> {
-        let run = self.run.at_constant_rate((rate / self.run.full_rate()).min(1.0)).map_err(ExperimentError::from)?;
+    /// The inner error is why every attempt was void.
+    fn try_offer(&mut self, purpose: Purpose, rate: f64, seconds: f64) -> Result<Result<Offered, VoidReason>, Stop> {
+        let run =
+            self.run.at_constant_rate((rate / self.run.full_rate()).min(1.0)).map_err(trial_runner::Stop::from)?;
         let run = run.lasting(Span::from_seconds(seconds));
-        self.bed.rest(self.rest);
-        // It goes by the times at which cells really left, so their lateness does no harm.
-        let measurement = Measurement { not_faithful: None, ..self.bed.trial(&run, true)? };
-        let trial = ProbeTrial { purpose, size: self.size(), trial: judge(run.busiest_load(), &measurement, 0.0) };
-        (self.after_trial)(&trial);
-        self.trials.push(trial);
-        match measurement.fault {
-            Some(VoidReason::Interrupted) => Err(Inconclusive::Interrupted.into()),
-            Some(fault @ VoidReason::DeadPath) => Err(Inconclusive::BadPath(fault).into()),
-            Some(VoidReason::Doubtful(warning)) if warning.doubt() == Some(ValidityIssue::DeviceBypassed) => {
-                Err(Inconclusive::BadPath(VoidReason::Doubtful(warning)).into())
-            }
-            Some(fault) => Ok(Err(fault)),
-            None => Ok(Ok(Offered {
-                rate: ratio(measurement.cells_offered as f64, measurement.seconds),
-                loss_ratio: ratio(measurement.cells_lost as f64, measurement.cells_offered as f64),
+        let criterion = Criterion::Arrivals(ProbeStep { purpose, size: self.size() });
+        let Attempt { trial, measurement } = self.runner.run(&run, run.busiest_load(), criterion)?;
+        Ok(match trial.void_reason {
+            Some(fault) => Err(fault),
+            None => Ok(Offered {
+                rate: ratio(trial.offered as f64, trial.seconds),
+                loss_ratio: trial.loss_ratio,
                 overload: Overload::new(&measurement.arrivals, &measurement.sent_by_stream, self.cells_per_frame()),
-            })),
-        }
+            }),
+        })
     }
 
     fn size(&self) -> u16 {
-        self.run.first().packets.first().map_or(CELL_BYTES as u16, |stream| *stream.sizes.start())
+        self.run
+            .stream_settings()
+            .find_map(|stream| stream.pattern())
+            .map_or(CELL_BYTES as u16, |sizes| *sizes.range().start())
     }
 
     fn cells_per_frame(&self) -> usize {
-        self.run.first().output.cells_per_frame
+        self.run.cells_per_frame()
     }
 }
 

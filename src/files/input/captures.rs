@@ -6,7 +6,7 @@ use super::collector::Collector;
 use super::error::InputError;
 use super::packets::Stop;
 use super::{erf, pcap, pcapng};
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 #[derive(Clone, Copy, Debug, strum::IntoStaticStr)]
 #[strum(serialize_all = "lowercase")]
@@ -43,7 +43,7 @@ pub(super) fn read(format: Format, input: impl Read, collector: &mut Collector<'
     let packets = packets.packets - before;
     match result {
         Ok(()) => {}
-        Err(Stop::CutOff) => collector.warnings.push(Warning::CaptureCutOff { packets }),
+        Err(Stop::CutOff) => collector.warnings.push(FileWarning::CaptureCutOff { packets }),
         Err(Stop::Damaged(damage)) => return Err(InputError::DamagedCapture { packets, damage }),
         Err(Stop::PastLimit(error)) => return Err(*error),
     }

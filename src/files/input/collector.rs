@@ -5,12 +5,12 @@ use super::options::Options;
 use super::packets::Packets;
 use super::samples::Samples;
 use super::series::{Reading, Series};
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 pub(super) struct Collector<'a> {
     pub options: &'a Options,
     pub reading: Reading,
-    pub warnings: Vec<Warning>,
+    pub warnings: Vec<FileWarning>,
     content: Content,
 }
 

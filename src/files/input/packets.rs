@@ -12,7 +12,7 @@ use super::strays::{Event, StrayFilter};
 use super::unit::{Measure, Unit};
 use crate::dataplane::wire::Payload;
 use crate::schedule::Span;
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 /// AAL5 carries a packet with 8 bytes of LLC header (RFC 2684) and 8 of trailer, padded to whole cells.
 const AAL5_OVERHEAD: u64 = 16;
@@ -105,13 +105,13 @@ impl Packets {
         reading.rows_dropped += strays.len() as u64;
         let mut warnings = Vec::new();
         if let Some(first) = strays.iter().min_by_key(|event| event.number) {
-            warnings.push(Warning::StrayTimestamps {
+            warnings.push(FileWarning::StrayTimestamps {
                 count: strays.len() as u64,
                 first: first.number,
                 nanos: first.nanos,
             });
         } else if self.files_overlap() {
-            warnings.push(Warning::FilesOverlap);
+            warnings.push(FileWarning::FilesOverlap);
         }
 
         let resolution = if self.packets < PACKETS_TO_SHOW_RESOLUTION { FINE_ENOUGH } else { self.resolution };
@@ -129,7 +129,7 @@ impl Packets {
         };
         let is_coarse = series.bin_seconds.map_or(resolution >= Span::millis(10), |bin| bin < resolution.as_seconds());
         if is_coarse && resolution > FINE_ENOUGH {
-            warnings.push(Warning::CoarseTimes { seconds: resolution.as_seconds() });
+            warnings.push(FileWarning::CoarseTimes { seconds: resolution.as_seconds() });
         }
         warnings.extend(long_silence(&series));
         let bytes = self.have_sizes.then_some(self.bytes);
@@ -168,7 +168,7 @@ impl Sink {
 }
 
 /// Warns of a stretch with no packet that is a good part of the series, and unlike its other idle gaps.
-fn long_silence(series: &Series) -> Option<Warning> {
+fn long_silence(series: &Series) -> Option<FileWarning> {
     const LEAST_SHARE: f64 = 0.02;
     const FEWEST_BINS: usize = 20;
     // The longest gap is compared with the tenth longest, since several files of a rotation may be missing.
@@ -181,7 +181,7 @@ fn long_silence(series: &Series) -> Option<Warning> {
     let share = longest as f64 / series.values.len() as f64;
     let stands_out = longest >= FEWEST_BINS.max(UNLIKE * gaps.get(RANK).copied().unwrap_or(0));
     (stands_out && share >= LEAST_SHARE)
-        .then_some(Warning::LongSilence { seconds: longest as f64 * series.bin_seconds?, share })
+        .then_some(FileWarning::LongSilence { seconds: longest as f64 * series.bin_seconds?, share })
 }
 
 /// Why reading stopped before the end.

@@ -12,7 +12,7 @@ use super::spacing::Spacing;
 use super::steps::Steps;
 use super::unit::{Measure, Unit};
 use crate::schedule::Span;
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 /// With more different labels than this, the labels are notes on single rows, and do not name series.
 const MAX_LABELS: usize = 10_000;
@@ -76,7 +76,7 @@ impl Samples {
         let is_counter = options.meaning == Some(Meaning::Counter)
             || (may_be_counter && counter::is_counter(values, self.is_named_counter));
         if is_counter && options.meaning.is_none() && !self.is_timed && !self.is_named_counter {
-            warnings.push(Warning::TakenForCounter);
+            warnings.push(FileWarning::TakenForCounter);
         }
         let gaps: Vec<_> = self.rows.array_windows().map(|[one, next]| next.nanos.abs_diff(one.nanos) as f64).collect();
         let spacing = Spacing::of(&gaps);
@@ -106,7 +106,7 @@ impl Samples {
             }
         }
         if !is_on_grid {
-            warnings.push(Warning::UnevenRows { seconds: step / 1e9 });
+            warnings.push(FileWarning::UnevenRows { seconds: step / 1e9 });
         }
         let values = steps.finish(reading, &mut warnings);
         let bin_seconds = spacing.filter(|_| self.is_timed).map(|_| step / 1e9);
@@ -119,7 +119,7 @@ impl Samples {
     }
 
     /// Leaves one row for each time, with the mean of their values.
-    fn merge_repeats(&mut self) -> Result<Option<Warning>, InputError> {
+    fn merge_repeats(&mut self) -> Result<Option<FileWarning>, InputError> {
         let mut conflicts = 0;
         let mut across_labels = 0;
         let mut merged = Vec::with_capacity(self.rows.len());
@@ -141,7 +141,7 @@ impl Samples {
             return Err(InputError::ConflictingRows(conflicts as u64));
         }
         self.rows = merged;
-        Ok((conflicts > 0).then_some(Warning::RepeatedRows { rows: conflicts as u64 }))
+        Ok((conflicts > 0).then_some(FileWarning::RepeatedRows { rows: conflicts as u64 }))
     }
 }
 

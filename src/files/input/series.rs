@@ -10,7 +10,7 @@ use crate::humanize::{count, shorten};
 use crate::schedule::SizePattern;
 use crate::stats::Tail;
 use crate::traffic::model::Content;
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 /// The longest series. Each copy of it that the analysis makes takes 134 MB.
 pub(super) const MAX_SAMPLES: usize = 1 << 24;
@@ -35,7 +35,7 @@ pub(crate) struct Series {
     pub burst_tail: Option<Tail>,
     pub reading: Reading,
     #[serde(skip)]
-    pub warnings: Vec<Warning>,
+    pub warnings: Vec<FileWarning>,
     #[serde(skip)]
     pub recorded: Option<Content>,
     #[serde(skip)]
@@ -126,17 +126,17 @@ impl Series {
             for value in &mut self.values {
                 *value -= least;
             }
-            self.warnings.push(Warning::NegativeValues { raised_by: -least });
+            self.warnings.push(FileWarning::NegativeValues { raised_by: -least });
         }
         Ok(())
     }
 
     /// A warning if some steps have more cells than the link has slots in a step.
-    pub fn above_link_rate(&self, scale: f64, slots_per_step: f64, sizes: Option<&SizePattern>) -> Option<Warning> {
+    pub fn above_link_rate(&self, scale: f64, slots_per_step: f64, sizes: Option<&SizePattern>) -> Option<FileWarning> {
         // A step's edges fall between slots, so it may hold one more cell or packet.
         let one_more = sizes.map_or(1.0, |sizes| f64::from(*sizes.range().end()) / sizes.mean_size());
         let over = self.values.iter().filter(|&&cells| cells * scale > slots_per_step + one_more).count();
-        (over > 0).then(|| Warning::AboveLinkRate { share: over as f64 / self.values.len() as f64 })
+        (over > 0).then(|| FileWarning::AboveLinkRate { share: over as f64 / self.values.len() as f64 })
     }
 }
 

@@ -3,7 +3,7 @@
 use super::error::InputError;
 use super::options::Missing;
 use super::series::{MAX_SAMPLES, Reading};
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 /// The most missing steps that are interpolated. A longer gap is left out. A line across it would be a smooth stretch,
 /// which reads as long-range dependence.
@@ -75,13 +75,13 @@ impl Steps {
         Ok(())
     }
 
-    pub fn finish(self, reading: &mut Reading, warnings: &mut Vec<Warning>) -> Vec<f64> {
+    pub fn finish(self, reading: &mut Reading, warnings: &mut Vec<FileWarning>) -> Vec<f64> {
         reading.rows_filled += self.filled;
         if self.filled > 0 {
-            warnings.push(Warning::RowsFilled { filled: self.filled, steps: self.values.len() as u64 });
+            warnings.push(FileWarning::RowsFilled { filled: self.filled, steps: self.values.len() as u64 });
         }
         if self.gaps_left_out > 0 {
-            warnings.push(Warning::GapsLeftOut {
+            warnings.push(FileWarning::GapsLeftOut {
                 gaps: self.gaps_left_out,
                 seconds: self.steps_left_out * self.step / 1e9,
             });

@@ -7,7 +7,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 const PLAIN: Options = Options::new(|_| None);
 /// 2024-03-21 23:59:50, so that packets and polls go on past midnight.
@@ -125,7 +125,7 @@ fn a_packet_list_reads_the_same_in_any_time_format_and_order() {
     }
     let deltas = list(WIRESHARK, &in_order, |it| wireshark(Packet::seconds(it.gap), it));
     let series = read_text(&deltas, &binned()).unwrap();
-    assert_eq!((series.values, series.warnings), (bytes_per_bin(), vec![Warning::DeltasOfFilteredList]));
+    assert_eq!((series.values, series.warnings), (bytes_per_bin(), vec![FileWarning::DeltasOfFilteredList]));
 
     let bare_deltas = list("", &in_order, |it| format!("{} {}", Packet::seconds(it.gap), it.size));
     assert!(read_text(&bare_deltas, &binned()).unwrap_err().contains("--times delta"));
@@ -141,7 +141,7 @@ fn a_line_that_tcpdump_does_not_print_is_named() {
     let damaged = |it: Packet| line(it).split_once(' ').unwrap().1.to_string();
     let text = list("listening on eth0\n", &packets(), |it| if it.number == 7 { damaged(it) } else { line(it) });
     let series = read_text(&(text + "\n5000 packets captured\n"), &PLAIN).unwrap();
-    assert_eq!((series.packets, series.warnings), (Some(4999), vec![Warning::LinesSkipped { lines: 1, first: 8 }]));
+    assert_eq!((series.packets, series.warnings), (Some(4999), vec![FileWarning::LinesSkipped { lines: 1, first: 8 }]));
 }
 
 fn pcap(packets: &[Packet]) -> Vec<u8> {
@@ -180,8 +180,8 @@ fn captures_read_the_same_in_parts_or_joined() {
     }
     let series = open(&paths, &binned()).unwrap();
     assert_eq!((series.values, series.warnings, series.reading.files), (bytes_per_bin(), Vec::new(), 3));
-    assert!(matches!(open(&paths[..2], &binned()).unwrap().warnings[..], [Warning::LongSilence { .. }]));
-    assert_eq!(open(&[paths[0].clone(), paths[0].clone()], &binned()).unwrap().warnings, [Warning::FilesOverlap]);
+    assert!(matches!(open(&paths[..2], &binned()).unwrap().warnings[..], [FileWarning::LongSilence { .. }]));
+    assert_eq!(open(&[paths[0].clone(), paths[0].clone()], &binned()).unwrap().warnings, [FileWarning::FilesOverlap]);
 }
 
 #[test]
@@ -190,7 +190,7 @@ fn a_stray_timestamp_is_left_out_and_named() {
     packets.insert(100, Packet { micros: 18 * 3_600_000_000, ..packets[0] });
     let series = read(&pcap(&packets)[..], &binned()).unwrap();
     assert_eq!((series.values, series.reading.rows_dropped), (bytes_per_bin(), 1));
-    assert!(matches!(series.warnings[..], [Warning::StrayTimestamps { count: 1, first: 101, .. }]));
+    assert!(matches!(series.warnings[..], [FileWarning::StrayTimestamps { count: 1, first: 101, .. }]));
     assert_eq!(read(&pcap(&packets)[..], &Options { keep_strays: true, ..binned() }).unwrap().values.len(), 648_000);
 }
 
@@ -293,7 +293,7 @@ fn missing_rows_are_filled_or_left_out_and_counted() {
     assert!(series.values == filled);
     assert_eq!(
         series.warnings,
-        [Warning::RowsFilled { filled: 2, steps: 1400 }, Warning::GapsLeftOut { gaps: 1, seconds: 6000.0 }]
+        [FileWarning::RowsFilled { filled: 2, steps: 1400 }, FileWarning::GapsLeftOut { gaps: 1, seconds: 6000.0 }]
     );
     assert!(series.how_read().ends_with("1,399 rows, 1 dropped and 2 filled"), "{}", series.how_read());
 

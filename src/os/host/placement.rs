@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::cgroup::CpuQuota;
 use crate::os::sys::scheduler;
-use crate::warning::Warning;
+use crate::warning::{SetupWarning, Warning};
 
 /// The cores that a run needs: one for the pacer, which spins, and part of another for its other threads.
 const CORES_NEEDED: f64 = 1.5;
@@ -53,6 +53,13 @@ impl PacerCore {
             run_on_all_but(taken, &self.allowed);
         }
     }
+
+    /// Notes that no pacer is at work, and lets the calling thread use every core again.
+    pub fn release(&self) {
+        self.current.store(usize::MAX, Relaxed);
+        // The call fails only if the process has lost all those cores, and the kernel has then moved the thread itself.
+        let _ = scheduler::run_on(&self.allowed);
+    }
 }
 
 impl Placement {
@@ -86,14 +93,14 @@ impl Placement {
 
         let mut warnings = Vec::new();
         if scheduler::allowed_cpus().len() < 2 {
-            warnings.push(Warning::OneCore);
+            warnings.push(Warning::Setup(SetupWarning::OneCore));
         }
         if let Some(quota) = CpuQuota::of_this_process().filter(|quota| quota.cores < CORES_NEEDED) {
-            warnings.push(Warning::CpuQuota { cores: quota.cores, needed: CORES_NEEDED });
+            warnings.push(Warning::Setup(SetupWarning::CpuQuota { cores: quota.cores, needed: CORES_NEEDED }));
         }
         let real_time_limit = std::fs::read_to_string("/proc/sys/kernel/sched_rt_runtime_us");
         if self.priority.is_some() && real_time_limit.is_ok_and(|limit| limit.trim() != "-1") {
-            warnings.push(Warning::RealTimeThrottled);
+            warnings.push(Warning::Setup(SetupWarning::RealTimeThrottled));
         }
         Ok(warnings)
     }

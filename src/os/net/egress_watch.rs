@@ -15,7 +15,7 @@ use super::{Interface, SendStatus};
 use crate::dataplane::pacer::EgressFaults;
 use crate::dataplane::wire::Mac;
 use crate::schedule::Count;
-use crate::warning::Warning;
+use crate::warning::{SendWarning, Warning};
 
 /// Faults count for this many looks after the last frame, since a queue drops late and a driver counts late.
 const LOOKS_AFTER_A_FRAME: u32 = 60;
@@ -117,7 +117,7 @@ impl EgressWatch {
         self.destination = self.netlink.next_hop_mac(&route);
         // One look may fall between a question and its prompt answer.
         if self.unanswered_looks + u32::from(unanswered) >= 2 && newly_sent > 0 {
-            self.findings.faults.cells_unresolved += newly_sent;
+            self.findings.faults.unresolved += newly_sent;
             self.findings.next_hop = Some(route.next_hop);
         }
         self.unanswered_looks = if unanswered { (self.unanswered_looks + 1).min(2) } else { 0 };
@@ -170,7 +170,7 @@ impl Counters {
                 + self.queue_drops.saturating_sub(before.queue_drops),
             throttles: self.throttles.saturating_sub(before.throttles),
             carrier_losses: self.carrier_losses.saturating_sub(before.carrier_losses),
-            cells_unresolved: 0,
+            unresolved: 0,
         }
     }
 }
@@ -182,15 +182,15 @@ impl EgressFindings {
         let name = || self.interface.clone();
         let mut warnings = Vec::new();
         if faults.carrier_losses > 0 {
-            warnings.push(Warning::CarrierLost { name: name(), times: faults.carrier_losses });
+            warnings.push(Warning::Send(SendWarning::CarrierLost { name: name(), times: faults.carrier_losses }));
         }
-        if let Some(next_hop) = self.next_hop.filter(|_| faults.cells_unresolved > 0) {
-            warnings.push(Warning::NeighbourUnanswered { next_hop, cells: faults.cells_unresolved });
+        if let Some(next_hop) = self.next_hop.filter(|_| faults.unresolved > 0) {
+            warnings.push(Warning::Send(SendWarning::NeighbourUnanswered { next_hop, count: faults.unresolved }));
         }
         if faults.frames_dropped > 0 {
-            warnings.push(Warning::SendQueueDropped { name: name(), frames: faults.frames_dropped });
+            warnings.push(Warning::Send(SendWarning::SendQueueDropped { name: name(), frames: faults.frames_dropped }));
         } else if faults.throttles > 0 {
-            warnings.push(Warning::SendQueueShaped { name: name() });
+            warnings.push(Warning::Send(SendWarning::SendQueueShaped { name: name() }));
         }
         warnings
     }

@@ -8,7 +8,7 @@ use super::netlink::Netlink;
 use super::{NetError, during};
 use crate::dataplane::wire::Mac;
 use crate::os::sys;
-use crate::warning::Warning;
+use crate::warning::{SetupWarning, Warning};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Interface {
@@ -68,7 +68,7 @@ impl Interface {
             Some(station) => sibling.mac == Some(station),
             None => receiver.is_some_and(|receiver| receiver.index == sibling.index),
         })?;
-        Some(Warning::SameLowerDevice { sender: self.name.clone(), sibling: sibling.name })
+        Some(Warning::Setup(SetupWarning::SameLowerDevice { sender: self.name.clone(), sibling: sibling.name }))
     }
 
     /// The interface's MAC address, or an error if it does not carry Ethernet.

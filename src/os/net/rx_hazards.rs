@@ -6,7 +6,7 @@ use super::netlink::{Netlink, RouteKind, RouteQuery};
 use super::rx_socket::RxSocket;
 use super::udp_path::DISCARD_PORT;
 use crate::dataplane::wire::Flows;
-use crate::warning::Warning;
+use crate::warning::{SetupWarning, Warning};
 
 impl RxSocket {
     /// A warning if the socket listens on an interface, and the kernel would also forward packets for `destination`.
@@ -22,7 +22,8 @@ impl RxSocket {
         let target = SocketAddr::new(destination, DISCARD_PORT);
         let query = RouteQuery { target, source: SocketAddr::new(any, 0), interface: None, dscp: 0 };
         let route = Netlink::open().and_then(|mut netlink| netlink.route(query)).ok()?;
-        (route.kind == RouteKind::Unicast).then(|| Warning::ReceiverForwards { name: name.clone(), destination })
+        (route.kind == RouteKind::Unicast)
+            .then(|| Warning::Setup(SetupWarning::ReceiverForwards { name: name.clone(), destination }))
     }
 
     /// A warning if the socket listens on a UDP port, and some of `flows` go elsewhere.
@@ -32,6 +33,6 @@ impl RxSocket {
         let has_port = destination_port.first == address.port() && destination_port.count.min(count) == 1;
         let has_address = destination_ip.first == address.ip() && destination_ip.count.min(count) == 1;
         (!has_port || !(has_address || address.ip().is_unspecified()))
-            .then_some(Warning::ReceiverMissesFlows { address })
+            .then_some(Warning::Setup(SetupWarning::ReceiverMissesFlows { address }))
     }
 }

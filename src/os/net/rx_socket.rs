@@ -15,7 +15,7 @@ use super::rx_open::{BUFFER, ENOUGH_BUFFER, Listener, ask_for_packet_info};
 use super::{Interface, NetError, during};
 use crate::dataplane::wire::{Inbound, Mac};
 use crate::os::sys::{self, Datagram, ReceiveBatch, ReceiveQueue};
-use crate::warning::Warning;
+use crate::warning::{SetupWarning, Warning};
 
 /// How fast a buffer can fill, in bytes a second: OC-12c at one cell a frame, for each of which the kernel
 /// charges over 800 bytes.
@@ -133,7 +133,8 @@ impl RxSocket {
     /// A warning if the host gave a buffer that a moment's delay would overflow.
     pub fn small_buffer(&self) -> Option<Warning> {
         let bytes = self.buffer() / 2;
-        (self.buffer() < ENOUGH_BUFFER).then_some(Warning::SmallReceiveBuffer { bytes, wanted: BUFFER })
+        (self.buffer() < ENOUGH_BUFFER)
+            .then_some(Warning::Setup(SetupWarning::SmallReceiveBuffer { bytes, wanted: BUFFER }))
     }
 
     /// How long the reader may sleep before the fastest traffic has filled half of the buffer.

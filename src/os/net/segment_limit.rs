@@ -45,7 +45,7 @@ impl SegmentLimit {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::warning::Warning;
+    use crate::warning::{SendWarning, Warning};
 
     #[test]
     fn it_settles_on_what_the_kernel_takes_and_warns_only_if_that_is_one() {
@@ -56,7 +56,10 @@ mod tests {
             if limit.most <= kernel {
                 limit.worked(&status);
             }
-            assert_eq!((limit.most, status.warnings() == [Warning::NoSegmentation]), (expected, kernel == 1));
+            assert_eq!(
+                (limit.most, status.warnings() == [Warning::Send(SendWarning::NoSegmentation)]),
+                (expected, kernel == 1)
+            );
         }
     }
 }

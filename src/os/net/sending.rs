@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32};
 
 use crate::dataplane::wire::Frames;
-use crate::warning::Warning;
+use crate::warning::{SendWarning, Warning};
 
 /// Frames wait unseen in a socket's buffer when the interface is slow, so it holds only a few hundred.
 /// Once it is full they wait in the pacer, where their lateness is measured.
@@ -84,14 +84,14 @@ impl SendStatus {
         let mut warnings = Vec::new();
         match self.delivery_error.load(Relaxed) {
             0 => {}
-            libc::ECONNREFUSED => warnings.push(Warning::NobodyListens),
-            errno => warnings.push(Warning::Undelivered { errno }),
+            libc::ECONNREFUSED => warnings.push(Warning::Send(SendWarning::NobodyListens)),
+            errno => warnings.push(Warning::Send(SendWarning::Undelivered { errno })),
         }
         if self.unsegmented.load(Relaxed) {
-            warnings.push(Warning::NoSegmentation);
+            warnings.push(Warning::Send(SendWarning::NoSegmentation));
         }
         if self.xdp_ring_full.load(Relaxed) {
-            warnings.push(Warning::XdpRingFull);
+            warnings.push(Warning::Send(SendWarning::XdpRingFull));
         }
         warnings
     }

@@ -241,7 +241,7 @@ mod tests {
 
     use super::*;
     use crate::dataplane::wire::{Framing, Header, Layout, Payload};
-    use crate::warning::Warning;
+    use crate::warning::{SendWarning, Warning};
 
     fn frames(sizes: &[u64]) -> Frames {
         let layout = Layout::new(Vec::new(), Framing::Cell, [Header { vpi: 0, vci: 32, clp: false }].into_iter());
@@ -292,7 +292,7 @@ mod tests {
     fn it_falls_back_when_the_kernel_will_not_segment_and_says_so() {
         // The kernel refuses to segment datagrams that have no checksum.
         let warnings = deliver(true, |socket| sys::set_option(socket, libc::SOL_SOCKET, libc::SO_NO_CHECK, 1).unwrap());
-        assert_eq!(warnings, [Warning::NoSegmentation]);
+        assert_eq!(warnings, [Warning::Send(SendWarning::NoSegmentation)]);
     }
 
     #[test]
@@ -306,7 +306,7 @@ mod tests {
             for _ in 0..5 {
                 assert_eq!(transport.send(&frames(&[1; 16]), &status), SendResult { sent: 16, failed: 0 });
             }
-            assert!(status.warnings() == [Warning::NobodyListens] && status.failure().is_none());
+            assert!(status.warnings() == [Warning::Send(SendWarning::NobodyListens)] && status.failure().is_none());
         }
     }
 }

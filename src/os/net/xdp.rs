@@ -160,7 +160,7 @@ mod tests {
 
     use super::*;
     use crate::dataplane::wire::{Framing, Header, Layout, Payload};
-    use crate::warning::Warning;
+    use crate::warning::{SendWarning, Warning};
 
     /// A kernel whose kicks give the errors of a script, where 0 is success. The last entry repeats.
     #[derive(Default)]
@@ -220,7 +220,7 @@ mod tests {
         let mut kernel = Kernel::default();
         let status = SendStatus::default();
         assert_eq!(kernel.offer(&[0, libc::ENETDOWN], &status), (3, 0));
-        assert_eq!(status.warnings(), [Warning::Undelivered { errno: libc::ENETDOWN }]);
+        assert_eq!(status.warnings(), [Warning::Send(SendWarning::Undelivered { errno: libc::ENETDOWN })]);
         assert_eq!(kernel.offer(&[libc::ENETDOWN], &status), (0, 3));
         assert_eq!(kernel.offer(&[0], &status), (3, 0));
         assert_eq!((kernel.on_wire, kernel.in_ring), (6, 0));
@@ -232,7 +232,7 @@ mod tests {
         let status = SendStatus::default();
         assert_eq!(kernel.offer(&[0, libc::EAGAIN], &status), (3, 0));
         assert_eq!(kernel.offer(&[libc::EAGAIN], &status), (0, 0));
-        assert_eq!((kernel.in_ring, status.warnings()), (3, vec![Warning::XdpRingFull]));
+        assert_eq!((kernel.in_ring, status.warnings()), (3, vec![Warning::Send(SendWarning::XdpRingFull)]));
     }
 
     #[test]
@@ -248,6 +248,9 @@ mod tests {
         let mut kernel = Kernel::default();
         assert_eq!(kernel.offer(&[0, EAGAIN], &status), (3, 0));
         assert_eq!(kernel.offer(&[EBUSY, EBUSY, EBUSY, 0], &status), (3, 0));
-        assert!(kernel.on_wire == 3 && status.warnings().contains(&Warning::Undelivered { errno: libc::ENOBUFS }));
+        assert!(
+            kernel.on_wire == 3
+                && status.warnings().contains(&Warning::Send(SendWarning::Undelivered { errno: libc::ENOBUFS }))
+        );
     }
 }

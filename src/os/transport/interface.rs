@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 
 use crate::dataplane::wire::{Envelope, Ethernet, Flows, Framing, Headers, Mac, PacketStream, ShortPayload};
 use crate::os::net::{EgressWatch, Interface, NetError, RxSocket, Transport};
+use crate::schedule::{ByPort, PortId};
 use crate::warning::Warning;
 
 /// The addresses in a capture, where the settings have none.
@@ -64,9 +65,9 @@ pub(crate) struct OpenRequest<'a> {
     /// The packets of each stream. Empty on a link of cells.
     pub packets: &'a [PacketStream],
     /// The receiving socket of each port of the run. A transport with no target may open its own, to send to.
-    pub rx_sockets: &'a mut [Option<RxSocket>],
-    /// For each stream, the index in `rx_sockets` of the port where it should arrive.
-    pub destinations: &'a [Option<usize>],
+    pub rx_sockets: &'a mut ByPort<Option<RxSocket>>,
+    /// For each stream, the port where it should arrive.
+    pub destinations: &'a [Option<PortId>],
 }
 
 #[derive(Default)]

@@ -13,7 +13,7 @@ use crate::os::net::{
     Endpoint, Flooded, ListenOn, Listener, NetError, RxSocket, Transport, UdpFlows, UdpOptions, UdpPath, UdpTransport,
     during, validate_target,
 };
-use crate::warning::Warning;
+use crate::warning::{SetupWarning, Warning};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Udp {
@@ -53,7 +53,7 @@ impl TransportSettings for Udp {
                 opened.socket = Some(socket);
             }
             Err(error) if error.is_address_in_use() && request.purpose == Purpose::Check => {
-                opened.warnings.push(Warning::AddressInUse { cause: error.to_string() });
+                opened.warnings.push(Warning::Setup(SetupWarning::AddressInUse { cause: error.to_string() }));
             }
             Err(error) => return Err(error),
         }
@@ -190,10 +190,10 @@ fn check_path(
             )?;
             request.check_size(ip_and_udp, *mtu, name)?;
         }
-        Err(cause) => warnings.push(Warning::NoRoute { target, cause: cause.to_string() }),
+        Err(cause) => warnings.push(Warning::Setup(SetupWarning::NoRoute { target, cause: cause.to_string() })),
     }
     if path.stays_in_host && !relays_locally(target, request.rx_socket(stream)) {
-        warnings.push(Warning::TargetIsThisHost { target });
+        warnings.push(Warning::Setup(SetupWarning::TargetIsThisHost { target }));
     }
     if let Some(interface) = path.interface.as_ref().filter(|_| target.ip().is_multicast()) {
         warnings.extend(interface.bypass(None, request.receiving_interface(stream)));

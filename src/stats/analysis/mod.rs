@@ -17,7 +17,7 @@ pub(crate) use whittle::Density;
 
 use super::logscale::LogScale;
 use super::{Estimate, Hurst, LogScaleDiagram};
-use crate::warning::{Estimator, NoEstimate, Warning, Warnings};
+use crate::warning::{EstimateWarning, Estimator, NoEstimate};
 
 /// With fewer values, no estimator is tried.
 const MIN_SAMPLES: usize = 100;
@@ -39,8 +39,8 @@ pub(crate) struct Analysis {
     /// For each estimator that gave no estimate, the reason.
     pub estimator_reasons: BTreeMap<String, NoEstimate>,
     pub autocorrelation: Vec<Correlation>,
-    #[serde(flatten)]
-    pub warnings: Warnings,
+    #[serde(skip)]
+    pub warnings: Vec<EstimateWarning>,
     #[serde(skip)]
     pub evidence: Evidence,
 }
@@ -116,7 +116,7 @@ impl Analysis {
             estimators: Estimators::all(&Finding::Reason(reason.clone())),
             estimator_reasons: BTreeMap::new(),
             autocorrelation: Vec::new(),
-            warnings: vec![Warning::NoEstimate(reason)].into(),
+            warnings: vec![EstimateWarning::NoEstimate(reason)],
             evidence: Evidence::default(),
         };
         if samples >= MIN_SAMPLES && least < peak {
@@ -149,12 +149,12 @@ impl Analysis {
         self.autocorrelation = autocorrelation(values);
         let mut found = Vec::new();
         if let Some(reason) = self.hurst.hurst_reason.clone() {
-            found.push(Warning::EstimatorFailed { estimator: Estimator::Wavelet, reason });
+            found.push(EstimateWarning::EstimatorFailed { estimator: Estimator::Wavelet, reason });
         }
         found.extend(warnings::trend(values));
-        found.extend(warnings::period(&periodogram).map(|length| Warning::Period { length, bin_seconds }));
+        found.extend(warnings::period(&periodogram).map(|length| EstimateWarning::Period { length, bin_seconds }));
         found.extend(warnings::of_estimates(&self.hurst, &self.estimators, &scale));
-        self.warnings = found.into();
+        self.warnings = found;
 
         let wide = periodogram.bands_of_ratio(usize::MAX, 12);
         let density = |hurst| {

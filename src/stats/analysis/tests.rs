@@ -42,7 +42,7 @@ fn on_exact_fgn_the_estimates_are_close_and_their_intervals_cover() {
         let headline =
             share(&|run| run.hurst.hurst.as_ref().is_some_and(|found| (found.low..found.high).contains(&hurst)));
         let rejected = share(&|run| fit(run, 0).beran_p.unwrap() < 0.05);
-        let doubted = share(&|run| !run.warnings.list.is_empty());
+        let doubted = share(&|run| !run.warnings.is_empty());
         println!(
             "H {hurst}: RMSE of whittle_fgn {:.4}, local_whittle {:.3}, variance_time {:.3}, rescaled_range {:.3}; coverage of \
              whittle_fgn {}, local_whittle {}, wavelet {headline}; Beran's test rejects {rejected}; {doubted} get a warning",
@@ -125,7 +125,7 @@ fn the_estimators_often_disagree_where_white_noise_hides_long_memory() {
     let disagrees = |seed: &u64| {
         let sums = fgn(0.5, 40_000, *seed).into_iter().zip(fgn(0.95, 40_000, seed + 100));
         let analysis = analyse(sums.map(|(white, slow)| white + 0.25 * slow));
-        analysis.warnings.iter().any(|it| matches!(it, Warning::EstimatorsDisagree { .. }))
+        analysis.warnings.iter().any(|it| matches!(it, EstimateWarning::EstimatorsDisagree { .. }))
     };
     assert!((0..20).filter(disagrees).count() >= 5);
 }
@@ -140,7 +140,7 @@ fn series_with_one_h_get_no_warning_whatever_their_finest_scales_do() {
             // Below H = 0.5, any curve would add a noise that takes over at long scales.
             let skewed = noise.iter().map(|&value| if hurst < 0.5 { 5.0 + value } else { (value / 3.0).exp() });
             for analysis in [analyse(noise.clone()), analyse(smoothed), analyse(skewed)] {
-                warned.extend(analysis.warnings.list.first().cloned());
+                warned.extend(analysis.warnings.first().cloned());
             }
         }
         assert!(warned.len() <= 3, "H {hurst}: of 30 series, {warned:?}");
@@ -155,20 +155,21 @@ fn a_series_that_is_cut_to_a_quick_length_has_no_period_of_two() {
         for value in &mut series[82_700..] {
             *value *= 3.0;
         }
-        assert!(!analyse(series).warnings.iter().any(|it| matches!(it, Warning::Period { .. })));
+        assert!(!analyse(series).warnings.iter().any(|it| matches!(it, EstimateWarning::Period { .. })));
     }
 }
 
 #[test]
 fn long_memory_is_no_trend_and_slow_short_memory_is_no_drift() {
-    let has_trend =
-        |seed: &u64| analyse(fgn(0.9, 150, *seed)).warnings.iter().any(|it| matches!(it, Warning::Trend { .. }));
+    let has_trend = |seed: &u64| {
+        analyse(fgn(0.9, 150, *seed)).warnings.iter().any(|it| matches!(it, EstimateWarning::Trend { .. }))
+    };
     assert!((0..50).filter(has_trend).count() <= 5);
     let stationary = fgn(0.5, 20_000, 1).into_iter().scan(0.0, |level, value| {
         *level = 0.99 * *level + value;
         Some(*level)
     });
-    assert_eq!(analyse(stationary).warnings.list[0], Warning::NoStraightStretch);
+    assert_eq!(analyse(stationary).warnings[0], EstimateWarning::NoStraightStretch);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use super::spectrum::Periodogram;
 use super::{Density, Estimators, Finding};
 use crate::stats::logscale::LogScale;
 use crate::stats::{Estimate, Hurst};
-use crate::warning::{Estimator, Warning};
+use crate::warning::{EstimateWarning, Estimator};
 
 /// Estimates disagree if their intervals do not meet and they are this far apart.
 const DISAGREEMENT: f64 = 0.1;
@@ -34,7 +34,7 @@ struct Interval {
 /// The warnings that the estimates give rise to. Whittle's estimators for FGN and F-ARIMA take in the finest scales,
 /// where hardly any traffic follows either model. That says nothing against the headline (wavelet) estimate, so their
 /// failures are warnings only where there is no headline.
-pub(super) fn of_estimates(headline: &Hurst, estimators: &Estimators, scale: &LogScale) -> Vec<Warning> {
+pub(super) fn of_estimates(headline: &Hurst, estimators: &Estimators, scale: &LogScale) -> Vec<EstimateWarning> {
     let mut warnings = Vec::new();
     let mut intervals = Vec::new();
     let headline = headline.hurst.as_ref();
@@ -48,8 +48,9 @@ pub(super) fn of_estimates(headline: &Hurst, estimators: &Estimators, scale: &Lo
         let fit = match finding {
             Finding::Fit(fit) => fit,
             Finding::Reason(reason) => {
-                warnings
-                    .extend(headline.is_none().then(|| Warning::EstimatorFailed { estimator, reason: reason.clone() }));
+                warnings.extend(
+                    headline.is_none().then(|| EstimateWarning::EstimatorFailed { estimator, reason: reason.clone() }),
+                );
                 continue;
             }
         };
@@ -57,7 +58,7 @@ pub(super) fn of_estimates(headline: &Hurst, estimators: &Estimators, scale: &Lo
         // An estimate with no interval, or from a model that does not fit, is no evidence.
         let Some((low, high)) = fit.low.zip(fit.high).filter(|_| !fit.is_rejected()) else { continue };
         if low >= 1.0 && headline.is_none() {
-            warnings.push(Warning::NotStationary { estimator });
+            warnings.push(EstimateWarning::NotStationary { estimator });
         }
         let low = match estimator {
             // The two models differ by up to 0.1 on the same series, so only one takes part.
@@ -70,7 +71,7 @@ pub(super) fn of_estimates(headline: &Hurst, estimators: &Estimators, scale: &Lo
     }
     warnings.extend(widest_disagreement(&intervals));
     if headline.is_none() && !models.is_empty() && models.iter().all(|&is_rejected| is_rejected) {
-        warnings.push(Warning::WhittleModelsRejected);
+        warnings.push(EstimateWarning::WhittleModelsRejected);
     }
     warnings
 }
@@ -83,19 +84,19 @@ fn whittle_margin(headline: &Estimate, scale: &LogScale) -> f64 {
     share.min(WIDEST_MARGIN) * (headline.high - headline.low)
 }
 
-fn widest_disagreement(intervals: &[Interval]) -> Option<Warning> {
+fn widest_disagreement(intervals: &[Interval]) -> Option<EstimateWarning> {
     let gap = |(lower, higher): &(&Interval, &Interval)| higher.estimate - lower.estimate;
     let pairs = intervals.iter().flat_map(|lower| intervals.iter().map(move |higher| (lower, higher)));
     let apart = pairs.filter(|pair @ (lower, higher)| gap(pair) > DISAGREEMENT && higher.low > lower.high);
     let (lower, higher) = apart.max_by(|a, b| gap(a).total_cmp(&gap(b)))?;
-    Some(Warning::EstimatorsDisagree {
+    Some(EstimateWarning::EstimatorsDisagree {
         lower: (lower.estimator, lower.estimate),
         higher: (higher.estimator, higher.estimate),
     })
 }
 
 /// Warns of a linear trend. `values` must have mean 0 and variance 1.
-pub(super) fn trend(values: &[f64]) -> Option<Warning> {
+pub(super) fn trend(values: &[f64]) -> Option<EstimateWarning> {
     let length = values.len() as f64;
     let points = values.iter().enumerate().map(|(time, &value)| (time as f64, value));
     let (slope, intercept) = line(points.clone());
@@ -110,7 +111,7 @@ pub(super) fn trend(values: &[f64]) -> Option<Warning> {
     let hurst = hurst.clamp(0.5, 0.9);
     let chance = (1.0 - share) * 3.0 * (1.0 - hurst) / (1.0 + hurst) * length.powf(2.0 * hurst - 2.0)
         / (1.0 - length.powf(2.0 * hurst - 2.0));
-    (share > TREND_RATIO * chance).then_some(Warning::Trend { share })
+    (share > TREND_RATIO * chance).then_some(EstimateWarning::Trend { share })
 }
 
 /// The length in samples of a strong period, if there is one.

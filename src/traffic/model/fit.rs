@@ -12,7 +12,7 @@ use super::trains::Trains;
 use super::{Key, Limit};
 use crate::schedule::{LinkRate, Span};
 use crate::stats::{Analysis, Density, median};
-use crate::warning::{NoEstimate, Warning};
+use crate::warning::{FileWarning, NoEstimate};
 
 /// The number of seeds, from 1, that trials and the comparison use.
 pub(crate) const SEEDS: u64 = 5;
@@ -28,7 +28,7 @@ pub(crate) struct Fitted {
     pub original: Likeness,
     /// Medians over [`SEEDS`] runs of the same length.
     pub synthetic: Likeness,
-    pub warnings: Vec<Warning>,
+    pub warnings: Vec<FileWarning>,
 }
 
 impl Fitted {
@@ -53,10 +53,10 @@ impl Fitted {
         distribution.cv = rounded(held, 3);
         let mut warnings = Vec::new();
         if hurst != found {
-            warnings.push(Warning::HurstOutOfRange { found, used: hurst });
+            warnings.push(FileWarning::HurstOutOfRange { found, used: hurst });
         }
         if held != cv {
-            warnings.push(Warning::CvOutOfRange { found: cv, used: held });
+            warnings.push(FileWarning::CvOutOfRange { found: cv, used: held });
         }
 
         let seconds = (cells.len() as f64 * step.duration().as_secs_f64() * REACH).min(1e9);

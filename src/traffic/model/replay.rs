@@ -149,7 +149,7 @@ impl Replay {
         }
         let tick = match content {
             Content::Packets(_) => rate / 1e9,
-            Content::Runs { link, .. } => link.map_or(1.0, |recorded| rate / recorded.cells_per_second()),
+            Content::Runs { link, .. } => link.map_or(1.0, |recorded| rate / recorded.units_per_second()),
             Content::Series { seconds, .. } => {
                 playing.step.map_or(seconds.unwrap_or_default() * rate, |step| link.slots_in(step))
             }

@@ -8,9 +8,9 @@ const MIXED: &str = "seed = 3\nlink.rate = '1Gbps'\nslots = 30_000_000
     change = [{ at = '50ms', stream = 'main', load = 0.5 }, { at = '100ms', hurst = 0.6 }]";
 
 fn packets(config: &str, threads: usize, slice: u64, stride: u64) -> Vec<Run> {
-    let traffic = RunConfig::from_text(config, 1).unwrap().into_sender(None).unwrap().traffic;
+    let traffic = RunConfig::from_text(config, 1).unwrap().choose_sender(None).unwrap().traffic();
     let mut schedule = traffic.schedule(Tuning { threads, slice, lanes: Lanes::widest() }, None).unwrap();
-    let end = traffic.end().unwrap();
+    let end = traffic.end.unwrap();
     let mut all = Vec::new();
     loop {
         let position = schedule.position();

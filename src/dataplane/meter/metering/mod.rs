@@ -363,7 +363,7 @@ impl Meter {
     }
 
     /// The cells that have arrived, or that this host is known to have dropped.
-    pub fn cells_accounted_for(&self) -> Count {
+    pub fn accounted_for(&self) -> Count {
         Count(self.totals.stats.received().saturating_add(self.totals.stats.host_drops))
     }
 

@@ -1,7 +1,6 @@
 //! Several ports on one thread.
 
 use super::*;
-use crate::queueing::Device;
 
 const SLOW: u64 = 3;
 
@@ -15,7 +14,7 @@ fn send(stalls: &[(u64, u64)], frame_cost: u64, on_stall: OnStall) -> (Vec<(u64,
     let mut events = Vec::new();
     let mut feeds = Vec::new();
     for (link, end) in links.into_iter().zip(ends) {
-        let rules = Rules { link, on_stall, reference_queues: ReferenceQueues::Shared, ..rules(end) };
+        let rules = Rules { link, on_stall, ..rules(end) };
         let (mut pacer, own_counters, _) = Pacer::new(rules, 2, 1);
         events.push(pacer.tell_events(1 << 16));
         pacers.push(pacer);
@@ -53,16 +52,11 @@ fn send(stalls: &[(u64, u64)], frame_cost: u64, on_stall: OnStall) -> (Vec<(u64,
             }
         }
     }
-    let inflows = links.map(|link| Inflow { link, ways_out: vec![0, 0] }).into();
-    let mut queues = SharedQueues::new(links[0], inflows, &[ReferenceQueues::Device(Device::new(0.5, 20))], 1);
+    let mut queues = ideal_queues(&links, Some(Device::new(0.5, 20)), 1);
     for (port, ring) in events.iter_mut().enumerate() {
-        while let Ok(event) = ring.pop() {
-            queues.take(port, event);
-        }
+        feed_queues(&mut queues, port.into(), ring);
     }
-    queues.catch_up();
-    assert!(queues.is_whole());
-    (left, counters.iter().map(|counters| counters.snapshot()).collect(), queues.ways_out()[0].losses(None)[0])
+    (left, counters.iter().map(|counters| counters.snapshot()).collect(), losses(&queues)[0])
 }
 
 #[test]
@@ -85,6 +79,17 @@ fn each_port_sends_on_time_and_the_queue_gets_both() {
     let expected = f64::from(lost) / left.len() as f64;
     assert!(expected > 0.01 && (queue.loss_scheduled / expected - 1.0).abs() < 0.03, "{expected} {queue:?}");
     assert_eq!(queue.loss_as_sent, queue.loss_scheduled);
+}
+
+#[test]
+fn queues_that_miss_some_events_say_so() {
+    for (capacity, is_complete) in [(1 << 16, true), (100, false)] {
+        let mut bench = Bench::new(rules(30_000), &bursts(30_000), 30_000);
+        let mut unread = bench.pacer.tell_events(capacity);
+        assert!(bench.run(u64::MAX));
+        feed_queues(&mut bench.queues, PortId(0), &mut unread);
+        assert_eq!(bench.queues.is_complete(), is_complete);
+    }
 }
 
 #[test]

@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::super::*;
+use super::{feed_queues, losses};
 use crate::config::RunConfig;
 use crate::dataplane::meter::{ExpectedRun, ExpectedStream, Meter, RxSummary};
 use crate::dataplane::wire::{Headers, Inbound};
-use crate::schedule::{Run, RunTime, Slot, Span, UnixTime};
+use crate::schedule::{PortId, Run, RunTime, Slot, Span, UnixTime};
 
 const EPOCH: UnixTime = UnixTime(1_800_000_000_000_000_000);
 const DELAY: u64 = 40_000;
@@ -17,27 +18,30 @@ struct Sent {
     /// The time and bytes of each frame that the kernel took.
     frames: Vec<(u64, Vec<u8>)>,
     counters: Snapshot,
+    queues: Vec<QueueLoss>,
     received: RxSummary,
 }
 
 /// The host stalls for `stall` every 100 ms. `kernel` gives (sent, failed) for a number of frames.
 fn send(config: &str, stall: Span, mut kernel: impl FnMut(usize) -> (usize, usize)) -> Sent {
-    let config = RunConfig::from_text(config, 1).unwrap().into_sender(None).unwrap();
-    let rules = config.rules();
-    let streams = config.packets.len();
-    let mut schedule = config.traffic.schedule(config.generator.tuning(1), None).unwrap();
+    let config = RunConfig::from_text(config, 1).unwrap();
+    let sender = config.choose_sender(None).unwrap();
+    let rules = sender.rules();
+    let streams = sender.streams().len();
+    let mut schedule = sender.traffic().schedule(config.generator.tuning(1), None).unwrap();
     let mut scheduled = Vec::new();
     while let Some(runs) = schedule.next_runs(rules.end.0).unwrap() {
         scheduled.extend_from_slice(runs);
     }
-    let mut schedule = config.traffic.schedule(config.generator.tuning(1), None).unwrap();
+    let mut schedule = sender.traffic().schedule(config.generator.tuning(1), None).unwrap();
     let mut trains = Vec::new();
     while schedule.next_trains(rules.end.0, |train| trains.push(train)).unwrap() {}
     let mut feed = trains.into_iter().map(Feed::Train).chain([Feed::Known(Slot::NEVER)]);
-    let usual = config.output.transport.usual_packet();
-    let format = config.frame_format(Vec::new(), Some(Headers::Own { ethernet: usual.ethernet, ttl: 1 }), &[]);
+    let usual = sender.port().output.transport.usual_packet();
+    let format = sender.frame_format(Vec::new(), Some(Headers::Own { ethernet: usual.ethernet, ttl: 1 }), &[]);
     let mut stamper = Stamper::new(format, rules.link, 9, EPOCH);
     let (mut pacer, counters, _) = Pacer::new(rules, streams, 1);
+    let mut events = pacer.tell_events(1 << 20);
     let run = ExpectedRun {
         run_id: 9,
         link_kind: rules.link.kind(),
@@ -73,8 +77,18 @@ fn send(config: &str, stall: Span, mut kernel: impl FnMut(usize) -> (usize, usiz
             }
         }
     }
-    meter.finish(&counters.cells_sent(), false, EPOCH.after(now));
-    Sent { scheduled, frames, counters: counters.snapshot(), received: meter.report(EPOCH.after(now)) }
+    meter.finish(&counters.sent_by_stream(), false, EPOCH.after(now));
+    let feeds = sender.streams().iter().map(|stream| StreamFeed { egress: 0, load: stream.settings.model.load() });
+    let port = PortFeed { link: rules.link, streams: feeds.collect() };
+    let mut queues = IdealQueues::new(rules.link, vec![port].into(), None, 1);
+    feed_queues(&mut queues, PortId(0), &mut events);
+    Sent {
+        scheduled,
+        frames,
+        counters: counters.snapshot(),
+        queues: losses(&queues),
+        received: meter.report(EPOCH.after(now)),
+    }
 }
 
 fn source_port(frame: &[u8]) -> [u8; 2] {
@@ -83,7 +97,7 @@ fn source_port(frame: &[u8]) -> [u8; 2] {
 
 #[test]
 fn every_packet_leaves_at_its_time_with_its_size_and_a_burst_keeps_its_flow() {
-    let Sent { scheduled, frames, counters, received } = send(IMIX, Span::ZERO, |frames| (frames, 0));
+    let Sent { scheduled, frames, counters, queues, received } = send(IMIX, Span::ZERO, |frames| (frames, 0));
     // A byte takes 80 ns at 100 Mb/s.
     let expected = scheduled.iter().map(|run| (80 * run.start, run.cells() - 24));
     assert!(frames.iter().map(|(time, frame)| (*time, frame.len() as u64)).eq(expected));
@@ -98,11 +112,11 @@ fn every_packet_leaves_at_its_time_with_its_size_and_a_burst_keeps_its_flow() {
 
     let bytes: u64 = scheduled.iter().map(|run| run.cells() - 20).sum();
     let figures = received.figures;
-    assert_eq!((figures.cells_received, figures.cells_lost, figures.bytes_received), (counters.total.sent, 0, bytes));
+    assert_eq!((figures.received, figures.lost, figures.bytes_received), (counters.total.sent, 0, bytes));
     let delay = figures.delay_seconds.unwrap();
     assert!((delay.max / 40e-6 - 1.0).abs() < 0.01 && figures.delay_variation_seconds.unwrap().max < 20e-9);
-    let queue = counters.queues[0];
-    assert!(queue.lost_scheduled > 0 && queue.lost_scheduled == queue.lost_as_sent, "{queue:?}");
+    let queue = queues[0];
+    assert!(queue.loss_scheduled > 0.0 && queue.loss_scheduled == queue.loss_as_sent, "{queue:?}");
 }
 
 #[test]
@@ -117,7 +131,7 @@ fn packets_that_the_kernel_did_not_take_leave_no_gap_and_skip_no_flow() {
     let retried = send(&config, Span::millis(5), grudging);
     let ports = |sent: &Sent| sent.frames.iter().map(|(_, frame)| source_port(frame)).collect::<Vec<_>>();
     assert!(retried.counters.stalls > 0 && ports(&retried) == ports(&plain));
-    assert_eq!([retried.received.figures.cells_lost, retried.received.figures.cells_duplicated], [0, 0]);
+    assert_eq!([retried.received.figures.lost, retried.received.figures.duplicated], [0, 0]);
 
     // Since any moment, no more than `cdvt` packets of the mean size leave beyond what the line carries.
     let mut line_free = 0;
@@ -132,7 +146,7 @@ fn slips_change_neither_the_loss_of_a_queue_nor_the_h_that_is_received() {
     let config = "duration = '30s'\nlink.rate = '10Mbps'\nstream = { size = 128, model = 'poisson', load = 0.5 }";
     let [plain, slipped] = [Span::ZERO, Span::millis(4)].map(|stall| send(config, stall, |frames| (frames, 0)));
     assert!(slipped.counters.slips > 250 && slipped.counters.total == plain.counters.total);
-    assert!(slipped.counters.queues.iter().all(|queue| queue.lost_as_sent == 0));
+    assert!(slipped.queues.iter().all(|queue| queue.loss_as_sent == 0.0));
     let hurst = |sent: &Sent| sent.received.figures.hurst.hurst.as_ref().unwrap().estimate;
     assert!((hurst(&slipped) - hurst(&plain)).abs() < 0.02, "{} {}", hurst(&slipped), hurst(&plain));
 }

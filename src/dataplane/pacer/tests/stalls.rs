@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::*;
-use crate::queueing::Device;
 
 const LINK: LinkRate = LinkRate::OC3;
 const DEVICE: Device = Device::new(0.5, 100);
@@ -12,7 +11,7 @@ const TOLERANCES: Tolerances = Tolerances { max_lateness: Span(MILLISECOND), max
 const SLOTS: u64 = 353_208;
 
 fn with_policy(on_stall: OnStall) -> Rules {
-    Rules { on_stall, reference_queues: ReferenceQueues::Device(DEVICE), ..rules(SLOTS) }
+    Rules { on_stall, ..rules(SLOTS) }
 }
 
 /// A cell in 9 slots of each 20.
@@ -27,22 +26,29 @@ fn long_bursts() -> Vec<Run> {
 
 /// A whole run, with a stall of `length` at each of these milliseconds.
 fn run_with_stalls(rules: Rules, runs: &[Run], at: &[u64], length: u64) -> Bench {
-    let mut bench = Bench::new(rules, runs, rules.end.0);
+    let mut bench = bench_with_device(rules, runs, rules.end.0);
+
     bench.stalls = at.iter().map(|start| (start * MILLISECOND, length)).collect();
     assert!(bench.run(u64::MAX));
     bench.assert_sequences_have_no_gap();
     bench
 }
 
+/// Frames of several cells are judged by the standard queues, and all else by [`DEVICE`].
+fn bench_with_device(rules: Rules, runs: &[Run], known: u64) -> Bench {
+    let device = (rules.cells_per_frame == 1).then_some(DEVICE);
+    Bench { queues: ideal_queues(&[rules.link], device, rules.cells_per_frame), ..Bench::new(rules, runs, known) }
+}
+
 impl Bench {
     fn verdict(&self) -> Option<Shortfall> {
         let snapshot = self.counters.snapshot();
-        Shortfall::of(&snapshot, &QueueLoss::all(&snapshot), TOLERANCES)
+        Shortfall::of(&snapshot, &losses(&self.queues), TOLERANCES)
     }
 
     /// The loss of the device, fed cell by cell with the times at which they left. It checks the pacer's own figure.
     fn loss_outside(&self) -> f64 {
-        let service_nanos = 1e9 / LINK.cells_per_second() / DEVICE.service;
+        let service_nanos = 1e9 / LINK.units_per_second() / DEVICE.service;
         let mut leaving_times = VecDeque::new();
         let mut lost = 0;
         for (time, _) in self.cells() {
@@ -55,7 +61,7 @@ impl Bench {
             }
         }
         let loss = f64::from(lost) / self.cells().count() as f64;
-        let own = QueueLoss::all(&self.counters.snapshot())[0].loss_as_sent;
+        let own = losses(&self.queues)[0].loss_as_sent;
         assert!((own - loss).abs() <= 0.01 * loss, "{own} {loss}");
         loss
     }
@@ -96,7 +102,7 @@ fn skip_leaves_out_the_cells_of_the_stall_and_no_others() {
 fn a_second_stall_does_not_bring_back_cells_that_were_given_up_before_they_were_fed() {
     let runs = constant_rate();
     let (early, late) = runs.split_at(runs.partition_point(|run| LINK.nanos_of(run.start) < 202 * MILLISECOND));
-    let mut bench = Bench::new(with_policy(OnStall::Skip), early, late[0].start);
+    let mut bench = bench_with_device(with_policy(OnStall::Skip), early, late[0].start);
     bench.stalls.push_back((200 * MILLISECOND, 30 * MILLISECOND));
     bench.run(231 * MILLISECOND);
     bench.now += MILLISECOND;
@@ -157,7 +163,7 @@ fn slips_beyond_max_slip_are_not_faithful_and_the_run_still_ends() {
 #[test]
 fn slips_that_drain_the_queue_in_its_bursts_are_not_faithful() {
     // Each burst begins 11.3 ms after the last, and 0.3 ms later for each slip.
-    let mut bench = Bench::new(with_policy(OnStall::Slip), &long_bursts(), SLOTS);
+    let mut bench = bench_with_device(with_policy(OnStall::Slip), &long_bursts(), SLOTS);
     bench.stalls = (0..88).map(|burst| (LINK.nanos_of(burst * 4000 + 250) + burst * 300_000, 300_000)).collect();
     assert!(bench.run(u64::MAX));
     assert!(bench.counters.snapshot().slipped_share() < 0.03 && bench.loss_outside() < 0.15);
@@ -167,7 +173,7 @@ fn slips_that_drain_the_queue_in_its_bursts_are_not_faithful() {
 #[test]
 fn a_sender_that_is_a_little_too_slow_does_not_slip_and_is_not_faithful() {
     for (frame_cost, faithful) in [(2500, true), (4500, false)] {
-        let mut bench = Bench::new(with_policy(OnStall::Slip), &long_bursts(), SLOTS);
+        let mut bench = bench_with_device(with_policy(OnStall::Slip), &long_bursts(), SLOTS);
         bench.frame_cost = frame_cost;
         assert!(bench.run(u64::MAX));
         let snapshot = bench.counters.snapshot();
@@ -176,7 +182,7 @@ fn a_sender_that_is_a_little_too_slow_does_not_slip_and_is_not_faithful() {
             assert!(bench.verdict().is_none() && bench.loss_outside() > 0.25);
         } else {
             assert!(matches!(bench.verdict(), Some(Shortfall::LossChanged(_))) && bench.loss_outside() == 0.0);
-            assert_eq!(snapshot.time_catching_up.0 / snapshot.cells_catching_up / 100, frame_cost / 100);
+            assert_eq!(snapshot.time_catching_up.0 / snapshot.sent_catching_up / 100, frame_cost / 100);
         }
     }
 }
@@ -187,7 +193,7 @@ fn an_overloaded_sender_keeps_its_top_rate_and_ends_on_time() {
     for (_, on_stall) in OnStall::ALL {
         // The generator makes a cell in each microsecond: a fiftieth of what is asked, and five times what can leave.
         let rules = Rules { link, end: Slot(100_000_000), ..with_policy(on_stall) };
-        let mut bench = Bench::new(rules, &[], 0);
+        let mut bench = bench_with_device(rules, &[], 0);
         bench.frame_cost = 5000;
         bench.stalls.push_back((500 * MILLISECOND, 5 * MILLISECOND));
         let mut generated = 0;
@@ -205,7 +211,7 @@ fn an_overloaded_sender_keeps_its_top_rate_and_ends_on_time() {
 
 #[test]
 fn a_pause_and_a_stop_after_a_slip_take_effect_when_they_are_asked_for() {
-    let mut bench = Bench::new(with_policy(OnStall::Slip), &constant_rate(), SLOTS);
+    let mut bench = bench_with_device(with_policy(OnStall::Slip), &constant_rate(), SLOTS);
     bench.stalls = [(100 * MILLISECOND, 40 * MILLISECOND), (350 * MILLISECOND, 20 * MILLISECOND)].into();
     for (time, paused) in [(300, true), (400, false)] {
         bench.run(time * MILLISECOND);
@@ -230,8 +236,8 @@ fn frames_of_many_cells_are_no_error_and_the_standard_queues_follow_the_load() {
     let rules = Rules { cells_per_frame: 28, on_stall: OnStall::Slip, ..rules(SLOTS) };
     let mut bench = run_with_stalls(rules, &runs, &[500], 5 * MILLISECOND);
     assert_eq!((bench.counters.snapshot().slips, bench.verdict(), bench.slots()), (1, None, slots_of(&runs)));
-    let devices = |bench: &Bench| Vec::from_iter(bench.counters.snapshot().queues.iter().map(|queue| queue.device));
+    let devices = |bench: &Bench| Vec::from_iter(losses(&bench.queues).iter().map(|queue| queue.device));
     assert_eq!(devices(&bench), [200, 600, 2000].map(|buffer| Device::new(0.65, buffer)));
-    bench.pacer.set_load(0.8);
+    bench.queues.set_load(PortId(0), 1, 0.65);
     assert_eq!(devices(&bench)[0].service, 0.9);
 }

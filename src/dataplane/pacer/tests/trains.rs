@@ -8,9 +8,10 @@ use crate::stats::Histogram;
 /// Sends with a clock that moves by `pass` after each send, so that it is always behind. The kernel takes `most` frames
 /// of each. It gives each frame with its time.
 fn send_late(config: &str, as_trains: bool, pass: u64, most: usize) -> (Vec<(u64, Vec<u8>)>, Snapshot) {
-    let config = RunConfig::from_text(config, 1).unwrap().into_sender(None).unwrap();
-    let rules = config.rules();
-    let mut schedule = config.traffic.schedule(config.generator.tuning(1), None).unwrap();
+    let config = RunConfig::from_text(config, 1).unwrap();
+    let sender = config.choose_sender(None).unwrap();
+    let rules = sender.rules();
+    let mut schedule = sender.traffic().schedule(config.generator.tuning(1), None).unwrap();
     let mut trains = Vec::new();
     if as_trains {
         while schedule.next_trains(rules.end.0, |train| trains.push(train)).unwrap() {}
@@ -21,11 +22,11 @@ fn send_late(config: &str, as_trains: bool, pass: u64, most: usize) -> (Vec<(u64
         }
     }
     let mut feed = trains.into_iter().map(Feed::Train).chain([Feed::Known(Slot::NEVER)]);
-    let usual = config.output.transport.usual_packet();
+    let usual = sender.port().output.transport.usual_packet();
     let own = Headers::Own { ethernet: usual.ethernet, ttl: 1 };
     let headers = if most.is_multiple_of(2) { Headers::ByKernel { target: usual.target } } else { own };
     let mut stamper =
-        Stamper::new(config.frame_format(vec![7; most % 2], Some(headers), &[]), rules.link, 9, UnixTime(1 << 60));
+        Stamper::new(sender.frame_format(vec![7; most % 2], Some(headers), &[]), rules.link, 9, UnixTime(1 << 60));
     let (mut pacer, counters, _) = Pacer::new(rules, stamper.streams(), 1);
     let mut frames = Vec::new();
     let mut now = RunTime::START;

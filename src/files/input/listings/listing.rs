@@ -2,7 +2,7 @@
 
 use crate::files::input::error::RowError;
 use crate::files::input::table::Table;
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 /// The columns of a list of packets.
 pub(super) const PACKET_COLUMNS: [&str; 3] = ["No.", "Time", "Length"];
@@ -14,7 +14,7 @@ pub(super) trait Listing {
     /// Adds the line to the table if it is a row. Before the first row, it also names the columns.
     fn take(&mut self, number: u64, line: &str, table: &mut Table<'_, '_>) -> Result<(), RowError>;
 
-    fn warnings(&self) -> Vec<Warning> {
+    fn warnings(&self) -> Vec<FileWarning> {
         Vec::new()
     }
 }

@@ -6,7 +6,7 @@
 use super::listing::{Listing, is_digits, mostly, number_after};
 use crate::files::input::error::RowError;
 use crate::files::input::table::{Cells, Table, is_stamp};
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 const ETHERNET: u32 = 14;
 const IPV4: u32 = 20;
@@ -76,9 +76,12 @@ impl Listing for Tcpdump {
         Ok(table.add(number, &self.row)?)
     }
 
-    fn warnings(&self) -> Vec<Warning> {
-        let guessed = (self.guessed > 0).then_some(Warning::SizesGuessed { packets: self.guessed });
-        guessed.into_iter().chain(self.skipped.map(|(lines, first)| Warning::LinesSkipped { lines, first })).collect()
+    fn warnings(&self) -> Vec<FileWarning> {
+        let guessed = (self.guessed > 0).then_some(FileWarning::SizesGuessed { packets: self.guessed });
+        guessed
+            .into_iter()
+            .chain(self.skipped.map(|(lines, first)| FileWarning::LinesSkipped { lines, first }))
+            .collect()
     }
 }
 

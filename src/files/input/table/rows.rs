@@ -19,7 +19,7 @@ use crate::files::input::packets::Stop;
 use crate::files::input::samples::{Samples, which_series};
 use crate::files::input::series::{Reading, Series};
 use crate::files::input::unit::{Measure, Unit};
-use crate::warning::Warning;
+use crate::warning::FileWarning;
 
 /// The number of first rows that decide how a table is read, and the most text that they may hold.
 pub(super) const SAMPLE_ROWS: usize = 1000;
@@ -173,13 +173,13 @@ impl RowReader {
         let is_filtered =
             time.numbered_sample(&self.shape, rows).array_windows().any(|[one, next]| next.0 > one.0.saturating_add(1));
         if time.is_delta && is_filtered && !column.name.to_lowercase().contains("displayed") {
-            collector.warnings.push(Warning::DeltasOfFilteredList);
+            collector.warnings.push(FileWarning::DeltasOfFilteredList);
         }
         let times = time.sample(rows);
         let span = times.iter().max().zip(times.iter().min()).map_or(0, |(last, first)| last.abs_diff(*first));
         let is_sparse = span / times.len().max(1) as u64 > 2_000_000_000;
         if time.unit_is_assumed && column.is_whole() && is_sparse && matches!(self.plan, Plan::Packets { .. }) {
-            collector.warnings.push(Warning::TimeUnitAssumed);
+            collector.warnings.push(FileWarning::TimeUnitAssumed);
         }
     }
 
@@ -285,7 +285,7 @@ impl RowReader {
                 self.other_labels.iter(),
             ));
         }
-        collector.warnings.extend(self.index_jump.map(|line| Warning::IndexJumps { line }));
+        collector.warnings.extend(self.index_jump.map(|line| FileWarning::IndexJumps { line }));
         let Some(runs) = self.runs else { return Ok(()) };
         let reading = Reading { format: collector.reading.format, rows: self.rows, ..Reading::default() };
         collector.whole(Series { reading, ..runs.finish()? })
