@@ -41,7 +41,7 @@ pub fn frames(mut bytes: &[u8]) {
         };
         bytes = rest;
     }
-    let figures = meter.report(UnixTime(now)).figures;
+    let figures = meter.summary(UnixTime(now)).figures;
     assert!(figures.received + figures.duplicated + figures.corrupt <= cells);
     assert!(figures.loss_ratio.is_none_or(|ratio| (0.0..=1.0).contains(&ratio)));
 }

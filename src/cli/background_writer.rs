@@ -61,7 +61,7 @@ impl BackgroundWriter {
         self.state().error
     }
 
-    /// Waits up to `patience` until all is written, and says whether it is.
+    /// Waits up to `patience` until all is written, and says whether all was.
     pub fn drain(&self, patience: Duration) -> bool {
         let busy = |state: &mut State| state.writing || !state.waiting.is_empty();
         !self.0.1.wait_timeout_while(self.state(), patience, busy).unwrap_or_else(PoisonError::into_inner).1.timed_out()

@@ -106,8 +106,8 @@ fn read_hursts(text: &str) -> Result<Vec<f64>, Failure> {
     items.iter().map(hurst).collect()
 }
 
-/// The streams' own, if the user chose one. Under the usual default, `onoff`, loss hardly rises with load, so a search
-/// would say little.
+/// The self-similar model: the streams' own, if the user chose one. Under the usual default, `onoff`, loss hardly rises
+/// with load, so a search would say little.
 fn self_similar_model(config: &RunConfig, has_model_flag: bool) -> Result<ModelUpdate, Failure> {
     let is_chosen = config.stream_settings().any(|stream| stream.model_is_chosen);
     let lacks_hurst = config.stream_settings().find(|stream| stream.model.hurst().is_none());

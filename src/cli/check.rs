@@ -42,7 +42,7 @@ impl Check {
         let survey = Survey::of(&config)?;
         let mut warnings = survey.all_warnings();
         warnings.extend(control::check_address(&config.control)?);
-        // It is only a warning, because the daemon may have rights to the file that its checker lacks.
+        // This is only a warning, because the daemon may have rights to the file that its checker lacks.
         if let Some(Err(error)) = config.control.token_file.as_deref().map(config::read_token) {
             warnings.push(Warning::Setup(SetupWarning::TokenUnreadable { cause: error.to_string() }));
         }

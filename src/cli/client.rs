@@ -12,7 +12,7 @@ use crate::config::setting::values::endpoint;
 use crate::config::{self, Control};
 use crate::report::Record;
 
-/// The daemon closes a connection after this long itself.
+/// The timeout of a request. The daemon closes a connection after this long itself.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Args)]

@@ -1,4 +1,4 @@
-//! What `search`, `probe` and `benchmark` share: the way to a real device and back.
+//! What `search`, `probe` and `benchmark` share: the settings and output of trials on a real device.
 
 use std::cell::Cell;
 use std::collections::HashSet;

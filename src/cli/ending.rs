@@ -7,7 +7,8 @@ use crate::report::{Conclusion, Outcome, Record, Report};
 /// What a command's exit status says of its outcome.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Judging {
-    /// Nothing: the user did not ask for a judgement, and a service that is stopped must not count as failed.
+    /// The status is 0 whatever the outcome: the user did not ask for a judgement, and a service that is stopped must
+    /// not count as failed.
     NotAsked,
     /// A run or a receiver with `--max-loss` or `--strict`.
     Run,
@@ -25,8 +26,8 @@ impl Judging {
         }
     }
 
-    /// `writes` has the result of each attempt to write the result somewhere. All have been made by now, so none has
-    /// kept another from being made.
+    /// Ends the command. `writes` has the result of each attempt to write the result somewhere. All have been made by
+    /// now, so none has kept another from being made.
     pub fn end(
         self,
         conclusion: &Conclusion,

@@ -14,7 +14,7 @@ use crate::os::net::NetError;
 use crate::traffic::model::SettingError;
 use crate::traffic::pipeline::ScheduleError;
 
-/// This is where errors become words, so its variants tell only the exit statuses apart.
+/// A command's failure. This is where errors become words, so its variants tell only the exit statuses apart.
 #[derive(Debug)]
 pub(super) enum Failure {
     /// The reader of standard output has gone, which is no error.
@@ -64,7 +64,7 @@ impl Failure {
         }
     }
 
-    /// For a file that cannot be opened. That is bad usage, unless the host is short of something for now.
+    /// The failure for a file that cannot be opened. That is bad usage, unless the host is short of something for now.
     pub fn of_file(cause: &io::Error, message: String) -> Self {
         let passing = [libc::ENOSPC, libc::EDQUOT, libc::EMFILE, libc::ENFILE, libc::ENOMEM, libc::EIO, libc::ESTALE];
         if cause.raw_os_error().is_some_and(|errno| passing.contains(&errno)) || cause.kind() == ErrorKind::StorageFull

@@ -23,7 +23,7 @@ use crate::schedule::{LinkKind, LinkRate, Run, Span};
 use crate::stats::{Binned, Hurst, ratio, slots_per_bin};
 use crate::traffic::pipeline::Channel;
 
-/// Slots between looks at the clock and the signals.
+/// Slots between checks of the clock and the signals.
 const STRIDE: u64 = 1 << 24;
 
 /// Write the traffic to a file, without sending it
@@ -77,7 +77,7 @@ struct Summary {
     seed: u64,
     link_kind: LinkKind,
     slots: u64,
-    /// Cells or packets.
+    /// The number of cells or packets.
     count: u64,
     bytes: u64,
     load_configured: f64,
@@ -203,12 +203,13 @@ impl Generate {
                 Box::new(Capture::pcap(out, sender.rules(), format, None, run_id & ShortPayload::RUN_ID_MASK)?)
             }
             Format::Pcap => {
-                let (prefix, envelope) = sender.port().output.transport.capture_headers(sender.port().output.framing());
+                let (prefix, udp_headers) =
+                    sender.port().output.transport.capture_headers(sender.port().output.framing());
                 Box::new(Capture::pcap(
                     out,
                     sender.rules(),
                     sender.frame_format(prefix, None, &own_macs),
-                    envelope,
+                    udp_headers,
                     run_id,
                 )?)
             }

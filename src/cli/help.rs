@@ -76,7 +76,7 @@ pub(super) fn shorten(mut program: Command) -> Command {
         program = program.mut_subcommand(command, |command| {
             let note = command.get_after_help().map(|note| format!("{note}\n\n")).unwrap_or_default();
             let command = command.mut_args(|flag| match flags.iter().position(|&id| flag.get_id() == id) {
-                Some(place) => flag.help_heading(None).display_order(place),
+                Some(index) => flag.help_heading(None).display_order(index),
                 None if flag.is_positional() => flag,
                 None => flag.hide_short_help(true).display_order(flags.len()),
             });

@@ -36,9 +36,9 @@ pub(super) fn hint(error: &clap::Error, arguments: &[String]) -> Option<String> 
 
 /// The value of a flag, whether it is joined to the flag or follows it.
 fn value_of<'a>(flag: &str, arguments: &'a [String]) -> Option<&'a str> {
-    let place = arguments.iter().position(|argument| argument.starts_with(flag))?;
-    let joined = arguments[place][flag.len()..].trim_start_matches('=');
-    if joined.is_empty() { arguments.get(place + 1).map(String::as_str) } else { Some(joined) }
+    let index = arguments.iter().position(|argument| argument.starts_with(flag))?;
+    let joined = arguments[index][flag.len()..].trim_start_matches('=');
+    if joined.is_empty() { arguments.get(index + 1).map(String::as_str) } else { Some(joined) }
 }
 
 fn rate_hint(rate: Option<&str>) -> String {

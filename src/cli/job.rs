@@ -79,7 +79,8 @@ impl JobFlag {
     }
 }
 
-/// Before MPI has started, every rank would print the same error. The launcher ends the others once rank 0 has.
+/// Holds back every rank but 0. Before MPI has started, every rank would print the same error. The launcher ends the
+/// others once rank 0 has.
 pub(super) fn let_rank_0_speak() {
     let is_other = |name| std::env::var(name).is_ok_and(|rank| rank != "0");
     if ["OMPI_COMM_WORLD_RANK", "PMI_RANK"].into_iter().any(is_other)

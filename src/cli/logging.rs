@@ -24,7 +24,8 @@ pub(super) fn error_prefix() -> &'static str {
     if is_journal() { "<3>" } else { "error: " }
 }
 
-/// The variable is inherited, so it counts only if it names the file that standard error is.
+/// Whether standard error is the journal. `JOURNAL_STREAM` is inherited, so it counts only if it names the file that
+/// standard error is.
 fn is_journal() -> bool {
     let stream = std::fs::metadata("/proc/self/fd/2").map(|file| format!("{}:{}", file.dev(), file.ino()));
     stream.is_ok_and(|stream| std::env::var("JOURNAL_STREAM") == Ok(stream))

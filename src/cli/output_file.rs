@@ -18,7 +18,7 @@ pub(super) enum OutputFile {
 }
 
 impl OutputFile {
-    /// `None` is standard output.
+    /// Opens the file at `path`, or standard output for `None`.
     pub fn create(path: Option<&Path>) -> Result<Self, Failure> {
         let Some(path) = path else { return Ok(Self::Stream(io::stdout().as_fd().try_clone_to_owned()?.into())) };
         Self::at(path)
@@ -69,7 +69,7 @@ impl OutputFile {
 
     fn at(path: &Path) -> io::Result<Self> {
         let existing = fs::metadata(path).ok();
-        // These may lead to a file that the shell has opened, which must not be replaced.
+        // These paths may lead to a file that the shell has opened, which must not be replaced.
         let is_open = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start));
         if existing.as_ref().is_some_and(|existing| !existing.is_file()) || is_open {
             return File::create(path).map(Self::Stream);
@@ -99,7 +99,7 @@ impl OutputFile {
         Failure::Running("interrupted, so the output file was not written".into())
     }
 
-    /// Without this, a staged file is deleted, and any old one is left as it was.
+    /// Gives a staged file its name. Without this, a staged file is deleted, and any old one is left as it was.
     pub fn commit(self) -> io::Result<()> {
         match self {
             Self::Stream(_) => Ok(()),

@@ -12,7 +12,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use crate::queueing::Progress;
 use crate::report::Record;
 
-/// Does `work`, which covers `slots` slots, under a bar or with a JSON line each second. It gives the
+/// Does `work`, which covers `slots` slots, under a bar or with a JSON line each second. Returns the
 /// result and the seconds taken. A closed pipe ends the work with that error, unless it is `for_a_file`.
 pub(super) fn follow<T>(
     slots: u64,
@@ -51,12 +51,12 @@ pub(super) fn follow<T>(
     })
 }
 
-/// It draws on standard error, and only if that is a terminal.
+/// A progress bar. It draws on standard error, and only if that is a terminal.
 pub(super) fn bar(slots: Option<u64>) -> ProgressBar {
     let (bar, template) = match slots {
         Some(slots) => (ProgressBar::new(slots), "{wide_bar} {percent:>3}%, {eta} left"),
         None => (ProgressBar::no_length(), "{spinner} {human_pos} slots"),
     };
-    // It is redrawn as the work moves it. A steady tick would need a thread, and panics if it cannot have one.
+    // The bar is redrawn as the work moves it. A steady tick would need a thread, and panics if it cannot have one.
     bar.with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()))
 }

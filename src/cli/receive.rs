@@ -71,13 +71,13 @@ impl Receive {
 
         let mut seconds_before = 0.0;
         let mut bytes_before = 0;
-        let status_line = |ReceiverSummary { rx: report, elapsed_seconds, .. }: &ReceiverSummary| {
+        let status_line = |ReceiverSummary { rx, elapsed_seconds, .. }: &ReceiverSummary| {
             let seconds = *elapsed_seconds;
-            let bytes = report.figures.bytes_received;
+            let bytes = rx.figures.bytes_received;
             let rate = ratio(8.0 * bytes.saturating_sub(bytes_before) as f64, seconds - seconds_before);
             seconds_before = seconds;
             bytes_before = bytes;
-            receive_text::status_line(report, seconds, rate)
+            receive_text::status_line(rx, seconds, rate)
         };
         let limit = limit.map(Span::duration);
         let (summary, printed) = lines.follow(supervisor, &service, threads.completion(), limit, status_line)?;

@@ -21,7 +21,7 @@ pub(super) struct ReportFlags {
 }
 
 impl ReportFlags {
-    /// Refuses, before anything is sent, a file that cannot be written or that would replace an input. It gives what
+    /// Refuses, before anything is sent, a file that cannot be written or that would replace an input. Returns what
     /// the page needs to say how the result can be repeated.
     pub fn prepare(&self, config_file: Option<&Path>, config: &RunConfig) -> Result<Provenance, Failure> {
         let absolute = |path: &Option<PathBuf>| std::path::absolute(path.as_ref()?).ok();

@@ -15,7 +15,7 @@ use crate::report::{Outcome, Record, text};
 use crate::stats::Quality;
 use crate::traffic::model::Key;
 
-/// Values between looks at the signals.
+/// Values between checks for signals.
 const STRIDE: u64 = 1 << 10;
 
 /// Write raw samples of a process, one a line
@@ -39,7 +39,7 @@ struct Summary {
     outcome: Outcome,
     seed: u64,
     samples: u64,
-    /// Without the time to write them, for a Gaussian process.
+    /// The time taken to draw the values. For a Gaussian process it leaves out the time to write them.
     generation_seconds: f64,
     #[serde(flatten)]
     quality: Option<Quality>,

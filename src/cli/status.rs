@@ -29,11 +29,11 @@ impl Status {
     }
 }
 
-/// An upgrade leaves a running daemon alone, and one from before summaries had an `outcome` serves no text. These are
-/// its main fields.
+/// The main fields of an older daemon's summary, as text. An upgrade leaves a running daemon alone, and one from before
+/// summaries had an `outcome` serves no text.
 fn of_older_daemon(summary: &Value) -> Result<String, Failure> {
     let received = summary.get("received").unwrap_or(summary);
-    let count = |place: &Value, names: [&str; 2]| names.iter().find_map(|&name| place[name].as_u64());
+    let count = |object: &Value, names: [&str; 2]| names.iter().find_map(|&name| object[name].as_u64());
     let counts = [
         ("sent", count(summary, ["cells_sent", "packets_sent"])),
         ("received", count(received, ["cells_received", "packets_received"])),

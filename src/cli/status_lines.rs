@@ -52,7 +52,8 @@ impl StatusLines {
         Ok(Self { json: flags.json, every, outlives_reader, out })
     }
 
-    /// Runs the service to its end. The result is its summary, and whether that could be printed. `line` gives a status line.
+    /// Runs the service to its end. The result is its summary, and whether that could be printed. `line` gives a status
+    /// line.
     pub fn follow<S: Service>(
         &self,
         supervisor: Supervisor,

@@ -18,13 +18,13 @@ const MAX_CHANGES: usize = 1000;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Change {
     pub at: Span,
-    /// `None` is every stream whose model has the settings.
+    /// The name of the stream to change. `None` means every stream whose model has the settings.
     stream: Option<String>,
     #[serde(flatten)]
     settings: ModelUpdate,
 }
 
-/// A stream begins anew with this model in this slot.
+/// One step of a change: `stream` begins anew with `model` in `slot`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Step {
     pub slot: Slot,
@@ -39,9 +39,9 @@ impl Change {
         streams: &[StreamConfig],
         link: LinkRate,
     ) -> Result<Vec<Self>, ConfigError> {
-        let (changes, places): (Vec<_>, Vec<_>) = Self::read_in_order(tables, streams)?.into_iter().unzip();
+        let (changes, placed_tables): (Vec<_>, Vec<_>) = Self::read_in_order(tables, streams)?.into_iter().unzip();
         unfold(streams.to_vec(), &changes, link)
-            .map_err(|(index, conflict)| blame_conflict(places[index], conflict))?;
+            .map_err(|(index, conflict)| blame_conflict(placed_tables[index], conflict))?;
         Ok(changes)
     }
 
@@ -53,23 +53,23 @@ impl Change {
         let mut kinds: Vec<Vec<_>> =
             ports.iter().map(|streams| streams.iter().map(|stream| stream.model.kind()).collect()).collect();
         let mut split = vec![Vec::new(); ports.len()];
-        for (change, place) in Self::read_in_order(tables, &ports.concat())? {
+        for (change, placed) in Self::read_in_order(tables, &ports.concat())? {
             let mut has_taker = false;
             for ((streams, kinds), tables) in ports.iter().zip(&mut kinds).zip(&mut split) {
                 let mut reaches_port = false;
                 for (stream, kind) in streams.iter().zip(kinds) {
-                    let takes_it = || change.settings.foreign_to(*kind).is_none();
+                    let takes_it = || change.settings.first_foreign_key(*kind).is_none();
                     if change.stream.as_ref().map_or_else(takes_it, |name| *name == stream.name) {
                         *kind = change.settings.model.unwrap_or(*kind);
                         reaches_port = true;
                     }
                 }
-                tables.extend(reaches_port.then(|| place.clone()));
+                tables.extend(reaches_port.then(|| placed.clone()));
                 has_taker |= reaches_port;
             }
-            // A port that sends then says why the change is refused.
+            // If no port takes the change, it goes to the first sending port, which then says why it is refused.
             if let Some(sender) = ports.iter().position(|streams| !streams.is_empty()).filter(|_| !has_taker) {
-                split[sender].push(place.clone());
+                split[sender].push(placed.clone());
             }
         }
         Ok(split)
@@ -84,7 +84,7 @@ impl Change {
         }
         let mut read = tables
             .iter()
-            .map(|place| Ok((Self::read(place, streams)?, place)))
+            .map(|placed| Ok((Self::read(placed, streams)?, placed)))
             .collect::<Result<Vec<_>, ConfigError>>()?;
         read.sort_by_key(|(change, _)| change.at);
         Ok(read)
@@ -107,32 +107,32 @@ impl Change {
         Ok(Self { at, stream: table.read("stream", stream)?, settings })
     }
 
-    /// The first slot that it holds for.
+    /// The first slot that the change holds for.
     pub fn slot(&self, link: LinkRate) -> Slot {
         Slot(link.slots_covering(self.at))
     }
 }
 
-/// The steps that `changes`, in order of time, make from `streams`. An error has the change's place.
+/// The steps that `changes`, in order of time, make from `streams`. An error has the change's index.
 pub(crate) fn unfold(
     mut streams: Vec<StreamConfig>,
     changes: &[Change],
     link: LinkRate,
 ) -> Result<Vec<Step>, (usize, Conflict)> {
     let mut steps = Vec::new();
-    for (place, change) in changes.iter().enumerate() {
+    for (change_index, change) in changes.iter().enumerate() {
         let slot = change.slot(link);
-        let takes_it = |stream: &StreamConfig| change.settings.foreign_to(stream.model.kind()).is_none();
+        let takes_it = |stream: &StreamConfig| change.settings.first_foreign_key(stream.model.kind()).is_none();
         let none_does = !streams.iter().any(takes_it);
         for (index, stream) in streams.iter_mut().enumerate() {
             if change.stream.as_ref().map_or(none_does || takes_it(stream), |name| *name == stream.name) {
-                stream.model = stream.updated(&change.settings, link).map_err(|conflict| (place, conflict))?;
+                stream.model = stream.updated(&change.settings, link).map_err(|conflict| (change_index, conflict))?;
                 steps.push(Step { slot, stream: index, model: stream.model.clone() });
             }
         }
         // Load may move from one stream to another in one instant.
-        if changes.get(place + 1).is_none_or(|next| next.slot(link) > slot) {
-            fit_one_link(&streams).map_err(|conflict| (place, conflict))?;
+        if changes.get(change_index + 1).is_none_or(|next| next.slot(link) > slot) {
+            fit_one_link(&streams).map_err(|conflict| (change_index, conflict))?;
         }
     }
     Ok(steps)
@@ -141,15 +141,15 @@ pub(crate) fn unfold(
 /// The mean over time of a load setting that changes.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct MeanLoad {
-    /// The cells that the settings ask for before the slot `since`, and the load from there on.
-    cells: f64,
+    /// The slots that the settings ask to fill before the slot `since`, and the load from there on.
+    filled: f64,
     since: u64,
     load: f64,
 }
 
 impl MeanLoad {
     pub fn set(&mut self, Slot(slot): Slot, load: f64) {
-        *self = Self { cells: self.over(slot) * slot as f64, since: slot, load };
+        *self = Self { filled: self.over(slot) * slot as f64, since: slot, load };
     }
 
     /// The mean over the first `slots` slots.
@@ -157,7 +157,7 @@ impl MeanLoad {
         if self.since == 0 {
             self.load
         } else {
-            (self.cells + self.load * slots.saturating_sub(self.since) as f64) / slots.max(self.since) as f64
+            (self.filled + self.load * slots.saturating_sub(self.since) as f64) / slots.max(self.since) as f64
         }
     }
 }

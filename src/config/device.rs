@@ -14,7 +14,8 @@ pub(super) struct Limits {
     pub link: LinkRate,
     /// The largest frame, on a link of packets.
     pub largest: Option<u16>,
-    /// It is above 1 only if several ports send, which together can overload a way out that is faster than each.
+    /// The highest `service`. It is above 1 only if several ports send, which together can overload an egress port that
+    /// is faster than each.
     pub most_service: f64,
 }
 
@@ -46,8 +47,8 @@ pub(super) fn read(table: &Table, limits: &Limits) -> Result<Option<Device>, Con
     }
 }
 
-/// Its size, and whether that is in bytes. Only a link of packets has a `largest` size. For cells, bytes become the whole
-/// cells that fit in them.
+/// Reads a buffer's size, and whether that is in bytes. Only a link of packets has a `largest` size. For cells, bytes
+/// become the whole cells that fit in them.
 fn buffer(text: &str, largest: Option<u16>) -> Result<(u64, bool), Expected> {
     let least = largest.map_or(CELL_BYTES, u64::from);
     match bytes(text).filter(|&bytes| bytes <= Device::MAX_BUFFER) {
@@ -62,7 +63,7 @@ fn buffer(text: &str, largest: Option<u16>) -> Result<(u64, bool), Expected> {
     }
 }
 
-/// As the keys of a config.
+/// Writes a device as the keys of a config.
 pub(super) fn write<S: Serializer>(device: &Option<Device>, serializer: S) -> Result<S::Ok, S::Error> {
     #[derive(Serialize)]
     struct InBytes {

@@ -13,7 +13,8 @@ use crate::traffic::model::Kind;
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Traffic", about = None, long_about = None)]
 pub(crate) struct TrafficFlags {
-    /// The rate during a burst: oc3 (150 Mb/s), oc12, oc48, or such as 100Mbps or 50000cps (cells) [default: oc3; 100Mbps with --size]
+    /// The rate during a burst: oc3 (150 Mb/s), oc12, oc48, or such as 100Mbps or 50000cps (cells) [default: oc3;
+    /// 100Mbps with --size]
     #[arg(long, value_name = "RATE")]
     link: Option<String>,
     /// The same seed gives the same traffic [default: random, and reported]
@@ -42,7 +43,8 @@ pub(crate) struct TrafficFlags {
 #[derive(Args, Clone, Debug, Default, Serialize)]
 #[command(next_help_heading = "Packets", about = None, long_about = None)]
 pub(crate) struct PacketFlags {
-    /// Send IP packets in place of cells: a frame size such as 64, imix, a list such as 64:1,1518:3, an RFC 6985 genome, or recorded for a replay
+    /// Send IP packets in place of cells: a frame size such as 64, imix, a list such as 64:1,1518:3, an RFC 6985
+    /// genome, or recorded for a replay
     #[arg(long)]
     size: Option<String>,
     /// The number of distinct 5-tuples; each burst takes the next [default: 1, or all that the ranges give]
@@ -108,7 +110,8 @@ pub(crate) struct ModelFlags {
     /// The time that each rate holds for [default: 1ms]
     #[arg(long, value_name = "TIME")]
     step: Option<String>,
-    /// farima, fgn: the distribution of those values: normal, exponential, lognormal, gamma, pareto or empirical [default: exponential gaps, gamma rates]
+    /// farima, fgn: the distribution of those values: normal, exponential, lognormal, gamma, pareto or empirical
+    /// [default: exponential gaps, gamma rates]
     #[arg(long)]
     marginal: Option<String>,
     /// Standard deviation over mean, of a normal, lognormal, gamma or empirical marginal
@@ -151,7 +154,8 @@ struct FileFlags {
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Output", about = None, long_about = None)]
 pub(crate) struct OutputFlags {
-    /// Where to send: HOST:PORT, or for raw and xdp a MAC address or a router's IP address [default: its own receiver, on loopback]
+    /// Where to send: HOST:PORT, or for raw and xdp a MAC address or a router's IP address [default: its own receiver,
+    /// on loopback]
     #[arg(long, value_name = "ADDRESS")]
     target: Option<String>,
     /// The address and port to send from
@@ -225,7 +229,7 @@ pub(crate) struct DeviceFlags {
     buffer: Option<String>,
 }
 
-/// All of them. A command leaves those that it does not take empty.
+/// All the groups of flags. A command leaves the groups that it does not take empty.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Flags {
     pub traffic: TrafficFlags,
@@ -237,7 +241,7 @@ pub(crate) struct Flags {
 }
 
 impl TrafficFlags {
-    /// For a command that chooses the model and the length itself.
+    /// The flags of a command that chooses the model and the length itself.
     pub fn of_line(link: Option<String>, seed: Option<String>, packets: PacketFlags) -> Self {
         Self { link, seed, packets, ..Self::default() }
     }
@@ -256,7 +260,7 @@ impl TrafficFlags {
         first_given(&[serde_json::json!(self.model)]).is_some()
     }
 
-    /// The name of one of those two flags, if it is given.
+    /// The name of `--load` or `--slots`, if either is given.
     pub fn load_or_slots(&self) -> Option<&'static str> {
         self.model.load.as_ref().map(|_| "load").or(self.slots.as_ref().map(|_| "slots"))
     }
@@ -267,7 +271,7 @@ impl TrafficFlags {
         for key in keys::stream().names {
             let Some(text) = given.iter().find_map(|flags| flags[key].as_str()) else { continue };
             let kind = |table: &Table| table.read("model", word(Kind::ALL)).ok().flatten().unwrap_or(Kind::OnOff);
-            let has = |table: &Table| kind(table).refusal_of(key).is_none();
+            let has = |table: &Table| kind(table).foreign_key_error(key).is_none();
             let none_has = !streams.iter().any(|(_, table)| has(table));
             for (_, table) in streams.iter_mut().filter(|(_, table)| none_has || has(table)) {
                 table.set(key, text, Origin::Flag);
@@ -277,7 +281,7 @@ impl TrafficFlags {
 }
 
 impl WatchFlags {
-    /// For a run that nothing may steer.
+    /// The flags of a run that nothing may steer.
     pub fn unwatched() -> Self {
         Self { control: Some("off".into()), ..Self::default() }
     }
@@ -313,7 +317,7 @@ impl Flags {
         first_given(&given)
     }
 
-    /// The same, on this link whatever the file says.
+    /// A copy of these flags with this link, whatever the file says.
     pub fn on_link(&self, link: &str) -> Self {
         Self { traffic: TrafficFlags { link: Some(link.into()), ..self.traffic.clone() }, ..self.clone() }
     }

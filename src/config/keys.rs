@@ -9,7 +9,7 @@ use crate::traffic::model::{Kind, Replay};
 #[derive(Clone, Copy)]
 pub(super) struct Keys(&'static str, pub &'static [&'static str]);
 
-/// The same, for a table that also takes the keys of the models or transports.
+/// A heading and keys like [`Keys`], for a table that also takes the keys of the models or transports.
 pub(super) struct KeyList {
     heading: &'static str,
     pub names: Vec<&'static str>,
@@ -85,7 +85,7 @@ pub(super) fn of_models() -> Vec<&'static str> {
     unique(["model"].into_iter().chain(Kind::ALL.iter().flat_map(|(_, kind)| kind.keys()).copied()))
 }
 
-/// Those of them that can change while a stream runs.
+/// The keys of the models that can change while a stream runs.
 pub(super) fn changeable() -> Vec<&'static str> {
     of_models().into_iter().filter(|key| !Replay::FILE_KEYS.contains(key)).collect()
 }
@@ -165,9 +165,9 @@ impl KeyList {
 }
 
 /// Refuses any key in the table that belongs to other models only.
-pub(super) fn check_model(kind: Kind, place: &(Origin, Table)) -> Result<(), ConfigError> {
-    let mut given = of_models().into_iter().filter(|key| place.1.entry(key).is_some());
-    given.find_map(|key| kind.refusal_of(key)).map_or(Ok(()), |conflict| Err(blame_conflict(place, conflict)))
+pub(super) fn check_model(kind: Kind, placed: &(Origin, Table)) -> Result<(), ConfigError> {
+    let mut given = of_models().into_iter().filter(|key| placed.1.entry(key).is_some());
+    given.find_map(|key| kind.foreign_key_error(key)).map_or(Ok(()), |conflict| Err(blame_conflict(placed, conflict)))
 }
 
 /// Refuses the first of these keys that the table has.

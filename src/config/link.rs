@@ -62,7 +62,8 @@ pub(crate) fn default_for_packets() -> Result<Link, ConfigError> {
     line_rate(DEFAULT_LINE_RATE, values::link).map_err(|expected| ConfigError::inconsistent(expected.0))
 }
 
-/// The streams count alike whatever their loads, so that a change of load does not change the link.
+/// The link with the mean packet size of these patterns. The streams count alike whatever their loads, so that a change
+/// of load does not change the link.
 pub(crate) fn for_sizes<'a>(link: LinkRate, patterns: impl Iterator<Item = &'a SizePattern>) -> LinkRate {
     let means: Vec<_> = patterns.map(SizePattern::mean_slots).collect();
     if means.is_empty() {

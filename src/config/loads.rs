@@ -28,7 +28,7 @@ impl RunConfig {
         self.senders().map(Sender::load).chain(received).fold(0.0, f64::max)
     }
 
-    /// The same streams, with their loads scaled alike so that the busiest port has this one.
+    /// A copy of the run, with all loads scaled alike so that the busiest port has `load`.
     pub fn at_load(&self, load: f64) -> Result<Self, ConfigError> {
         let busiest = self.busiest_load();
         let mut run = self.clone();

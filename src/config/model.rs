@@ -38,7 +38,7 @@ pub(super) fn read_model_update(table: &Table) -> Result<ModelUpdate, ConfigErro
     Ok(ModelUpdate { model, settings })
 }
 
-/// From the JSON body of a request.
+/// Reads a change of model from the JSON body of a request.
 pub(crate) fn read_model_request(body: &[u8]) -> Result<ModelUpdate, ConfigError> {
     let object: serde_json::Map<_, _> = serde_json::from_slice(body).map_err(ConfigError::NotJson)?;
     let mut table = Table::default();

@@ -11,7 +11,7 @@ use crate::warning::{ExperimentWarning, Warning};
 
 type PlacedTable = (Origin, Table);
 
-/// Each source takes 700 bytes.
+/// The most sources. Each takes 700 bytes of memory.
 const MAX_SOURCES: u32 = 10_000;
 const MAX_ELEMENTS: usize = 256;
 const MAX_SPEED: u32 = 10_000;
@@ -33,15 +33,15 @@ pub(super) fn path(top: &mut Table) -> Result<(Path, Vec<Warning>), ConfigError>
     let mut path = Path { muxes: Vec::new(), switches: Vec::new() };
     let mut names = Vec::new();
     let mut warnings = Vec::new();
-    // It gives the queue, and the cells a slot that leave it if few are lost.
-    let mut queue = |place: &PlacedTable, default_name: String, speed: u32, offered: f64| {
+    // Returns the queue, and the cells a slot that leave it if few are lost.
+    let mut queue = |placed: &PlacedTable, default_name: String, speed: u32, offered: f64| {
         let queue = Queue {
-            name: place.1.read("name", name)?.unwrap_or(default_name),
-            speed: place.1.read("speed", whole(1..=MAX_SPEED))?.unwrap_or(speed),
-            buffer: place.1.read("buffer", whole(0..=MAX_BUFFER))?.unwrap_or(100),
+            name: placed.1.read("name", name)?.unwrap_or(default_name),
+            speed: placed.1.read("speed", whole(1..=MAX_SPEED))?.unwrap_or(speed),
+            buffer: placed.1.read("buffer", whole(0..=MAX_BUFFER))?.unwrap_or(100),
         };
         if names.contains(&queue.name) {
-            return Err(blame(place, "name", &format!("two elements are called {}", queue.name)));
+            return Err(blame(placed, "name", &format!("two elements are called {}", queue.name)));
         }
         names.push(queue.name.clone());
         let name = &queue.name;
@@ -53,14 +53,14 @@ pub(super) fn path(top: &mut Table) -> Result<(Path, Vec<Warning>), ConfigError>
     };
 
     let mut outputs = Vec::new();
-    for (number, place) in (1..).zip(&muxes) {
-        keys::MUX.check(&place.1)?;
+    for (number, placed) in (1..).zip(&muxes) {
+        keys::MUX.check(&placed.1)?;
         let (sources, law) = sources(
-            place,
+            placed,
             32,
             Alternating { on: Law::Mixture { mean: 28.0, scv: 4.0 }, off: Law::Mixture { mean: 67.2, scv: 4.0 } },
         )?;
-        let (queue, output) = queue(place, format!("mux{number}"), 16, f64::from(sources) * law.share_on())?;
+        let (queue, output) = queue(placed, format!("mux{number}"), 16, f64::from(sources) * law.share_on())?;
         path.muxes.push(Mux { queue, sources, law });
         outputs.push(output);
     }
@@ -69,8 +69,8 @@ pub(super) fn path(top: &mut Table) -> Result<(Path, Vec<Warning>), ConfigError>
     }
     let mut carried = outputs[0];
     let mut speed = path.muxes[0].queue.speed;
-    for (index, place) in switches.iter().chain(&demux).enumerate() {
-        let table = &place.1;
+    for (index, placed) in switches.iter().chain(&demux).enumerate() {
+        let table = &placed.1;
         let is_switch = index < switches.len();
         if is_switch { keys::SWITCH } else { keys::DEMUX }.check(table)?;
         let cross: Vec<_> =
@@ -83,7 +83,7 @@ pub(super) fn path(top: &mut Table) -> Result<(Path, Vec<Warning>), ConfigError>
             false => 1.0 / f64::from(table.read("outputs", whole(1..=MAX_SPEED))?.unwrap_or(1)),
         };
         let name = if is_switch { format!("switch{}", index + 1) } else { "demux".into() };
-        let (queue, output) = queue(place, name, speed, keep * (carried + join.map_or(0.0, |mux| outputs[mux])))?;
+        let (queue, output) = queue(placed, name, speed, keep * (carried + join.map_or(0.0, |mux| outputs[mux])))?;
         carried = output;
         speed = queue.speed;
         path.switches.push(Switch { queue, keep, join });
@@ -94,13 +94,13 @@ pub(super) fn path(top: &mut Table) -> Result<(Path, Vec<Warning>), ConfigError>
     }
 }
 
-/// `method` is the flag's.
-pub(super) fn priority(mut place: PlacedTable, method: &Option<String>) -> Result<(Priority, Method), ConfigError> {
-    place.1.set_flags([("method", method)]);
-    let table = &place.1;
+/// Reads the `[priority]` table. `method` is the value of `--method`.
+pub(super) fn priority(mut placed: PlacedTable, method: &Option<String>) -> Result<(Priority, Method), ConfigError> {
+    placed.1.set_flags([("method", method)]);
+    let table = &placed.1;
     keys::PRIORITY.check(table)?;
     let [on, off] = [3.1, 10.0].map(|mean| Law::Pareto { mean, alpha: 1.4 });
-    let (sources, law) = sources(&place, 4, Alternating { on, off })?;
+    let (sources, law) = sources(&placed, 4, Alternating { on, off })?;
     let queue = Priority {
         sources,
         law,
@@ -114,7 +114,7 @@ pub(super) fn priority(mut place: PlacedTable, method: &Option<String>) -> Resul
         let data = figure(queue.mean_rate());
         let Priority { voice, speed, .. } = queue;
         return Err(blame(
-            &place,
+            &placed,
             "speed",
             &format!(
                 "the queue is unstable: data brings {data} packets a slot and voice {voice}, and speed is {speed}"
@@ -124,11 +124,11 @@ pub(super) fn priority(mut place: PlacedTable, method: &Option<String>) -> Resul
     let ton = table.read("ton", within(0.01..=1e6))?;
     let batch = table.read("batch", within(1.01..=1e6))?;
     if ton.and(batch).is_some() {
-        return Err(blame(&place, "batch", "give ton or batch, not both: each sets the other"));
+        return Err(blame(&placed, "batch", "give ton or batch, not both: each sets the other"));
     }
     let aggregate = |batch| {
         let problem = "aggregation is impossible, since the sources together never outrun the server: use exact";
-        Aggregate::of(&queue, ton, batch).ok_or_else(|| blame(&place, "method", problem))
+        Aggregate::of(&queue, ton, batch).ok_or_else(|| blame(&placed, "method", problem))
     };
     let method =
         match table.read("method", word(&[("exact", None), ("ta", Some(false)), ("eta", Some(true))]))?.flatten() {
@@ -136,7 +136,7 @@ pub(super) fn priority(mut place: PlacedTable, method: &Option<String>) -> Resul
             Some(false) => Method::Ta(aggregate(batch)?),
             Some(true) if queue.voice_first && !queue.suits_ballot() => {
                 return Err(blame(
-                    &place,
+                    &placed,
                     "buffer",
                     "the ballot theorem would take too long: lower buffer (to 20000 at most) or voice",
                 ));
@@ -147,13 +147,15 @@ pub(super) fn priority(mut place: PlacedTable, method: &Option<String>) -> Resul
 }
 
 /// The number of ON/OFF sources, and their laws.
-fn sources(place: &PlacedTable, count: u32, usual: Alternating) -> Result<(u32, Alternating), ConfigError> {
-    let table = &place.1;
+fn sources(placed: &PlacedTable, count: u32, usual: Alternating) -> Result<(u32, Alternating), ConfigError> {
+    let table = &placed.1;
     let hurst = table.read("hurst", real(Limit::HURST))?;
     let scv = table.read("scv", within(1.0..=1000.0))?;
     let on = table.read("on", within(1.0..=1e9))?.unwrap_or(usual.on.mean());
     let off = match (table.read("off", within(1.0..=1e12))?, table.read("burstiness", within(1.0 + 1.0 / on..=1e6))?) {
-        (Some(_), Some(_)) => return Err(blame(place, "off", "give off or burstiness, not both: each sets the other")),
+        (Some(_), Some(_)) => {
+            return Err(blame(placed, "off", "give off or burstiness, not both: each sets the other"));
+        }
         (off, burstiness) => off.or(burstiness.map(|burstiness| on * (burstiness - 1.0))).unwrap_or(usual.off.mean()),
     };
     let law = |key, mean, usual: Law| {
@@ -165,14 +167,14 @@ fn sources(place: &PlacedTable, count: u32, usual: Alternating) -> Result<(u32, 
         if law.with_mean(mean) == law {
             Ok(law)
         } else {
-            Err(blame(place, key, "a mixture needs a mean of 2 slots or more"))
+            Err(blame(placed, key, "a mixture needs a mean of 2 slots or more"))
         }
     };
     let laws = [law("on_law", on, usual.on)?, law("off_law", off, usual.off)?];
     if hurst.is_some() && !laws.iter().any(|law| matches!(law, Law::Pareto { .. })) {
-        return Err(blame(place, "hurst", "only a pareto law has a hurst"));
+        return Err(blame(placed, "hurst", "only a pareto law has a hurst"));
     } else if scv.is_some() && !laws.iter().any(|law| matches!(law, Law::Mixture { .. })) {
-        return Err(blame(place, "scv", "only a mixture has an scv"));
+        return Err(blame(placed, "scv", "only a mixture has an scv"));
     }
     Ok((table.read("sources", whole(1..=MAX_SOURCES))?.unwrap_or(count), Alternating { on: laws[0], off: laws[1] }))
 }

@@ -15,7 +15,7 @@ use crate::dataplane::wire::{Framing, Pseudowire};
 use crate::os::net::{Endpoint, Flooded, ListenOn, validate_target};
 use crate::schedule::{LinkKind, Span};
 
-/// The schedule must be known a whole window ahead, and the look-ahead is a few times this.
+/// The longest `frame_window`. The schedule must be known a whole window ahead, and the look-ahead is a few times this.
 pub(crate) const MAX_FRAME_WINDOW: Span = Span::millis(100);
 /// What RFC 2544 waits after a trial.
 const DEFAULT_RECEIVE_WAIT: Span = Span::seconds(2);
@@ -39,7 +39,7 @@ pub(crate) struct Output {
     pub receive: Option<ListenOn>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub receive_interface: Option<String>,
-    /// `None` leaves the choice to the command.
+    /// The `receive_wait` that the user set. `None` leaves the choice to the command.
     #[serde(serialize_with = "write_receive_wait")]
     pub(super) receive_wait: Option<Span>,
     accept_flooded: bool,
@@ -50,7 +50,7 @@ pub(crate) struct Output {
 /// A `burstline receive` that counts for this run.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct RemoteReceiver {
-    /// Of its control plane.
+    /// The address of the receiver's control plane.
     #[serde(rename = "remote_receiver")]
     pub address: Endpoint,
     #[serde(rename = "remote_token_file", skip_serializing_if = "Option::is_none")]
@@ -68,7 +68,7 @@ enum FramingKind {
 }
 
 impl Output {
-    /// Any of its `streams` may have a target of its own.
+    /// Reads a port's output. Any of the port's `streams` may have a target of its own.
     pub(super) fn read(table: &Table, kind: LinkKind, streams: &[(Origin, Table)]) -> Result<Self, ConfigError> {
         keys::output().check(table)?;
         let framings = [("cell", FramingKind::Cell), ("pseudowire", FramingKind::Pseudowire)];
@@ -113,7 +113,7 @@ impl Output {
         Ok(output)
     }
 
-    /// The same frames, over UDP to `target`. They are segmented only if these settings would be.
+    /// A copy that sends the same frames over UDP to `target`. They are segmented only if these settings would be.
     pub(super) fn on_loopback(&self, target: Option<SocketAddr>) -> Result<Self, ConfigError> {
         let transport = self.transport.on_loopback(target)?;
         Ok(Self { transport, interface: None, receive: None, receive_interface: None, remote: None, ..self.clone() })

@@ -6,19 +6,19 @@ use super::transport::TransportConfig;
 use crate::config::setting::packet_values::{addresses, dscp, ports};
 use crate::config::setting::values::{truth, whole};
 use crate::config::setting::{ConfigError, Expected, Origin, Table, blame};
-use crate::dataplane::wire::{AddressRange, Envelope, Flows, PacketStream, PortRange, ShortPayload};
+use crate::dataplane::wire::{AddressRange, Flows, PacketStream, PortRange, ShortPayload, UdpHeaders};
 use crate::humanize::count;
 use crate::os::net::public_address_in;
 use crate::schedule::SizePattern;
 
 /// The value of `size` that keeps the sizes of a replay's file.
 pub(super) const RECORDED: &str = "recorded";
-/// With no range of their own, this many flows stay within 198.18.0.0/16.
+/// The most flows. With no range of their own, this many flows stay within 198.18.0.0/16.
 const MAX_FLOWS: u32 = 1_000_000_000;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct PacketSettings {
-    /// As the user wrote it.
+    /// The `size` as the user wrote it.
     pub size: String,
     #[serde(skip)]
     pub pattern: SizePattern,
@@ -31,7 +31,7 @@ pub(crate) struct PacketSettings {
     ranges: Ranges,
 }
 
-/// Those of a stream, or under `[output]` of every stream that has none.
+/// The address and port ranges of a stream. Under `[output]`, they apply to every stream that has none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub(crate) struct Ranges {
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -64,20 +64,21 @@ impl PacketSettings {
         Ok((PacketStream::header_bytes(is_ipv4, usual.ethernet.tag.is_some()) + ShortPayload::BYTES) as u16)
     }
 
-    /// With nothing else set.
+    /// Settings with these sizes, and nothing else set.
     pub fn of_sizes(size: String, pattern: SizePattern) -> Self {
         Self { size, pattern, flows: None, dscp: None, ecn: false, ranges: Ranges::default() }
     }
 
-    /// What its packets look like. What neither it nor the `shared` ranges say is as in the transport's `usual` packet.
+    /// What the stream's packets look like. Whatever neither these settings nor the `shared` ranges say is as in the
+    /// transport's `usual` packet.
     pub(super) fn resolve(
         &self,
-        place: &(Origin, Table),
+        placed: &(Origin, Table),
         shared: Ranges,
-        usual: &Envelope,
+        usual: &UdpHeaders,
     ) -> Result<PacketStream, ConfigError> {
         let ranges = self.ranges.or(shared);
-        let flows = ranges.flows(self.flows, usual).map_err(|(key, problem)| blame(place, key, &problem))?;
+        let flows = ranges.flows(self.flows, usual).map_err(|(key, problem)| blame(placed, key, &problem))?;
         let is_tagged = usual.ethernet.tag.is_some();
         let is_ipv4 = flows.source_ip.first.is_ipv4();
         let least = PacketStream::header_bytes(is_ipv4, is_tagged) + ShortPayload::BYTES;
@@ -90,7 +91,7 @@ impl PacketSettings {
                  {least}:7,594:4,1518:1 for imix",
                 headers.join(", ")
             );
-            return Err(blame(place, "size", &problem));
+            return Err(blame(placed, "size", &problem));
         }
         let dscp = self.dscp.unwrap_or(usual.dscp);
         Ok(PacketStream {
@@ -126,7 +127,7 @@ impl Ranges {
         })
     }
 
-    fn is_ipv4(self, usual: &Envelope) -> bool {
+    fn is_ipv4(self, usual: &UdpHeaders) -> bool {
         self.destination_ip.or(self.source_ip).map_or(usual.target.is_ipv4(), |range| range.first.is_ipv4())
     }
 
@@ -139,9 +140,10 @@ impl Ranges {
         }
     }
 
-    /// With no number `wanted`, every combination is a flow. If more are wanted, the source port and then the source
-    /// address count up from their usual values, where they have no range. An error has its key.
-    fn flows(self, wanted: Option<u32>, usual: &Envelope) -> Result<Flows, (&'static str, String)> {
+    /// The flows of these ranges. With no number `wanted`, every combination is a flow. If more are wanted, the source
+    /// port and then the source address count up from their usual values, where they have no range. An error names the
+    /// key to blame.
+    fn flows(self, wanted: Option<u32>, usual: &UdpHeaders) -> Result<Flows, (&'static str, String)> {
         let is_ipv4 = self.is_ipv4(usual);
         let is_as_usual = is_ipv4 == usual.target.is_ipv4();
         let [source, destination] =

@@ -9,7 +9,7 @@ use crate::config::setting::{ConfigError, Expected, Origin, Table, blame};
 use crate::dataplane::wire::{Header, PacketStream};
 use crate::schedule::{ByPort, ByStream, LinkKind, MAX_STREAMS, PortId};
 
-/// Each sending port takes three threads and about 30 MB.
+/// The most ports. Each sending port takes three threads and about 30 MB.
 const MAX_PORTS: usize = 64;
 /// The flags of `[output]` that can hold for every port. Any other names one port's address or interface.
 const FLAGS_FOR_ALL: &[&str] = &["transport", "framing", "cells_per_frame", "receive_wait", "dscp"];
@@ -35,7 +35,7 @@ pub(crate) struct Port {
 pub(crate) struct RunStream {
     pub settings: StreamConfig,
     pub from: PortId,
-    /// `None` if the run does not know where the stream comes out.
+    /// The egress port, or `None` if the run does not know where the stream comes out.
     pub to: Option<PortId>,
     /// The headers and sizes that follow from the stream's keys and its port's. A stream of cells has none.
     pub packets: Option<PacketStream>,
@@ -85,7 +85,7 @@ pub(super) fn read(tables: &mut Tables) -> Result<(Link, ByPort<Port>, ByStream<
 }
 
 impl PortTable {
-    /// The port with no changes yet, and its `own` streams, which are among `all` those of the run.
+    /// Reads the port, with no changes yet, and its `own` streams. `all` has the tables of every stream of the run.
     fn read(&self, own: &[(Origin, Table)], all: &[(Origin, Table)]) -> Result<(Port, Vec<StreamConfig>), ConfigError> {
         // A port that only receives has the sizes of the whole run.
         let mut link = link::read(&self.link, if own.is_empty() { all } else { own }, values::link)?;

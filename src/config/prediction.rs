@@ -10,7 +10,7 @@ use crate::warning::{ExperimentWarning, Warning};
 
 /// The most values in a list of buffers or loads.
 const MAX_LIST: usize = 32;
-/// No count of cells, service times or waiting can overflow in a run this long.
+/// The longest prediction. No count of cells, service times or waiting can overflow in a run this long.
 const MAX_SLOTS: u64 = 10_000_000_000_000;
 
 pub(crate) struct PredictionConfig {
@@ -21,9 +21,9 @@ pub(crate) struct PredictionConfig {
 }
 
 pub(crate) enum Subject {
-    /// Each traffic, and whether it is a Poisson baseline, through each device.
+    /// One queue. Each traffic, and whether it is a Poisson baseline, through each device.
     Queue(Vec<(RunConfig, bool)>, Vec<Device>),
-    /// Whether it is cell by cell.
+    /// A path, and whether it is simulated cell by cell.
     Path(Path, bool),
     Priority(Priority, Method),
 }
@@ -37,7 +37,7 @@ pub(crate) struct Case {
 }
 
 impl PredictionConfig {
-    /// Poisson baselines are added if there is a list, or if they are `wanted`.
+    /// Reads the config and flags. Poisson baselines are added if there is a list, or if they are `wanted`.
     pub fn load(
         path: Option<&FilePath>,
         flags: &Flags,
@@ -49,11 +49,11 @@ impl PredictionConfig {
         let mut chosen = Table::default();
         let mut priorities = file.take_tables("priority")?.into_iter();
         chosen.set_flags([("method", method)]);
-        let (subject, warnings) = if let Some(place) = priorities.next() {
+        let (subject, warnings) = if let Some(placed) = priorities.next() {
             if let Some(second) = priorities.next() {
                 return Err(blame(&second, "priority", "a set-up has one priority queue"));
             }
-            let (queue, method) = network::priority(place, method)?;
+            let (queue, method) = network::priority(placed, method)?;
             (Subject::Priority(queue, method), Vec::new())
         } else if ["mux", "switch", "demux"].iter().any(|key| file.entry(key).is_some()) {
             let (path, warnings) = network::path(&mut file)?;
@@ -123,7 +123,7 @@ impl PredictionConfig {
         Ok(Self { run, subject, warnings })
     }
 
-    /// In the order of the outcomes.
+    /// The cases, in the order of the outcomes.
     pub fn cases(&self) -> Vec<Case> {
         let Subject::Queue(traffics, devices) = &self.subject else { return vec![Case::default()] };
         let cases = traffics.iter().flat_map(|(traffic, is_baseline)| {

@@ -75,7 +75,7 @@ pub(super) fn read(table: &Table) -> Result<Options, ConfigError> {
     })
 }
 
-/// Those that the table has, to be written out again.
+/// The keys for reading a file that the table has, to be written out again.
 pub(super) fn given(table: &Table) -> Result<BTreeMap<&'static str, toml::Value>, ConfigError> {
     let mut given = BTreeMap::new();
     for &key in Replay::FILE_KEYS.iter().filter(|&&key| key != "file") {

@@ -23,9 +23,9 @@ pub(crate) struct RunConfig {
     pub generator: Generator,
     pub control: Control,
     pub device: Option<Device>,
-    /// `[output]` is one port, with no name.
+    /// The ports. `[output]` is one port, with no name.
     pub ports: ByPort<Port>,
-    /// In order of sending port. There is at least one.
+    /// The streams, in order of sending port. There is at least one.
     pub streams: ByStream<RunStream>,
 }
 
@@ -120,7 +120,7 @@ impl RunConfig {
         Self { length: Some(Length::Duration(duration)), ..self }
     }
 
-    /// With a minute's length, if it has none. That is the length of a trial in RFC 2544.
+    /// The run with a length of a minute, if it has none. That is the length of a trial in RFC 2544.
     #[must_use]
     pub fn bounded(self) -> Self {
         if self.slots().is_some() { self } else { self.lasting(Span::seconds(60)) }

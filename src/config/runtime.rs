@@ -83,7 +83,7 @@ impl Generator {
         })
     }
 
-    /// Those that the environment asks for.
+    /// The SIMD lanes that the environment asks for.
     pub fn lanes() -> Result<Lanes, ConfigError> {
         let mut environment = Table::default();
         if let Some(value) = std::env::var_os(SIMD_VARIABLE).filter(|value| !value.is_empty()) {
@@ -114,14 +114,14 @@ pub(crate) struct Control {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Listen {
     Off,
-    /// The user did not choose, so the run goes on without it if it is taken.
+    /// The user did not choose an address, so the run goes on without HTTP if this one is taken.
     Default(Endpoint),
     Named(Endpoint),
 }
 
 impl Control {
     pub const SENDER_PORT: u16 = 9653;
-    /// A sender and a receiver can share a host with no setting.
+    /// The receiver's port differs from the sender's, so that the two can share a host with no setting.
     pub const RECEIVER_PORT: u16 = 9654;
 
     pub(super) fn read(table: &Table, default_port: u16) -> Result<Self, ConfigError> {

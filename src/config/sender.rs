@@ -74,7 +74,7 @@ impl<'a> Sender<'a> {
         self.port().link.rate
     }
 
-    /// The port's rate over that of `[link]`.
+    /// The port's rate divided by that of `[link]`.
     pub fn share_of_link(self) -> f64 {
         self.link().bits_per_second() / self.run.link.rate.bits_per_second()
     }
@@ -85,7 +85,7 @@ impl<'a> Sender<'a> {
             ..streams.partition_point(|stream| stream.from <= self.id)
     }
 
-    /// The port's schedule and its pacer count these from 0.
+    /// The port's streams. Its schedule and its pacer count them from 0.
     pub fn streams(self) -> &'a [RunStream] {
         &self.run.streams[self.stream_ids()].raw
     }
@@ -113,25 +113,25 @@ impl<'a> Sender<'a> {
         }
     }
 
-    /// One for each stream, or none on a link of cells.
+    /// The packet format of each stream. Empty on a link of cells.
     pub fn packets(self) -> Vec<PacketStream> {
         self.streams().iter().filter_map(|stream| stream.packets.clone()).collect()
     }
 
-    /// One for each stream, or none on a link of packets.
+    /// The cell header of each stream. Empty on a link of packets.
     pub fn cell_headers(self) -> impl Iterator<Item = Header> {
         self.streams().iter().filter_map(|stream| stream.settings.header())
     }
 
     /// The format of frames of cells that begin with `prefix`, or else of packets with these `headers`. Each stream
-    /// that has one of the `own_macs` is sent to that.
+    /// that has one of the `own_macs` is sent to that MAC address.
     pub fn frame_format(self, prefix: Vec<u8>, headers: Option<Headers>, own_macs: &[Option<Mac>]) -> FrameFormat {
         let packets = self.packets();
         match headers.filter(|_| !packets.is_empty()) {
-            Some(headers) => FrameFormat::Packets(PacketLayout::new(packets, headers).sent_to(own_macs)),
+            Some(headers) => FrameFormat::Packets(PacketLayout::new(packets, headers).with_destination_macs(own_macs)),
             None => {
                 let layout = Layout::new(prefix, self.port().output.framing(), self.cell_headers());
-                FrameFormat::Cells(layout.sent_to(own_macs))
+                FrameFormat::Cells(layout.with_destination_macs(own_macs))
             }
         }
     }

@@ -67,7 +67,7 @@ pub(crate) struct SeriesConfig {
 
 pub(crate) enum Process {
     Gaussian(Gaussian, Method, Option<Marginal>),
-    /// Whether it is decomposed.
+    /// An M/G/∞ process, and whether it is drawn by the decomposed method.
     Occupancy(Occupancy, bool),
 }
 
@@ -84,14 +84,14 @@ impl SeriesFlags {
         shared.set_flags([("ar", &self.ar), ("ma", &self.ma), ("marginal", &self.marginal), ("cv", &self.cv)]);
         shared.set_flags([("tail", &self.tail), ("mean", &self.mean), ("lag1", &self.lag1)]);
         let settings = read_model_update(&shared)?.settings;
-        let place = (Origin::Flag, shared);
-        let blame = |conflict: Conflict| blame_conflict(&place, conflict);
+        let placed = (Origin::Flag, shared);
+        let blame = |conflict: Conflict| blame_conflict(&placed, conflict);
         let (kind, family) = match self.process {
             Name::Fgn => (Kind::Fgn, Some(Family::Fgn)),
             Name::Farima => (Kind::Farima, Some(Family::Farima)),
             Name::Mginf => (Kind::MgInf, None),
         };
-        keys::check_model(kind, &place)?;
+        keys::check_model(kind, &placed)?;
         let limit = if family.is_some() { Limit::ANY_HURST } else { Limit::HURST };
         let hurst = own.read("hurst", real(limit))?.unwrap_or(Occupancy::DEFAULT.hurst);
         let process = match family {

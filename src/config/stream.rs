@@ -26,12 +26,12 @@ pub(crate) struct StreamConfig {
     #[serde(skip)]
     pub model_is_chosen: bool,
     #[serde(flatten)]
-    pub sends: Sends,
+    pub content: StreamContent,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
-pub(crate) enum Sends {
+pub(crate) enum StreamContent {
     Cells { vpi: u16, vci: u16, clp: u8 },
     Packets(PacketSettings),
 }
@@ -43,86 +43,94 @@ impl StreamConfig {
         output: &Table,
     ) -> Result<Vec<Self>, ConfigError> {
         let mut streams: Vec<Self> = Vec::new();
-        for place in tables {
-            let stream = Self::read(place, streams.len() as u16, link, output)?;
+        for placed in tables {
+            let stream = Self::read(placed, streams.len() as u16, link, output)?;
 
             streams.push(stream);
-            fit_one_link(&streams).map_err(|conflict| blame_conflict(place, conflict))?;
+            fit_one_link(&streams).map_err(|conflict| blame_conflict(placed, conflict))?;
         }
         Ok(streams)
     }
 
-    fn read(place: &(Origin, Table), index: u16, link: LinkRate, output: &Table) -> Result<Self, ConfigError> {
-        let table = &place.1;
+    fn read(placed: &(Origin, Table), index: u16, link: LinkRate, output: &Table) -> Result<Self, ConfigError> {
+        let table = &placed.1;
         keys::stream().check(table)?;
         let update = read_model_update(table)?;
-        keys::check_model(update.model.unwrap_or(Kind::OnOff), place)?;
+        keys::check_model(update.model.unwrap_or(Kind::OnOff), placed)?;
         let name = table.read("name", name)?.unwrap_or_else(|| default_name(index));
         let target = table.read("target", |text: &str| Ok(text.to_owned()))?;
         let model = |pattern: Option<&SizePattern>| {
             let link = pattern.map_or(link, |pattern| link.scaled(pattern.scale()));
             match update.model {
-                Some(Kind::Replay) => recording::replay(place, &update.settings, link, pattern),
+                Some(Kind::Replay) => recording::replay(placed, &update.settings, link, pattern),
                 _ => update
                     .apply(&Model::OnOff(OnOff::default()), link)
-                    .map_err(|conflict| blame_conflict(place, conflict)),
+                    .map_err(|conflict| blame_conflict(placed, conflict)),
             }
         };
         let model_is_chosen =
             keys::of_models().iter().any(|&key| !["load", "hurst"].contains(&key) && table.entry(key).is_some());
         let Some(size) = table.read_list("size", |text: &str| Ok(text.to_owned()))? else {
-            let sends = Sends::read_cells(place, index)?;
-            return Ok(Self { name, target, model_is_chosen, sends, model: model(None)? });
+            let content = StreamContent::read_cells(placed, index)?;
+            return Ok(Self { name, target, model_is_chosen, content, model: model(None)? });
         };
         keys::refuse(table, keys::CELLS, keys::OF_CELLS)?;
         let (model, pattern) = if !size.eq_ignore_ascii_case(RECORDED) {
-            let pattern = sizes(&size).map_err(|expected| blame(place, "size", &format!("size must be {expected}")))?;
+            let pattern =
+                sizes(&size).map_err(|expected| blame(placed, "size", &format!("size must be {expected}")))?;
             (model(Some(&pattern))?, pattern)
         } else if update.model == Some(Kind::Replay) {
-            recording::replay_with_sizes(place, &update.settings, link, PacketSettings::least_size(table, output)?)?
+            recording::replay_with_sizes(placed, &update.settings, link, PacketSettings::least_size(table, output)?)?
         } else {
-            return Err(blame(place, "size", &Conflict::SizesAreRecorded.to_string()));
+            return Err(blame(placed, "size", &Conflict::SizesAreRecorded.to_string()));
         };
-        let sends = Sends::Packets(PacketSettings::read(table, size, pattern, output)?);
-        Ok(Self { name, target, model, model_is_chosen, sends })
+        let content = StreamContent::Packets(PacketSettings::read(table, size, pattern, output)?);
+        Ok(Self { name, target, model, model_is_chosen, content })
     }
 
     /// The model that `text` was written from.
     #[cfg(feature = "mpi")]
     pub fn model_of(text: &str, link: &str) -> Option<Model> {
-        let place = (Origin::Flag, Table::parse_toml("", text).ok()?);
+        let placed = (Origin::Flag, Table::parse_toml("", text).ok()?);
         Some(
-            Self::read(&place, 0, crate::config::setting::values::link(link).ok()?.rate, &Table::default()).ok()?.model,
+            Self::read(&placed, 0, crate::config::setting::values::link(link).ok()?.rate, &Table::default())
+                .ok()?
+                .model,
         )
     }
 
     /// The stream of a config that sets nothing but its model, and its packets if it has any.
     pub fn of_model(model: Model, packets: Option<PacketSettings>) -> Self {
-        let sends = packets.map_or(Sends::Cells { vpi: 0, vci: Header::MIN_VCI, clp: 0 }, Sends::Packets);
-        Self { name: default_name(0), target: None, model, model_is_chosen: true, sends }
+        let content =
+            packets.map_or(StreamContent::Cells { vpi: 0, vci: Header::MIN_VCI, clp: 0 }, StreamContent::Packets);
+        Self { name: default_name(0), target: None, model, model_is_chosen: true, content }
     }
 
     /// Gives a stream of packets other sizes, which the user would call `name`.
     pub(super) fn resize(&mut self, name: &str, pattern: &SizePattern) {
-        if let Sends::Packets(packets) = &mut self.sends {
+        if let StreamContent::Packets(packets) = &mut self.content {
             name.clone_into(&mut packets.size);
             packets.pattern = pattern.clone();
         }
     }
 
     pub fn header(&self) -> Option<Header> {
-        if let Sends::Cells { vpi, vci, clp } = self.sends { Some(Header { vpi, vci, clp: clp == 1 }) } else { None }
+        if let StreamContent::Cells { vpi, vci, clp } = self.content {
+            Some(Header { vpi, vci, clp: clp == 1 })
+        } else {
+            None
+        }
     }
 
     pub fn packets(&self) -> Option<&PacketSettings> {
-        if let Sends::Packets(packets) = &self.sends { Some(packets) } else { None }
+        if let StreamContent::Packets(packets) = &self.content { Some(packets) } else { None }
     }
 
     pub fn pattern(&self) -> Option<&SizePattern> {
         Some(&self.packets()?.pattern)
     }
 
-    /// Its model, with these keys changed.
+    /// The stream's model, with these keys changed.
     pub fn updated(&self, update: &ModelUpdate, link: LinkRate) -> Result<Model, Conflict> {
         if self.pattern().is_some_and(SizePattern::is_recorded) && update.model.is_some_and(|kind| kind != Kind::Replay)
         {
@@ -131,15 +139,15 @@ impl StreamConfig {
         update.apply(&self.model, self.pattern().map_or(link, |pattern| link.scaled(pattern.scale())))
     }
 
-    /// The slots of the link in which it would offer traffic with this model, if that ever ends.
+    /// The slots of the link in which the stream would offer traffic with this model, if that ever ends.
     pub fn length_with(&self, model: &Model) -> Option<u64> {
         model.length().map(|slots| self.pattern().map_or(slots, |pattern| pattern.scale().link_slot(slots)))
     }
 }
 
-impl Sends {
-    fn read_cells(place: &(Origin, Table), index: u16) -> Result<Self, ConfigError> {
-        let table = &place.1;
+impl StreamContent {
+    fn read_cells(placed: &(Origin, Table), index: u16) -> Result<Self, ConfigError> {
+        let table = &placed.1;
         keys::refuse(table, &[PacketSettings::KEYS, Ranges::KEYS].concat(), keys::NEEDS_SIZE)?;
         Ok(Self::Cells {
             vpi: table.read("vpi", whole(0..=Header::MAX_VPI))?.unwrap_or(0),

@@ -10,7 +10,7 @@ use crate::schedule::{PortId, SizePattern, Span};
 use crate::traffic::model::{Kind, Model, ModelSettings, ModelUpdate, OnOff, Poisson, Trains};
 
 impl RunConfig {
-    /// Only the first stream of each port, and no changes.
+    /// The run with only the first stream of each port, and no changes.
     #[must_use]
     pub fn with_one_stream_a_port(mut self) -> Self {
         self.streams.dedup_by_key(|stream| stream.from);
@@ -30,8 +30,8 @@ impl RunConfig {
         self.streams.iter().map(least).fold(*SizePattern::ALLOWED.start(), u16::max)
     }
 
-    /// Packets of these sizes, which the user would call `name`. Give the result a model next, since a model counts in
-    /// packets.
+    /// The run with packets of these sizes, which the user would call `name`. Give the result a model next, since a
+    /// model counts in packets.
     #[must_use]
     pub fn with_sizes(mut self, name: &str, pattern: &SizePattern) -> Self {
         for link in self.ports.iter_mut().map(|port| &mut port.link).chain([&mut self.link]) {
@@ -46,7 +46,7 @@ impl RunConfig {
         self
     }
 
-    /// Every stream with the model that `update` makes of its own.
+    /// The run with `update` applied to the model of every stream.
     pub fn with_model(&self, update: &ModelUpdate) -> Result<Self, ConfigError> {
         let mut run = self.clone();
         for RunStream { settings, from, .. } in &mut run.streams {
@@ -59,7 +59,7 @@ impl RunConfig {
         Ok(run)
     }
 
-    /// Every stream evenly spaced, at this load of its port.
+    /// The run with every stream evenly spaced, at this load of its port.
     pub fn at_constant_rate(&self, load: f64) -> Result<Self, ConfigError> {
         let settings = ModelSettings { load: Some(load), train: Some(1), ..ModelSettings::default() };
         self.with_model(&ModelUpdate { model: Some(Kind::Cbr), settings })
@@ -79,7 +79,7 @@ impl RunConfig {
         self.senders().map(|sender| sender.port().output.cells_per_frame).fold(1, usize::max)
     }
 
-    /// With this `receive_wait` on each port for which the user set none.
+    /// The run with this `receive_wait` on each port for which the user set none.
     #[must_use]
     pub fn with_default_wait(mut self, wait: Span) -> Self {
         for port in &mut self.ports {
@@ -88,8 +88,8 @@ impl RunConfig {
         self
     }
 
-    /// The same traffic and frames, from now and with no HTTP. Each port sends over UDP to `target`, or else to a
-    /// receiver of its own.
+    /// A run of the same traffic and frames, which starts now and with no HTTP. Each port sends over UDP to `target`,
+    /// or else to a receiver of its own.
     pub fn on_loopback(&self, target: Option<SocketAddr>) -> Result<Self, ConfigError> {
         let port = |port: &Port| Ok(Port { output: port.output.on_loopback(target)?, ..port.clone() });
         let in_one_flow = |packets: &PacketStream| PacketStream {

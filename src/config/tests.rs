@@ -80,7 +80,7 @@ fn a_value_that_equals_the_default_still_counts_as_given() {
 }
 
 #[test]
-fn an_error_names_the_place_the_key_the_value_and_the_way_out() {
+fn an_error_names_the_line_the_key_the_value_and_the_remedy() {
     let cases = [
         ("[[stream]]\n\nhurst = 1.0", "", "a.toml, line 3: hurst = 1.0: hurst must be a number above 0.5 and below 1"),
         ("[[stream]]\nload = nan", "", "line 2: load = nan: load must be a number above 0 and below 1"),
@@ -170,7 +170,7 @@ fn a_ports_name_selects_the_random_numbers_of_its_streams() {
 }
 
 #[test]
-fn ports_that_cannot_work_are_refused_with_the_way_out() {
+fn ports_that_cannot_work_are_refused_with_a_remedy() {
     for (text, expected) in [
         ("[[stream]]", "line 7: say which port sends this stream, such as port = \"west\""),
         ("[[stream]]\nport = 'wset'", "did you mean west?"),

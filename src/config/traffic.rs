@@ -57,7 +57,7 @@ impl Traffic {
         self.streams.iter().any(|stream| stream.model.kind().keys().contains(&key))
     }
 
-    /// On threads, unless there is a `channel` to other workers.
+    /// The schedule, drawn on threads unless there is a `channel` to other workers.
     pub fn schedule(&self, tuning: Tuning, channel: Option<Box<dyn Channel>>) -> Result<Schedule, ScheduleError> {
         let streams: Vec<_> = self.streams.iter().map(|stream| self.keyed(stream)).collect();
         let mut schedule = match channel {
@@ -73,7 +73,8 @@ impl Traffic {
         Ok(schedule)
     }
 
-    /// The stream under the name that selects its random numbers. No name has a line break, so no two of these are alike.
+    /// The stream under the name that selects its random numbers. No name has a line break, so no two of these are
+    /// alike.
     fn keyed(&self, StreamConfig { name, model, .. }: &StreamConfig) -> Stream {
         let name = self.port_name.as_ref().map_or_else(|| name.clone(), |port| format!("{port}\n{name}"));
         Stream { name, model: model.clone() }
@@ -104,7 +105,7 @@ impl Traffic {
         self.loads()(self.end.unwrap_or_default()).1
     }
 
-    /// The same streams, with their loads scaled to this sum.
+    /// A copy of the traffic, with the streams' loads scaled to this sum.
     pub fn at_load(&self, load: f64) -> Result<Self, ConfigError> {
         let mut scaled = self.clone();
         for stream in &mut scaled.streams {

@@ -58,7 +58,7 @@ impl RunConfig {
         WrittenStream { settings: &stream.settings, port: name_of(stream.from), to: stream.to.and_then(name_of) }
     }
 
-    /// In order of time. A change that reaches several ports stands once.
+    /// The timed changes of all ports, in order of time. A change that reaches several ports is listed once.
     fn changes(&self) -> Vec<&Change> {
         let mut changes: Vec<&Change> = Vec::new();
         for port in &self.ports {

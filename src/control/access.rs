@@ -13,13 +13,13 @@ use crate::config;
 pub(crate) struct Access {
     /// Whether the server listens on loopback alone.
     pub loopback: bool,
-    /// It is read for each change, so a new token needs no restart.
+    /// The file with the bearer token. It is read for each change, so a new token needs no restart.
     pub token_file: Option<PathBuf>,
 }
 
 impl Access {
     /// The status and reason, if a request with these headers may change nothing.
-    pub fn objection(&self, headers: &HeaderMap) -> Option<(StatusCode, &'static str)> {
+    pub fn refusal_reason(&self, headers: &HeaderMap) -> Option<(StatusCode, &'static str)> {
         let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
         let host = text(header::HOST).unwrap_or_default();
         // A browser says which page a request comes from. Other clients say nothing.

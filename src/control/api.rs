@@ -28,7 +28,7 @@ pub(super) fn routes(run: Run, access: Access) -> Router {
         .with_state(run)
 }
 
-/// Those by which a sender on another host has its traffic counted.
+/// The routes by which a sender on another host has its traffic counted.
 pub(super) fn receiver_routes(port: ReceivePort, access: Access) -> Router {
     Router::new()
         .route(RUNS_PATH, post(expect_run))
@@ -69,7 +69,7 @@ impl IntoResponse for SessionError {
 }
 
 async fn guard(State(access): State<Access>, request: Request, next: Next) -> Response {
-    match access.objection(request.headers()) {
+    match access.refusal_reason(request.headers()) {
         None => next.run(request).await,
         Some((status, reason)) => ([(header::WWW_AUTHENTICATE, "Bearer")], refusal(status, reason)).into_response(),
     }
@@ -79,7 +79,7 @@ async fn config(State(run): State<Run>) -> Result<Json<RunConfig>, EngineError> 
     run.config().map(Json)
 }
 
-/// It answers once the change holds.
+/// Changes a stream, and answers once the change holds.
 async fn change(State(run): State<Run>, Path(name): Path<String>, body: Bytes) -> Result<Response, EngineError> {
     let config = run.config()?;
     let Some(stream) = config.streams.position(|stream| stream.settings.name == name) else {

@@ -24,7 +24,7 @@ struct Second {
     elapsed: f64,
     load_configured: f64,
     interval: LastSecond,
-    /// Since the start: skipped or failed, and lost.
+    /// The totals since the start: skipped or failed, lost, and predicted to be lost.
     unsent: u64,
     lost: u64,
     predicted: Option<u64>,
@@ -58,7 +58,7 @@ impl History {
         let lateness = vec![line("p50", BLUE, |s| log(s, |p| p.p50)), line("p99", ORANGE, |s| log(s, |p| p.p99))];
         let mut loss = vec![line("skipped or failed", ORANGE, |s| s.unsent as f64)];
         loss.extend(receiving.then(|| line("lost on the way", BLUE, |s| s.lost as f64)));
-        loss.push(line("predicted", GREY, |s| s.predicted.map_or(f64::NAN, |cells| cells as f64)));
+        loss.push(line("predicted", GREY, |s| s.predicted.map_or(f64::NAN, |lost| lost as f64)));
         [
             chart("Load in each second", Axis::FROM_ZERO, load),
             chart("Lateness in each second", Axis { covers: [-6.0, -3.0], ..Axis::LOG_SECONDS }, lateness),
@@ -110,11 +110,11 @@ pub(super) fn of_receiver(
     log_scale_diagram: Option<LogScaleDiagram>,
     address: &str,
 ) -> Page {
-    let report = &summary.rx;
-    let all = &report.figures;
+    let rx = &summary.rx;
+    let all = &rx.figures;
     let [received, lost] = ["received", "lost"].map(|fate| format!("{} {fate}", summary.unit().title()));
     let mut page = Page::new("burstline", &format!("receiving on {address}"), &summary.conclusion());
-    page.warnings(summary.unit(), report.warnings.iter());
+    page.warnings(summary.unit(), rx.warnings.iter());
     let p99 = |times: Option<Percentiles>| humanize::time(times.map_or(0.0, |times| times.p99));
     let faults = [all.reordered, all.duplicated, all.corrupt].map(count);
     page.tiles([
@@ -123,7 +123,7 @@ pub(super) fn of_receiver(
             count(all.received),
             format!("{} reordered, {} duplicated, {} corrupt", faults[0], faults[1], faults[2]),
         ),
-        loss_tile(report),
+        loss_tile(rx),
         ("Delay, p99", p99(all.delay_seconds), "between hosts it depends on their clocks".into()),
         ("Delay variation, p99", p99(all.delay_variation_seconds), "above the least delay".into()),
         hurst_tile("H as received", &all.hurst),
@@ -131,7 +131,7 @@ pub(super) fn of_receiver(
     page.charts([Chart::log_scale(log_scale_diagram, Axis::LOG_SECONDS)]);
     page.table(
         ["Run and stream", &received, &lost, "Rate", "H"],
-        report.streams.iter().map(|stream| {
+        rx.streams.iter().map(|stream| {
             let name =
                 format!("{:08x}, {}{}", stream.run_id, stream.stream, if stream.ended { " (ended)" } else { "" });
             let own = &stream.figures;
@@ -150,7 +150,7 @@ pub(super) fn of_receiver(
 fn traffic(view: &Recent, bin_seconds: f64) -> Chart {
     let points = (0..)
         .zip(view.counts().rev())
-        .map(|(age, cells)| (f64::from(-age) * bin_seconds, cells as f64 / view.width as f64));
+        .map(|(age, filled)| (f64::from(-age) * bin_seconds, filled as f64 / view.width as f64));
     let series = vec![Series::new("", BLUE, Style::Area, points)];
     Chart {
         title: format!("Load in each {}", humanize::time(bin_seconds)),

@@ -19,7 +19,8 @@ use super::service::Service;
 use crate::engine::EngineError;
 use crate::report::{CONTENT_POLICY, Report};
 
-/// When one more comes, the oldest is closed, so clients that hang cannot shut a scraper out.
+/// The most connections at once. When one more comes, the oldest is closed, so clients that hang cannot shut a scraper
+/// out.
 const MAX_CONNECTIONS: usize = 64;
 /// A connection serves one request, and has this long for all of it.
 const CONNECTION_TIME: Duration = Duration::from_secs(10);

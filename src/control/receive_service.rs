@@ -12,9 +12,9 @@ use crate::warning::PortFault;
 
 pub(crate) struct ReceiveService {
     pub port: ReceivePort,
-    /// Where it listens, in words.
+    /// Where the receiver listens, in words.
     pub address: String,
-    /// How long it listens, unless it goes on until a signal.
+    /// How long the receiver listens, unless it goes on until a signal.
     pub duration: Option<Span>,
     pub max_loss: Option<f64>,
 }

@@ -29,7 +29,7 @@ enum ReloadError {
     Engine(#[from] EngineError),
 }
 
-/// Applies what can change while it runs, and logs the outcome.
+/// Applies what can change during a run, and logs the outcome.
 pub(super) async fn reload(run: &Run, source: &ConfigSource) -> Reload {
     let reload = match apply(run, source).await {
         Ok(needs_restart) => Reload { error: None, needs_restart },
@@ -60,7 +60,7 @@ async fn apply(run: &Run, ConfigSource { path, flags }: &ConfigSource) -> Result
         if read.link != running.link {
             read = load(path, flags.on_link(&running.link.name), seed).await?;
         }
-        // Nor does it fit a port of another rate.
+        // A model does not fit a port of another rate either.
         if read.senders().zip(running.senders()).all(|(read, running)| read.link() == running.link()) {
             run.reload(&read).await?;
         }
@@ -68,7 +68,8 @@ async fn apply(run: &Run, ConfigSource { path, flags }: &ConfigSource) -> Result
     Ok(needs_restart)
 }
 
-/// A replay's file may take seconds to read, and the control plane must go on meanwhile.
+/// Reads the config on a thread of its own. A replay's file may take seconds to read, and the control plane must go on
+/// meanwhile.
 async fn load(path: &Path, flags: Flags, seed: u64) -> Result<RunConfig, ReloadError> {
     let path = path.to_owned();
     let (reply, answer) = oneshot::channel();
@@ -78,7 +79,7 @@ async fn load(path: &Path, flags: Flags, seed: u64) -> Result<RunConfig, ReloadE
     Ok(answer.await.map_err(|_| EngineError::ThreadDied("reload"))??)
 }
 
-/// The keys that differ, of those that cannot change while it runs.
+/// The keys that differ, among those that cannot change during a run.
 fn fixed_differences(running: &RunConfig, read: &RunConfig) -> Vec<String> {
     let [running, read] = [running, read].map(|config| {
         let mut keys = BTreeMap::new();
@@ -94,7 +95,7 @@ fn fixed_differences(running: &RunConfig, read: &RunConfig) -> Vec<String> {
         let streams = config.streams.iter().map(|RunStream { settings: stream, from, to, .. }| {
             let path =
                 (&config.ports[*from].name, to.map(|to| &config.ports[to].name).cloned().flatten(), &stream.target);
-            (&stream.name, path, &stream.sends, stream.pattern().map(|it| (it.sizes().len(), it.mean_slots())))
+            (&stream.name, path, &stream.content, stream.pattern().map(|it| (it.sizes().len(), it.mean_slots())))
         });
         keys.insert("the list of streams or their headers".into(), serde_json::json!(streams.collect::<Vec<_>>()));
         keys

@@ -1,7 +1,7 @@
 //! How `burstline reload` reaches a daemon, and gets the answer that a signal cannot give.
 //!
-//! It is a Unix socket that is named after the daemon's process id, so it works whatever the config says of HTTP.
-//! Connecting is the request, and the answer is a [`Reload`] in JSON.
+//! The daemon listens on a Unix socket that is named after the daemon's process id, so it works whatever the config
+//! says of HTTP. Connecting is the request, and the answer is a [`Reload`] in JSON.
 
 use std::io;
 use std::os::linux::net::SocketAddrExt;
@@ -14,7 +14,7 @@ use tokio::net::{UnixListener, UnixStream};
 use super::runtime::new_runtime;
 use crate::report::Reload;
 
-/// A replay's file may take long to read. systemd waits 90 s.
+/// How long to wait for the answer. A replay's file may take long to read. systemd waits 90 s.
 const ANSWER_TIME: Duration = Duration::from_secs(80);
 /// The time between tries, if no connection can be accepted.
 const BACK_OFF: Duration = Duration::from_millis(100);
@@ -27,7 +27,7 @@ pub(super) struct ReloadSocket {
 pub(super) struct ReloadRequest(UnixStream);
 
 impl ReloadSocket {
-    /// Call it within the runtime.
+    /// Opens the socket. Call this within the tokio runtime.
     pub fn open() -> io::Result<Self> {
         let listener = net::UnixListener::bind_addr(&address(std::process::id())?)?;
         listener.set_nonblocking(true)?;

@@ -17,14 +17,14 @@ use crate::warning::PortFault;
 pub(crate) struct SendService {
     run: Run,
     source: ConfigSource,
-    /// Where it sends to, in words.
+    /// Where the run sends to, in words.
     destination: String,
     max_loss: Option<f64>,
-    /// Only the control plane's one thread uses it, but its tasks must be able to share it.
+    /// Only the control plane's one thread uses this. The mutex lets that thread's tasks share it.
     memory: Mutex<Memory>,
 }
 
-/// What the control plane knows and the port does not.
+/// What the control plane knows and the run does not.
 #[derive(Default)]
 struct Memory {
     history: History,
@@ -38,7 +38,7 @@ impl SendService {
         Self { run, source, destination, max_loss, memory: Mutex::default() }
     }
 
-    /// The page of the run, once that has ended with this summary.
+    /// The page of the run, once it has ended with this summary.
     pub fn report(&self, summary: &RunSummary, provenance: &Provenance) -> Page {
         let subject = format!("{} to {}", humanize::time(summary.tx.elapsed_seconds), self.destination);
         summary.page(&subject, &self.memory().timeline, provenance)

@@ -40,7 +40,7 @@ pub(crate) trait Service: Send + Sync + 'static {
         axum::Router::new()
     }
 
-    /// Reads its config again.
+    /// Reads the service's config again.
     fn reload(&self) -> impl Future<Output = Reload> + Send {
         let problem = "there is no config to reload";
         tracing::info!("{problem}");
@@ -50,8 +50,8 @@ pub(crate) trait Service: Send + Sync + 'static {
     /// The name of a thread that has stopped making progress, if there is one.
     fn stalled_thread(&self) -> Option<&'static str>;
 
-    /// Called once a second. It returns the summary and the warnings that hold now, or nothing while it only waits
-    /// for the last cells.
+    /// Called once a second. Returns the summary and the warnings that hold now, or `None` while the service only waits
+    /// for the last cells or packets.
     fn tick(&self) -> Result<Option<Tick<Self::Summary>>, EngineError>;
 
     /// Asks the threads to finish.

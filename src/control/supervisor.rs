@@ -34,7 +34,7 @@ pub(crate) struct Supervisor {
     interrupt: Signal,
     terminate: Signal,
     warned: Warned,
-    /// Why it serves no HTTP, if it was to.
+    /// Why no HTTP is served, if it should have been.
     pub warning: Option<Warning>,
 }
 
@@ -42,7 +42,7 @@ pub(crate) struct Supervisor {
 struct Reloads {
     hang_up: Signal,
     terminal: Terminal,
-    /// If its name is taken, only SIGHUP is left.
+    /// `None` if the socket's name is taken, which leaves only SIGHUP.
     socket: Option<ReloadSocket>,
 }
 
@@ -101,7 +101,7 @@ impl Supervisor {
         Ok(Self { runtime, http, reloads, interrupt, terminate, warned: Warned::default(), warning })
     }
 
-    /// Logs the warnings of the start. They are in every summary too, and are not logged again for that.
+    /// Logs the warnings of the start. Those warnings are in every summary too, and are not logged again for that.
     pub fn log(&mut self, unit: Unit, warnings: &[Warning]) {
         for warning in warnings {
             let entry = LogEntry::of(warning, unit);
@@ -175,7 +175,7 @@ impl Supervisor {
 }
 
 impl Reloads {
-    /// Reloads whenever it is asked to. It returns only if the service should stop because its terminal has closed.
+    /// Reloads on each request. Returns only if the service should stop because its terminal has closed.
     async fn serve<S: Service>(mut self, service: Arc<S>, outlives_terminal: bool) {
         loop {
             let asked = async {
@@ -212,7 +212,7 @@ impl Reloads {
     }
 }
 
-/// Tries the address that HTTP is to be served on. That it is in use is only a warning, since the run that these
+/// Tries the address that HTTP is to be served on. An address in use is only a warning, since the run that these
 /// settings are for may be holding it.
 pub(crate) fn check_address(control: &Control) -> Result<Option<Warning>, NetError> {
     let Listen::Named(endpoint) = &control.listen else { return Ok(None) };
@@ -229,7 +229,7 @@ fn bind(endpoint: &Endpoint) -> Result<std::net::TcpListener, NetError> {
     std::net::TcpListener::bind(address).map_err(during_bind(format!("serve HTTP on {endpoint}"), address.ip()))
 }
 
-/// It is fed only while every thread makes progress.
+/// Feeds systemd's watchdog, but only while every thread makes progress.
 async fn feed_watchdog<S: Service>(service: Arc<S>) {
     let Some(period) = systemd::watchdog_period() else { return };
     loop {
@@ -241,14 +241,15 @@ async fn feed_watchdog<S: Service>(service: Arc<S>) {
     }
 }
 
-/// A warning is logged once, however its figures change, and again only after it has been gone a while.
+/// When each topic was last seen. A warning is logged once, however its figures change, and again only after it has
+/// been gone a while.
 #[derive(Default)]
 struct Warned(HashMap<Topic, Instant>);
 
 impl Warned {
     const MEMORY: Duration = Duration::from_secs(600);
 
-    /// Says whether it is to be logged.
+    /// Notes an entry, and says whether to log it.
     fn note(&mut self, entry: &LogEntry) -> bool {
         self.0.insert(entry.topic.clone(), Instant::now()).is_none_or(|then| then.elapsed() > Self::MEMORY)
     }

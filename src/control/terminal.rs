@@ -1,7 +1,7 @@
 //! Notices a terminal that has closed, and tells its SIGHUP from one that asks for a reload.
 //!
-//! The sender of the signal does not say: it is the kernel, or the shell, which passes it on to its jobs. So a SIGHUP
-//! counts as the terminal's if the terminal went away at about the same time. A background job may get no
+//! The sender of the signal does not tell them apart: that is the kernel, or the shell, which passes it on to its jobs.
+//! So a SIGHUP counts as the terminal's if the terminal went away at about the same time. A background job may get no
 //! signal at all: dash passes none on, and nor does bash when it is left with `exit`.
 
 use std::io::{IsTerminal, stderr, stdin, stdout};
@@ -16,17 +16,17 @@ const CLOSING_TIME: Duration = Duration::from_millis(250);
 const AFTERMATH: Duration = Duration::from_secs(2);
 
 pub(super) struct Terminal {
-    /// The ways in which the process had a terminal at the start.
+    /// The number of ways in which the process had a terminal at the start.
     attachments: usize,
-    /// Whether one of them was a controlling terminal, which a process under `setsid` or systemd lacks.
+    /// Whether the process had a controlling terminal, which a process under `setsid` or systemd lacks.
     was_controlled: bool,
     closed_at: Option<Instant>,
-    /// Whether it was started with SIGHUP ignored, as by `nohup`, so that it should outlive the terminal.
+    /// Whether the process was started with SIGHUP ignored, as by `nohup`, so that it should outlive the terminal.
     pub is_detached: bool,
 }
 
 impl Terminal {
-    /// Call it before SIGHUP gets a handler.
+    /// The terminal as it is now. Call this before SIGHUP gets a handler.
     pub fn now() -> Self {
         Self {
             attachments: attachments(),
@@ -36,14 +36,14 @@ impl Terminal {
         }
     }
 
-    /// Notes whether it has closed, which it may do with no signal.
+    /// Notes whether the terminal has closed, which it may do with no signal.
     pub fn look(&mut self) {
         if self.is_open() && attachments() < self.attachments {
             self.closed_at = Some(Instant::now());
         }
     }
 
-    /// Whether the controlling terminal that it was started from has closed, or its shell has exited.
+    /// Whether the controlling terminal that the process was started from has closed, or its shell has exited.
     pub fn has_ended_session(&self) -> bool {
         self.was_controlled && is_controlled() == Some(false)
     }
@@ -63,13 +63,15 @@ impl Terminal {
     }
 }
 
-/// A terminal that has hung up does not count as one.
+/// Counts the controlling terminal and the standard streams that are terminals. A terminal that has hung up does not
+/// count.
 fn attachments() -> usize {
     let ways = [is_controlled() == Some(true), stdin().is_terminal(), stdout().is_terminal(), stderr().is_terminal()];
     ways.into_iter().filter(|&is_attached| is_attached).count()
 }
 
-/// `/dev/tty` cannot be opened once its session has ended. Other errors, such as too many open files, say nothing.
+/// Whether there is a controlling terminal. `/dev/tty` cannot be opened once its session has ended. Other errors, such
+/// as too many open files, say nothing.
 fn is_controlled() -> Option<bool> {
     match std::fs::File::options().read(true).custom_flags(libc::O_NONBLOCK).open("/dev/tty") {
         Ok(_) => Some(true),

@@ -14,7 +14,7 @@ pub(super) enum Receiver {
     Remote(RemotePort),
 }
 
-/// Those that one sending port's streams are bound for. Its methods count streams from that port's first.
+/// The receivers that one sending port's streams are bound for. The methods count streams from that port's first.
 #[derive(Clone)]
 pub(super) struct Destinations {
     pub receivers: Vec<Receiver>,
@@ -38,12 +38,13 @@ impl Receiver {
         }
     }
 
-    /// Stops it, and tells it what each stream of the run sent in all, and whether the wait for that was `cut_short`.
+    /// Stops the receiver, and tells it what each stream of the run sent in all, and whether the wait for that was
+    /// `cut_short`.
     pub fn finish(&self, sent_by_stream: &[Count], cut_short: bool) {
         match self {
             Self::Local(port) => port.finish(sent_by_stream.to_vec(), cut_short),
             Self::Remote(port) => port.tell(|update| {
-                update.sent_by_stream = sent_by_stream.iter().map(|cells| cells.0).collect();
+                update.sent_by_stream = sent_by_stream.iter().map(|count| count.0).collect();
                 update.cut_short = Some(cut_short);
             }),
         }
@@ -59,7 +60,7 @@ impl Destinations {
         self.first_stream.into()
     }
 
-    /// Tells them what each stream has sent so far.
+    /// Tells the receivers what each stream has sent so far.
     pub fn note_sent(&self, sent_by_stream: &[Count]) {
         for receiver in &self.receivers {
             match receiver {
@@ -87,14 +88,15 @@ impl Destinations {
         }
     }
 
-    /// Tells them of frames and cells that counted as sent, and may never have left this host.
-    pub fn sender_dropped(&self, frames: u64, cells: Count) {
+    /// Tells the receivers of frames, and of `count` cells or packets, that counted as sent, and may never have left
+    /// this host.
+    pub fn sender_dropped(&self, frames: u64, count: Count) {
         for receiver in &self.receivers {
             match receiver {
-                Receiver::Local(port) => port.sender_dropped(frames, cells),
+                Receiver::Local(port) => port.sender_dropped(frames, count),
                 Receiver::Remote(port) => port.tell(|update| {
                     update.frames_dropped += frames;
-                    update.unresolved += cells.0;
+                    update.unresolved += count.0;
                 }),
             }
         }

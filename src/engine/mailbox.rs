@@ -7,13 +7,13 @@ use super::error::EngineError;
 
 type Command<S> = Box<dyn FnOnce(&mut S) + Send>;
 
-/// The handle's end. Commands are carried out in the order in which they are sent.
+/// The handle's end of the channel. Commands are carried out in the order in which they are sent.
 pub(super) struct Mailbox<S> {
     thread: &'static str,
     commands: mpsc::Sender<Command<S>>,
 }
 
-/// The thread's end.
+/// The thread's end of the channel.
 pub(super) struct Inbox<S>(mpsc::Receiver<Command<S>>);
 
 pub(super) fn mailbox<S>(thread: &'static str) -> (Mailbox<S>, Inbox<S>) {

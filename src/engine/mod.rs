@@ -1,6 +1,7 @@
 //! The parts that send and receive in real time. An [`Engine`] owns ports, and starts and stops runs on them.
 //!
-//! Each thread of a run owns its state. Others hold a handle, which passes commands in and takes snapshots out.
+//! Each thread of a run owns its state. Other threads hold a handle, which passes commands in and takes snapshots out.
+//! In this module's comments, "cell" stands for a cell or a packet.
 
 pub(crate) mod cluster;
 mod destinations;

@@ -1,7 +1,8 @@
 //! The engine: it owns a set of ports, and starts one run after another on them.
 //!
-//! What a port keeps from run to run is here. Its sockets are not among that: they depend on a run's streams, and a
-//! fresh one holds no frames of an earlier run. So they are opened for each run, and closed when its threads end.
+//! The engine holds what a port keeps from run to run. That does not include sockets: they depend on a run's streams,
+//! and a fresh one holds no frames of an earlier run. So sockets are opened for each run, and closed when its threads
+//! end.
 
 use std::sync::Arc;
 
@@ -65,7 +66,7 @@ impl Engine {
         Ok(OpenRun { sockets: Sockets::open(&config)?, config, first_frames })
     }
 
-    /// The calling thread is kept off the pacer's core from now on, if the config names one.
+    /// Starts the run. The calling thread is kept off the pacer's core from now on, if the config names one.
     pub fn start(&mut self, run: OpenRun, options: RunOptions) -> Result<(Run, Completion), EngineError> {
         let OpenRun { config, sockets, first_frames } = run;
         let threads = Threads::new();
@@ -74,7 +75,7 @@ impl Engine {
         Ok((run, threads.completion()))
     }
 
-    /// A whole run, with no control plane. It ends early if it is `interrupted`.
+    /// Makes a whole run, with no control plane. It ends early if it is `interrupted`.
     pub fn run_to_end(
         &mut self,
         config: RunConfig,
@@ -98,7 +99,7 @@ impl Engine {
     }
 }
 
-/// An engine that is gone sends nothing more.
+/// Stops the run, so that an engine that is gone sends nothing more.
 impl Drop for Engine {
     fn drop(&mut self) {
         if let Some(run) = &self.last_run {
@@ -108,7 +109,7 @@ impl Drop for Engine {
 }
 
 impl OpenRun {
-    /// What was found as the sockets were opened. Warnings that are added to it go into the run's summary.
+    /// What was found as the sockets were opened. Warnings that are added to the survey go into the run's summary.
     pub fn survey(&mut self) -> &mut Survey {
         &mut self.sockets.survey
     }

@@ -1,6 +1,7 @@
 //! What a sender and its receiver on another host tell each other, as JSON.
 //!
-//! Its field names say "cells" for cells and packets alike, since senders and receivers of every release must agree.
+//! The protocol's field names say "cells" for cells and packets alike, since senders and receivers of every release
+//! must agree.
 //!
 //! The sender announces a run with a POST to [`RUNS_PATH`]. It then posts an [`Update`] to the run's id under that path
 //! several times a second, and each is answered with the [`Progress`].
@@ -20,17 +21,19 @@ pub(crate) const RUNS_PATH: &str = "/v1/runs";
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Announcement {
     pub run: ExpectedRun,
-    /// The hosts' clocks need not agree, so the start is counted from now.
+    /// The time from now until the run starts. It is relative because the hosts' clocks need not agree.
     pub starts_in_nanos: u64,
 }
 
-/// Its counts are since the start, so one that comes twice does no harm.
+/// What the sender tells the receiver during a run. The counts are since the start, so an update that comes twice does
+/// no harm.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Update {
-    /// Of each stream of the run.
+    /// The cells or packets that each stream of the run has sent.
     #[serde(rename = "cells_sent")]
     pub sent_by_stream: Vec<u64>,
-    /// What counted as sent, and may never have left the sender's host.
+    /// Frames that counted as sent, and may never have left the sender's host. `unresolved` counts such cells or
+    /// packets.
     pub frames_dropped: u64,
     #[serde(rename = "cells_dropped")]
     pub unresolved: u64,
@@ -46,14 +49,14 @@ pub(crate) struct Progress {
     #[serde(rename = "cells_accounted_for")]
     pub accounted_for: u64,
     pub longest_delay_nanos: u64,
-    /// Whether it has read all that came before the end. The report is then the last.
+    /// Whether the receiver has read all that came before the end. The report is then the last.
     pub finished: bool,
-    pub report: Option<WholeReport>,
+    pub report: Option<RemoteSummary>,
 }
 
-/// A report, with what its own JSON leaves out.
+/// A receiver's summary, with the fields that the summary's own JSON leaves out.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct WholeReport {
+pub(crate) struct RemoteSummary {
     figures: Figures,
     warnings: Vec<RemoteWarning>,
     wrong_port_streams: BTreeMap<u16, u64>,
@@ -70,36 +73,37 @@ struct Figures {
 }
 
 impl Update {
-    /// Whether a meter can work with it. No link sends more in a century, and sums of such counts do not overflow.
+    /// Whether a meter can work with this update. No link sends more in a century, and sums of such counts do not
+    /// overflow.
     pub(super) fn is_valid(&self) -> bool {
         let mut counts = self.sent_by_stream.iter().chain([&self.frames_dropped, &self.unresolved]);
         self.sent_by_stream.len() <= MAX_STREAMS && counts.all(|&count| count < 1 << 55)
     }
 }
 
-impl From<RxSummary> for WholeReport {
-    fn from(report: RxSummary) -> Self {
+impl From<RxSummary> for RemoteSummary {
+    fn from(summary: RxSummary) -> Self {
         let remote = |warning: &Warning| RemoteWarning {
             code: warning.code().into(),
             validity_issue: warning.validity_issue(),
-            words: warning.in_words(report.link_kind.into()),
+            words: warning.in_words(summary.link_kind.into()),
         };
-        let warnings: Vec<_> = report.warnings.iter().map(remote).collect();
+        let warnings: Vec<_> = summary.warnings.iter().map(remote).collect();
         Self {
-            wrong_port_streams: report.wrong_port_streams.clone(),
-            arrivals: Arc::clone(&report.arrivals),
+            wrong_port_streams: summary.wrong_port_streams.clone(),
+            arrivals: Arc::clone(&summary.arrivals),
             figures: Figures {
                 warnings: warnings.iter().map(|warning| warning.words.clone()).collect(),
                 warning_codes: warnings.iter().map(|warning| warning.code.clone()).collect(),
-                summary: report,
+                summary,
             },
             warnings,
         }
     }
 }
 
-impl From<WholeReport> for RxSummary {
-    fn from(WholeReport { figures, warnings, wrong_port_streams, arrivals }: WholeReport) -> Self {
+impl From<RemoteSummary> for RxSummary {
+    fn from(RemoteSummary { figures, warnings, wrong_port_streams, arrivals }: RemoteSummary) -> Self {
         let figures = figures.summary;
         Self {
             warnings: warnings.into_iter().map(Warning::Remote).collect(),

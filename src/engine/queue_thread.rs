@@ -16,10 +16,11 @@ use crate::schedule::{PortId, Slot};
 use crate::warning::{SendWarning, Warning};
 
 /// The events that may wait for the thread, for each port: 3 MB. The generator's queue holds as many trains, so a host
-/// that lets these overflow is about to starve the pacer too.
+/// that lets the events overflow is about to starve the pacer too.
 pub(super) const EVENTS: usize = 1 << 17;
 const BETWEEN_READS: Duration = Duration::from_millis(10);
-/// While events come this fast, a ring would be full after a few reads, so the thread looks more often.
+/// A read that finds more events than this is busy. A ring would be full after a few such reads, so the thread then
+/// reads more often.
 const BUSY_EVENTS: usize = EVENTS / 128;
 const BETWEEN_BUSY_READS: Duration = Duration::from_millis(1);
 
@@ -27,11 +28,11 @@ const BETWEEN_BUSY_READS: Duration = Duration::from_millis(1);
 #[derive(Clone)]
 pub(super) struct QueueThread(Mailbox<State>);
 
-/// The queues since the start of the run.
+/// The queues' figures since the start of the run.
 pub(super) struct QueueFigures {
     /// For each egress port, what the queues of the timing check have lost.
     pub losses: Vec<Vec<QueueLoss>>,
-    /// The `[device]`'s queue at each egress port, or none.
+    /// The `[device]`'s queue at each egress port. Empty if there is no `[device]`.
     pub predicted: Vec<Fifo>,
     pub warnings: Vec<Warning>,
 }

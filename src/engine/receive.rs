@@ -14,7 +14,7 @@ use super::protocol::{Announcement, Progress, Update};
 use super::remote_sessions::{RemoteSessions, SessionError};
 use super::threads::Threads;
 use super::watch::{self, Watch};
-use crate::dataplane::meter::{Meter, PortNews, RxSummary};
+use crate::dataplane::meter::{Meter, PortStatus, RxSummary};
 use crate::dataplane::wire::Flows;
 use crate::os::host::{Clock, Heartbeat, PacerCore};
 use crate::os::net::{Arrival, IngressWatch, Listener, RxSocket, during};
@@ -28,23 +28,23 @@ const LONGEST_NAP: Duration = Duration::from_millis(1);
 const EMPTY_READS_BEFORE_BLOCKING: u32 = 8;
 /// The longest block, after which the thread shows that it is alive.
 const BLOCK: Duration = Duration::from_millis(200);
-/// How long it may go on reading after a stop, if frames keep coming.
+/// How long the thread may go on reading after a stop, if frames keep coming.
 const DRAIN: Span = Span::millis(200);
 
 /// A handle on a receiving port.
 #[derive(Clone)]
 pub(crate) struct ReceivePort {
     reader: Reader,
-    /// `None` on loopback.
+    /// The thread that watches the interface, or `None` on loopback.
     watcher: Option<Mailbox<watch::State<IngressWatcher>>>,
     heartbeat: Arc<Heartbeat>,
-    /// What was found before it began to listen.
+    /// The warnings that were found before the port began to listen.
     warnings: Arc<[Warning]>,
-    /// One that holds only once packets have come.
+    /// A warning that holds only once packets have come.
     warning_for_packets: Option<Warning>,
 }
 
-/// The way to the thread that reads.
+/// A handle on the thread that reads.
 #[derive(Clone)]
 struct Reader {
     mailbox: Mailbox<Receiver>,
@@ -53,7 +53,7 @@ struct Reader {
     clock: Clock,
 }
 
-/// What commands may change.
+/// The state of the reading thread that commands may change.
 struct Receiver {
     meter: Meter,
     remote_sessions: RemoteSessions,
@@ -68,7 +68,7 @@ struct Receiver {
 struct Ending {
     /// What each stream sent in all, if the sender is in this process.
     sent_by_stream: Vec<Count>,
-    /// Whether a signal ended the wait for those cells.
+    /// Whether a signal ended the wait for the last cells.
     cut_short: bool,
 }
 
@@ -85,12 +85,12 @@ struct ReceiveThread {
     doorbell: UnixDatagram,
     heartbeat: Arc<Heartbeat>,
     clock: Clock,
-    /// That of a sender in this process.
+    /// The core of the pacer, if the sender is in this process.
     pacer_core: Option<Arc<PacerCore>>,
 }
 
 impl ReceivePort {
-    /// A port for any sender's cells. Its reports end with `warnings`.
+    /// Starts a port for any sender's traffic. Its summaries end with `warnings`.
     pub fn start(socket: RxSocket, warnings: Vec<Warning>, threads: &Threads) -> Result<Self, EngineError> {
         let clock = Clock::starting_in(Duration::ZERO);
         let [_, usual_destination] = Flows::test_addresses(true);
@@ -143,13 +143,13 @@ impl ReceivePort {
 
     pub fn summary(&self) -> Result<RxSummary, EngineError> {
         let now = self.reader.now();
-        let mut report = self.reader.ask(move |receiver| receiver.meter.report(now))?;
-        report.warnings.list.extend_from_slice(&self.warnings);
-        report
+        let mut summary = self.reader.ask(move |receiver| receiver.meter.summary(now))?;
+        summary.warnings.list.extend_from_slice(&self.warnings);
+        summary
             .warnings
             .list
-            .extend(self.warning_for_packets.clone().filter(|_| report.link_kind == Some(LinkKind::Packets)));
-        Ok(report)
+            .extend(self.warning_for_packets.clone().filter(|_| summary.link_kind == Some(LinkKind::Packets)));
+        Ok(summary)
     }
 
     /// Begins to count for a sender on another host.
@@ -158,24 +158,24 @@ impl ReceivePort {
         self.reader.ask(move |receiver| receiver.remote_sessions.admit(&announcement, now))
     }
 
-    /// Takes that sender's news, and says how far the count has come.
+    /// Takes an update from a sender on another host, and says how far the count has come.
     pub fn update_run(&self, run_id: u32, update: Update) -> Result<Result<Progress, SessionError>, EngineError> {
         let now = self.reader.now();
         let warnings = Arc::clone(&self.warnings);
         self.reader.ask(move |receiver| receiver.remote_sessions.update(run_id, update, &warnings, now))
     }
 
-    /// The diagram behind its estimate of H.
+    /// The diagram behind the port's estimate of H.
     pub fn log_scale_diagram(&self) -> Result<Option<LogScaleDiagram>, EngineError> {
         self.reader.ask(|receiver| receiver.meter.log_scale_diagram())
     }
 
-    /// Makes it finish once it has read what is waiting. It still answers after that.
+    /// Makes the port finish once it has read what is waiting. It still answers after that.
     pub fn stop(&self) {
         self.finish(Vec::new(), false);
     }
 
-    /// Whether its thread has stopped making progress.
+    /// Whether the reading thread has stopped making progress.
     pub fn is_stalled(&self) -> bool {
         self.heartbeat.stalled(&self.reader.clock)
     }
@@ -199,18 +199,19 @@ impl ReceivePort {
         });
     }
 
-    /// Tells it what each stream from `first_stream` on has sent so far.
+    /// Tells the meter what each stream from `first_stream` on has sent so far.
     pub(super) fn note_sent(&self, first_stream: usize, sent_by_stream: Vec<Count>) {
         let now = self.reader.now();
         self.reader.mailbox.tell(move |receiver| receiver.meter.note_sent(first_stream, &sent_by_stream, now));
     }
 
-    /// Tells it of frames and cells that counted as sent, and may never have left this host.
-    pub(super) fn sender_dropped(&self, frames: u64, cells: Count) {
-        self.reader.mailbox.tell(move |receiver| receiver.meter.sender_dropped(frames, cells));
+    /// Tells the meter of frames, and of `count` cells or packets, that counted as sent, and may never have left this
+    /// host.
+    pub(super) fn sender_dropped(&self, frames: u64, count: Count) {
+        self.reader.mailbox.tell(move |receiver| receiver.meter.sender_dropped(frames, count));
     }
 
-    /// Stops it, and tells it what each stream sent in all, and whether the wait for that was `cut_short`.
+    /// Stops the port, and tells it what each stream sent in all, and whether the wait for that was `cut_short`.
     pub(super) fn finish(&self, sent_by_stream: Vec<Count>, cut_short: bool) {
         let reader = self.reader.clone();
         let end = move |reader: &Reader| {
@@ -262,7 +263,7 @@ impl Reader {
     }
 
     fn ring(&self) {
-        // If there is no room, it has been rung already.
+        // If there is no room, the doorbell has been rung already.
         let _ = self.doorbell.send(&[0]);
     }
 }
@@ -271,7 +272,7 @@ impl Watch for IngressWatcher {
     fn look(&mut self) {
         let now = self.reader.now();
         let look = self.watch.look();
-        // If the new interface is not ready for a socket, the next look tries again.
+        // If the new interface is not ready for a socket, the next poll tries again.
         if look.needs_new_socket
             && let Ok(socket) = self.listener.renewed().and_then(RxSocket::open)
             && let Ok(Some(watch)) = socket.watch()
@@ -281,7 +282,7 @@ impl Watch for IngressWatcher {
             self.reader.ring();
         }
         self.reader.mailbox.tell(move |receiver| {
-            let news = PortNews {
+            let status = PortStatus {
                 name: &look.name,
                 fault: look.fault,
                 lost_carrier: look.lost_carrier,
@@ -289,14 +290,14 @@ impl Watch for IngressWatcher {
                 frames_dropped: look.frames_dropped,
             };
             for meter in receiver.meters() {
-                meter.hear_of_port(news, now);
+                meter.note_port_status(status, now);
             }
         });
     }
 }
 
 impl ReceiveThread {
-    /// Reads until it is stopped and the socket is empty.
+    /// Reads until the port is stopped and the socket is empty.
     fn run(mut self, mut receiver: Receiver) -> Result<(Inbox<Receiver>, Receiver), EngineError> {
         let nap = LONGEST_NAP.min(self.socket.safe_sleep());
         let mut empty_reads = 0;
@@ -355,7 +356,7 @@ impl ReceiveThread {
     }
 }
 
-/// Gives the time of a frame.
+/// Gives an arrival to the meter, and returns its time if it is a frame.
 #[inline]
 fn count(meter: &mut Meter, arrival: Arrival<'_>, unix_time: impl Fn(Option<u64>) -> UnixTime) -> Option<UnixTime> {
     let (frame, timestamp) = match arrival {

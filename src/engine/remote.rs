@@ -1,6 +1,7 @@
 //! A receiver on another host, as the sender sees it: a thread that talks to its control plane.
 //!
-//! If that receiver is gone, the thread fails, and the run with it. Its counts so far are never taken for the last.
+//! If that receiver is gone, the thread fails, and the run with it. The receiver's counts so far are never taken as
+//! final.
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -22,16 +23,18 @@ use crate::warning::{ReceiveWarning, Warning};
 
 const BETWEEN_UPDATES: Duration = Duration::from_millis(50);
 const BETWEEN_REPORTS: Duration = Duration::from_millis(500);
-/// A receiver that has not answered for this long has vanished. It is less than a stop may take.
+/// A receiver that has not answered for this long has vanished. The limit is shorter than the time that a stop may
+/// take.
 const PATIENCE: Duration = Duration::from_secs(4);
-/// The last answer may have a long log, and the receiver itself closes a connection after this long.
+/// The timeout of the last update. Its answer may have a long log, and the receiver itself closes a connection after
+/// this long.
 const LAST_PATIENCE: Duration = Duration::from_secs(10);
 /// Figures that are older than this get a warning.
 const STALE: Duration = Duration::from_secs(2);
 /// Room for the longest log of arrivals.
 const MAX_ANSWER_BYTES: u64 = 64 << 20;
 
-/// The way to its control plane.
+/// The address and token of the receiver's control plane.
 pub(super) struct Connection {
     address: SocketAddr,
     token: Option<String>,
@@ -45,17 +48,17 @@ pub(super) struct RemotePort {
 }
 
 struct State {
-    /// What to say next.
+    /// The update to send next.
     update: Update,
     accounted_for: Count,
     longest_delay: Span,
-    report: RxSummary,
-    /// When it last answered. `None` once its report is the last.
+    summary: RxSummary,
+    /// When the receiver last answered, or `None` once it has given its final summary.
     last_contact: Option<Instant>,
 }
 
 enum CallError {
-    /// It may come if the call is made again.
+    /// No answer came, but one may if the call is made again.
     NoAnswer(String),
     /// Nothing listens there, or something that is no receiver.
     Gone(String),
@@ -66,7 +69,7 @@ enum CallError {
 }
 
 impl Connection {
-    /// It sends nothing.
+    /// Resolves and checks the address, and reads the token. Nothing is sent.
     pub fn new(remote: &RemoteReceiver) -> Result<Self, EngineError> {
         let address = remote.address.resolve(None, None)?;
         if let Err(expected) = validate_target(address, remote.allow_public) {
@@ -121,7 +124,7 @@ impl RemotePort {
         let update = Update { sent_by_stream: vec![0; streams], wants_report: true, ..Update::default() };
         let announced = connection.post::<serde_json::Value>(RUNS_PATH, announcement, PATIENCE);
         let first = announced.and_then(|_| connection.post::<Progress>(&path, &update, PATIENCE));
-        let report = match first.map(|progress| progress.report) {
+        let summary = match first.map(|progress| progress.report) {
             Ok(Some(report)) => report.into(),
             Ok(None) => return Err(EngineError::NoReceiver { address, cause: "it gave no figures".into() }),
             Err(CallError::Refused(reason)) => return Err(EngineError::ReceiverRefuses { address, reason }),
@@ -131,23 +134,23 @@ impl RemotePort {
             }
         };
         let last_contact = Some(Instant::now());
-        let state = State { update, accounted_for: Count(0), longest_delay: Span::ZERO, report, last_contact };
+        let state = State { update, accounted_for: Count(0), longest_delay: Span::ZERO, summary, last_contact };
         let port = Self { address, state: Arc::new(Mutex::new(state)) };
         let own = port.clone();
         threads.spawn("remote", move || own.talk(&connection, &path, &pacer_core))?;
         Ok(port)
     }
 
-    /// As of its last answer.
+    /// The receiver's summary, as of its last answer.
     pub fn summary(&self) -> RxSummary {
         let state = self.state();
-        let mut report = state.report.clone();
+        let mut summary = state.summary.clone();
         let is_stale = state.last_contact.is_some_and(|then| then.elapsed() > STALE);
-        report
+        summary
             .warnings
             .list
             .extend(is_stale.then_some(Warning::Receive(ReceiveWarning::ReceiverSilent { address: self.address })));
-        report
+        summary
     }
 
     pub fn progress(&self) -> (Count, Span) {
@@ -155,7 +158,7 @@ impl RemotePort {
         (state.accounted_for, state.longest_delay)
     }
 
-    /// Changes what it is told next.
+    /// Changes the update that is sent next.
     pub fn tell(&self, change: impl FnOnce(&mut Update)) {
         change(&mut self.state().update);
     }
@@ -190,7 +193,7 @@ impl RemotePort {
             state.longest_delay = Span(progress.longest_delay_nanos);
             state.last_contact = (!is_last).then_some(last_contact);
             if let Some(report) = progress.report {
-                state.report = report.into();
+                state.summary = report.into();
                 last_report = last_contact;
             }
             if is_last {

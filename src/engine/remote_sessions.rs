@@ -1,16 +1,17 @@
-//! The runs that a receiver counts for senders on other hosts. Each has a meter of its own, which is told what was sent.
+//! The runs that a receiver counts for senders on other hosts. Each has a meter of its own, which is told what was
+//! sent.
 
 use super::protocol::{Announcement, Progress, Update};
 use crate::dataplane::meter::Meter;
 use crate::schedule::{Count, Span, UnixTime};
 use crate::warning::Warning;
 
-/// Every frame is given to each.
+/// The most sessions at once. They are few because every frame is given to the meter of each.
 const MAX_SESSIONS: usize = 8;
 /// A run whose sender has said nothing for this long is forgotten.
 const FORGOTTEN_AFTER: Span = Span::seconds(30);
-/// After the end it goes on for this long, so that the watch on the interface has looked twice more.
-const LAST_LOOKS: Span = Span::millis(120);
+/// A session goes on for this long after its end, so that the interface has been polled twice more.
+const LAST_POLLS: Span = Span::millis(120);
 
 #[derive(Default)]
 pub(super) struct RemoteSessions {
@@ -22,10 +23,10 @@ pub(super) struct RemoteSessions {
 struct RemoteSession {
     run_id: u32,
     meter: Meter,
-    /// The sender's last word, and when it came.
+    /// The sender's last update, and when it came.
     update: Update,
     last_contact: UnixTime,
-    /// When it was told of the end.
+    /// When the session was told of the end.
     ended: Option<UnixTime>,
     finished: bool,
 }
@@ -72,7 +73,8 @@ impl RemoteSessions {
         Ok(())
     }
 
-    /// A report in the answer ends with the receiver's own `warnings`.
+    /// Applies a sender's update, and returns the progress. A summary in the answer ends with the receiver's own
+    /// `warnings`.
     pub fn update(
         &mut self,
         run_id: u32,
@@ -88,11 +90,11 @@ impl RemoteSessions {
             return Err(SessionError::Closed);
         }
         let wants_report = update.wants_report || session.finished;
-        session.hear(update, now);
+        session.apply_update(update, now);
         let report = wants_report.then(|| {
-            let mut report = session.meter.report(now);
-            report.warnings.list.extend_from_slice(warnings);
-            report.into()
+            let mut summary = session.meter.summary(now);
+            summary.warnings.list.extend_from_slice(warnings);
+            summary.into()
         });
         Ok(Progress {
             accounted_for: session.meter.accounted_for().0,
@@ -102,7 +104,7 @@ impl RemoteSessions {
         })
     }
 
-    /// Those that still count.
+    /// The meters of the sessions that are still counting.
     #[inline]
     pub fn meters(&mut self) -> impl Iterator<Item = &mut Meter> {
         self.remote_sessions.iter_mut().filter(|session| !session.finished).map(|session| &mut session.meter)
@@ -117,7 +119,7 @@ impl RemoteSessions {
     pub fn settle(&mut self, read_until: UnixTime, now: UnixTime) {
         self.remote_sessions.retain(|session| !session.is_forgotten(now));
         for session in self.remote_sessions.iter_mut().filter(|session| !session.finished) {
-            if session.ended.is_some_and(|ended| read_until.0 >= ended.0 + LAST_LOOKS.0) {
+            if session.ended.is_some_and(|ended| read_until.0 >= ended.0 + LAST_POLLS.0) {
                 session.meter.finish(&counts(&session.update), session.update.cut_short == Some(true), now);
                 session.finished = true;
             }
@@ -126,7 +128,7 @@ impl RemoteSessions {
 }
 
 impl RemoteSession {
-    fn hear(&mut self, update: Update, now: UnixTime) {
+    fn apply_update(&mut self, update: Update, now: UnixTime) {
         self.last_contact = now;
         if self.ended.is_some() {
             return;

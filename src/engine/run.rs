@@ -24,12 +24,12 @@ pub(crate) struct Run {
     pub(super) config: Arc<RunConfig>,
     pub(super) run_id: u32,
     pub(super) control: Arc<RunControl>,
-    /// In order of port.
+    /// The sending ports, in order of port.
     pub(super) senders: Vec<SendPort>,
     pub(super) receivers: ByPort<Option<Receiver>>,
     pub(super) queues: QueueThread,
     pub(super) threads: Liveness,
-    /// What was found at the start, and is about no one port.
+    /// The warnings that were found at the start, and are not about any one port.
     pub(super) warnings: Vec<Warning>,
 }
 
@@ -134,7 +134,8 @@ impl Run {
         Ok(config)
     }
 
-    /// Returns the slot of the stream's port from which the change holds, once it does. Before the start it returns at once.
+    /// Changes a stream's model. Waits until the change holds, and returns the slot of the stream's port from which it
+    /// does. Before the start it returns at once.
     pub async fn change_stream(&self, stream: StreamId, update: ModelUpdate) -> Result<Slot, ChangeError> {
         let port = self.config.streams[stream].from;
         let within_port = usize::from(stream.0 - self.config.sender(port).stream_ids().start.0);
@@ -152,7 +153,7 @@ impl Run {
         Ok(())
     }
 
-    /// Returns whether the run was paused before.
+    /// Pauses or resumes, and returns whether the run was paused before.
     pub fn set_paused(&self, paused: bool) -> bool {
         self.control.paused.swap(paused, Relaxed)
     }
@@ -183,7 +184,7 @@ impl Run {
         }
     }
 
-    /// Among the queues of each egress port, those that `port` feeds: the worst of each size.
+    /// The losses of the ideal queues that `port` feeds: for each size of queue, the worst among its egress ports.
     fn fed_by(&self, port: PortId, losses: &[Vec<QueueLoss>]) -> Vec<QueueLoss> {
         let streams = self.config.sender(port).streams();
         let egresses = self.config.egress_ports().into_iter().zip(losses);

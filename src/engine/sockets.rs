@@ -13,7 +13,7 @@ use crate::warning::{SetupWarning, Warning};
 
 /// The sockets of a run.
 pub(super) struct Sockets {
-    /// One for each sending port, in order.
+    /// One socket for each sending port, in order.
     pub tx_sockets: Vec<TxSocket>,
     pub rx_sockets: ByPort<Option<RxSocket>>,
     pub remotes: ByPort<Option<Connection>>,
@@ -93,7 +93,8 @@ impl Survey {
 }
 
 fn listen(output: &Output, purpose: Purpose, warnings: &mut Vec<Warning>) -> Result<Option<RxSocket>, EngineError> {
-    let open = |place| RxSocket::open(Listener::new(place, output.receive_interface.as_deref(), output.flooded())?);
+    let open =
+        |listen_on| RxSocket::open(Listener::new(listen_on, output.receive_interface.as_deref(), output.flooded())?);
     match output.receive.as_ref().map(open).transpose() {
         Err(error) if error.is_address_in_use() && purpose == Purpose::Check => {
             warnings.push(Warning::Setup(SetupWarning::AddressInUse { cause: error.to_string() }));

@@ -24,7 +24,7 @@ use crate::schedule::{ByPort, LinkKind, PortId};
 use crate::stats::slots_per_bin;
 use crate::traffic::pipeline::Channel;
 
-/// Slot 0 is this far off for each port when the threads are started, so that they are all there for it.
+/// How far ahead slot 0 is set, for each port, when the threads are started, so that all are running by then.
 const RUN_UP: Duration = Duration::from_millis(10);
 
 #[derive(Default)]
@@ -35,7 +35,7 @@ pub(crate) struct RunOptions {
     pub logs_arrivals: bool,
 }
 
-/// Each port's frames are numbered from its `first_frames`.
+/// Starts a run. Each port's frames are numbered from its `first_frames`.
 pub(super) fn start(
     config: RunConfig,
     sockets: Sockets,
@@ -54,7 +54,7 @@ pub(super) fn start(
     let mut events = Vec::new();
     for sender in config.senders() {
         let (port, mut pacer) = PrimedPort::new(sender, workers.take())?;
-        events.push((sender.id, pacer.tell_events(EVENTS)));
+        events.push((sender.id, pacer.enable_events(EVENTS)));
         primed.push(port);
         pacers.push(pacer);
     }
@@ -132,7 +132,8 @@ struct Listeners<'a> {
 }
 
 impl Listeners<'_> {
-    /// Gives the run's clock too. That is set once the remote receivers have answered, however long they take.
+    /// Starts the receivers, and returns them with the run's clock. The clock is set once the remote receivers have
+    /// answered, however long they take.
     fn start(
         &self,
         rx_sockets: ByPort<Option<RxSocket>>,

@@ -8,8 +8,8 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, WeakUnboundedSender,
 
 use super::error::EngineError;
 
-/// The time between looks, for a caller that waits without tokio.
-const LOOK: Duration = Duration::from_millis(5);
+/// The time between polls, for a caller that waits without tokio.
+const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
 /// Each thread holds a sender while it works, so the channel closes when all have finished.
 pub(crate) struct Threads {
@@ -43,7 +43,8 @@ impl Threads {
         self.spawn_then(name, work, |()| ())
     }
 
-    /// The thread counts as finished after `work`. It then goes on to `afterwards`, with what `work` returned.
+    /// Starts a thread that counts as finished after `work`. It then goes on to `afterwards`, with what `work`
+    /// returned.
     pub(super) fn spawn_then<T>(
         &self,
         name: &'static str,
@@ -81,7 +82,7 @@ impl Completion {
         self.0.recv().await.map_or(Ok(()), Err)
     }
 
-    /// The same without tokio. It calls `stop` once if `should_stop` comes to hold.
+    /// Waits like [`wait`](Self::wait), without tokio. Calls `stop` once if `should_stop` becomes true.
     pub fn block(mut self, should_stop: &dyn Fn() -> bool, stop: impl Fn()) -> Result<(), EngineError> {
         let mut stopped_at = None;
         loop {
@@ -91,7 +92,7 @@ impl Completion {
                     return Err(error);
                 }
                 Err(TryRecvError::Disconnected) => return Ok(()),
-                Err(TryRecvError::Empty) => std::thread::sleep(LOOK),
+                Err(TryRecvError::Empty) => std::thread::sleep(POLL_INTERVAL),
             }
             if stopped_at.is_none() && should_stop() {
                 stopped_at = Some(Instant::now());

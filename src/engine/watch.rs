@@ -1,5 +1,5 @@
-//! A thread that looks at an interface while a port works. It has a thread of its own, because a question to the
-//! kernel may wait for a lock.
+//! A thread that polls an interface while a port works. Polling has a thread of its own, because a query to the kernel
+//! may wait for a lock.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,10 +9,10 @@ use super::mailbox::{Mailbox, mailbox};
 use super::threads::Threads;
 use crate::os::host::PacerCore;
 
-const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
+const BETWEEN_POLLS: Duration = Duration::from_millis(50);
 
 pub(super) trait Watch: Send + 'static {
-    /// Looks, and tells the port's other threads what it found.
+    /// Polls the interface, and tells the port's other threads what was found.
     fn look(&mut self);
 }
 
@@ -22,7 +22,7 @@ pub(super) struct State<W> {
 }
 
 impl<W: Watch> State<W> {
-    /// Looks a last time, so that nothing at the end of a run is missed. Some findings need a second look.
+    /// Polls a last time, so that nothing at the end of a run is missed. Some faults show only at a second poll.
     pub fn finish(&mut self) {
         if !std::mem::replace(&mut self.finished, true) {
             self.watch.look();
@@ -31,7 +31,7 @@ impl<W: Watch> State<W> {
     }
 }
 
-/// The first look is over when this returns.
+/// Starts the thread. The first poll is over when this returns.
 pub(super) fn start<W: Watch>(
     name: &'static str,
     mut watch: W,
@@ -43,7 +43,7 @@ pub(super) fn start<W: Watch>(
     let work = move || {
         let mut state = State { watch, finished: false };
         loop {
-            inbox.serve_next(&mut state, BETWEEN_LOOKS);
+            inbox.serve_next(&mut state, BETWEEN_POLLS);
             if state.finished {
                 return Ok(());
             }

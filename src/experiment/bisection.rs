@@ -3,7 +3,8 @@
 
 use crate::report::Verdict;
 
-/// A bisection that is bounded by a void value cannot be conclusive, so it ends once it is within this share of that.
+/// A bisection that is bounded by a void value cannot be conclusive, so it ends once it is within this share of that
+/// value.
 const RESOLUTION_BELOW_VOID: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug)]
@@ -53,7 +54,7 @@ impl Bisection {
     }
 }
 
-/// To eight places, so that a load reads the same in every report.
+/// Rounds to eight decimal places, so that a load reads the same in every report.
 fn rounded(value: f64) -> f64 {
     (value * 1e8).round() / 1e8
 }

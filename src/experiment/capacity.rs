@@ -24,7 +24,7 @@ const HIGHEST_LOAD: f64 = 0.96;
 /// Five halvings of the highest load.
 const RESOLUTION: f64 = 0.031;
 
-/// Each run lasts `trial`.
+/// Measures this host's capacity. Each run lasts `trial`.
 pub(crate) fn measure_capacity(
     config: &RunConfig,
     trial: Span,
@@ -59,7 +59,7 @@ pub(crate) fn measure_capacity(
     Ok(Capacity { trial_seconds: trial.as_seconds(), diagnosis: attempt.measurement.diagnosis, links })
 }
 
-/// The result also says why the lowest load that failed did.
+/// Finds the highest faithful load, and the diagnosis of the lowest load that failed.
 fn highest_faithful_load(
     bed: &mut dyn TestBed,
     run: &RunConfig,
@@ -71,7 +71,7 @@ fn highest_faithful_load(
     Ok((bisection, lowest_fail.and_then(|attempt| attempt.measurement.diagnosis)))
 }
 
-/// A measurement that ends early has no result.
+/// Does `work` with a runner. A measurement that ends early has no result.
 fn with_runner<T>(
     bed: &mut dyn TestBed,
     work: impl FnOnce(&mut TrialRunner<'_>) -> Result<T, Stop>,
@@ -86,7 +86,7 @@ mod tests {
     use crate::dataplane::pacer::Shortfall;
     use crate::experiment::test_bed::Measurement;
 
-    /// Faithful up to its limit, but for every third run, which says the opposite.
+    /// A host that is faithful up to its limit, but for every third run, which says the opposite.
     struct Host {
         limit: f64,
         runs: u32,

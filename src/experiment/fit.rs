@@ -99,7 +99,7 @@ pub(crate) fn fit(mut series: Series, options: FitOptions) -> Result<FitResult, 
     })
 }
 
-/// The sizes of the series' packets, or IMIX if it has none. Its values become their exact bytes on the line.
+/// The sizes of the series' packets, or IMIX if it has none. The series' values become exact bytes on the line.
 fn size_mix(series: &mut Series) -> PacketSettings {
     let lengths = series.lengths.take();
     let Some((lengths, pattern)) = lengths.and_then(|lengths| sizes(&lengths.mix()).ok().map(|it| (lengths, it)))

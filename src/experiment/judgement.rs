@@ -31,7 +31,7 @@ enum Timing {
     Misleading(VoidReason),
 }
 
-/// `load` is the setting of the run's busiest port.
+/// Judges a trial. `load` is the setting of the run's busiest port.
 pub(super) fn judge(run: &RunConfig, load: f64, measurement: &Measurement, criterion: Criterion) -> Trial {
     let max_loss = if let Criterion::Load { max_loss } = criterion { max_loss } else { 0.0 };
     let has_passed = match criterion {
@@ -86,8 +86,9 @@ pub(super) fn judge(run: &RunConfig, load: f64, measurement: &Measurement, crite
     }
 }
 
-/// A run is not faithful if timing errors change what a simulated queue loses. A verdict needs less: only that they did
-/// not carry the loss across the target. But with a target of 0, even the least change can do that.
+/// Weighs the tester's timing errors against a verdict. A run is not faithful if timing errors change what a simulated
+/// queue loses. A verdict needs less: only that they did not carry the loss across the target. But with a target of 0,
+/// even the least change can do that.
 fn weigh_timing(run: &RunConfig, measurement: &Measurement, max_loss: f64, is_steady_rate: bool) -> Timing {
     let not_faithful = measurement.diagnosis.as_ref().map(|diagnosis| VoidReason::NotFaithful(Arc::clone(diagnosis)));
     if measurement.diagnosis.as_ref().is_some_and(|diagnosis| !diagnosis.is_only_changed_loss()) {

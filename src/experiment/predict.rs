@@ -7,10 +7,10 @@ use crate::traffic::pipeline::{Schedule, ScheduleError, Tuning};
 
 /// The cells or packets that would fill the sending ports between two reports of progress.
 const UNITS_AT_ONCE: f64 = (1 << 22) as f64;
-/// Fewer, where they must be held in memory to be put in order.
+/// The smaller step between reports, where the cells or packets must be held in memory to be put in order.
 const UNITS_TO_MERGE: f64 = 100_000.0;
 
-/// Replication n has the seed plus n. A path runs on the current pool of threads.
+/// The counts of one replication. Replication n has the seed plus n. A path runs on the current pool of threads.
 pub(super) fn outcomes(
     config: &PredictionConfig,
     replication: u64,
@@ -80,7 +80,7 @@ pub(crate) fn through_queues(
 struct Source<'a> {
     sender: Sender<'a>,
     schedule: Schedule,
-    /// For each of the port's streams, the position of its egress port.
+    /// For each of the port's streams, the index of its egress port.
     egress_of: Vec<usize>,
 }
 

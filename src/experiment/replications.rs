@@ -15,7 +15,7 @@ use crate::queueing::{ModelCounts, Pool, Progress};
 use crate::report::Predicted;
 use crate::traffic::pipeline::{self, ScheduleError, Tuning};
 
-/// Each thread is given this many at a time.
+/// Each thread is given this many replications at a time.
 const BATCH: usize = 8;
 
 /// A result for each case of the config. In an MPI job only rank 0 has any.
@@ -42,7 +42,8 @@ pub(crate) fn predict(
     Ok(with_baseline.collect())
 }
 
-/// Of n ranks, rank r takes the replications r, r + n, r + 2n and so on. Only rank 0 has the pools.
+/// Runs the replications. Among n ranks, rank r takes the replications r, r + n, r + 2n and so on. Only rank 0 has the
+/// pools.
 fn replicate(
     config: &PredictionConfig,
     replications: u64,

@@ -19,7 +19,8 @@ pub(crate) struct SearchPlan {
     pub resolution: f64,
 }
 
-/// Each trial has the traffic of `run` scaled to its load. A search that ends early gives what it has so far.
+/// Runs a search. Each trial has the traffic of `run` scaled to its load. A search that ends early gives what it has so
+/// far.
 pub(crate) fn search(
     mut runner: TrialRunner<'_>,
     run: &RunConfig,
@@ -86,7 +87,7 @@ mod tests {
 
     #[test]
     fn it_finds_the_load_at_which_a_simulated_queue_loses_the_target() {
-        // At load U it loses 1 − 0.4/U, which is a fifth at 0.5.
+        // At load U the queue loses 1 − 0.4/U, which is a fifth at 0.5.
         let result = search_behind(0.7);
         assert!(result.conclusion().outcome == Outcome::Passed && (result.load().unwrap() - 0.5).abs() < 0.0011);
     }

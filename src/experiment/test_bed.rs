@@ -16,8 +16,8 @@ use crate::stats::{Percentiles, ratio};
 use crate::traffic::pipeline::Tuning;
 use crate::warning::Warning;
 
-/// The time between looks for an interruption, while a real device rests.
-const LOOK: Duration = Duration::from_millis(20);
+/// The time between checks for an interruption, while a real device rests.
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 pub(crate) trait TestBed {
     /// Offers the run's traffic, which has a set length, and counts what is lost.
@@ -29,12 +29,13 @@ pub(crate) trait TestBed {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Measurement {
-    /// On the wall clock, for a real device.
+    /// The length of the trial. For a real device it is on the wall clock.
     pub seconds: f64,
-    /// Cells or packets.
+    /// The cells or packets that were offered.
     pub offered: u64,
     pub bytes_offered: u64,
-    /// The slots that were scheduled, and those that were sent in the time that took, over what the settings ask for.
+    /// The slots that were scheduled, and those that were sent in the time that took, each as a share of what the
+    /// settings ask for.
     pub share_scheduled: f64,
     pub share_achieved: f64,
     pub lost: u64,
@@ -74,8 +75,8 @@ pub(crate) struct RealDevice<'a> {
 impl Measurement {
     /// The share of the traffic that counts against a loss target.
     pub fn mishandled_ratio(&self) -> f64 {
-        let cells = self.received.as_ref().map_or(self.lost, RxFigures::mishandled);
-        ratio(cells as f64, self.offered as f64)
+        let mishandled = self.received.as_ref().map_or(self.lost, RxFigures::mishandled);
+        ratio(mishandled as f64, self.offered as f64)
     }
 }
 
@@ -99,7 +100,7 @@ impl TestBed for SimulatedDevice<'_> {
 }
 
 impl<'a> RealDevice<'a> {
-    /// Each trial may use the ports of `config`, and ends early once it is `interrupted`.
+    /// A test bed whose every trial may use the ports of `config`, and ends early once it is `interrupted`.
     pub fn new(config: &RunConfig, interrupted: &'a dyn Fn() -> bool) -> Self {
         Self { engine: Engine::new(config), interrupted }
     }
@@ -137,7 +138,7 @@ impl TestBed for RealDevice<'_> {
     fn rest(&mut self, time: Span) {
         let started = Instant::now();
         while started.elapsed() < time.duration() && !(self.interrupted)() {
-            std::thread::sleep(LOOK);
+            std::thread::sleep(POLL_INTERVAL);
         }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! - The device rests before each trial.
 //! - A void trial says nothing of the device, and is made again a few times.
-//! - A trial in which the path is dead, a port is down or the device is bypassed may be an outage. After two in a row the
-//!   experiment ends, since other loads would only take time.
+//! - A trial in which the path is dead, a port is down or the device is bypassed may be an outage. After two in a row
+//!   the experiment ends, since other loads would only take time.
 
 use std::ops::ControlFlow;
 
@@ -22,7 +22,7 @@ const BAD_PATHS_TO_GIVE_UP: u32 = 2;
 /// one lucky run, is not enough.
 const VOTES: usize = 2;
 
-/// Is told of each trial once it is judged, and may end the experiment as a signal would.
+/// A callback that is told of each trial once it is judged, and may end the experiment as a signal would.
 pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Trial, Option<&BenchmarkStage>) -> ControlFlow<()>;
 
 pub(crate) struct TrialRunner<'a> {
@@ -77,7 +77,7 @@ impl<'a> TrialRunner<'a> {
         }
     }
 
-    /// Takes a bisection as far as it goes. `run_at` gives the run for each of its values, and the load of that. The
+    /// Takes a bisection as far as it goes. `run_at` gives the run for each of its values, and that run's load. The
     /// result is the attempt at the lowest value that failed.
     pub(super) fn bisect(
         &mut self,
@@ -116,7 +116,7 @@ impl<'a> TrialRunner<'a> {
 }
 
 impl Stop {
-    /// For an experiment that still has a result when it ends early.
+    /// The reason for an early end, which still leaves the experiment a result, or else the error.
     pub fn into_early_end(self) -> Result<EarlyEnd, ExperimentError> {
         match self {
             Self::Early(end) => Ok(end),

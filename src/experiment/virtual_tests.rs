@@ -21,11 +21,11 @@ use crate::warning::{ReceiveWarning, Warning};
 
 const PACKETS: &str = "link.rate = '100Mbps'\nstream.size = 1000";
 
-/// Rates are line rates in bits a second, but for a policer's, which is in frames.
+/// A simulated device. Rates are line rates in bits a second, but for a policer's, which is in frames.
 #[derive(Clone, Copy)]
 enum Switch {
     Cable,
-    /// It loses this share at random.
+    /// A cable that loses this share at random.
     BadCable(f64),
     Bytes(f64, u64),
     Frames(f64, usize),
@@ -40,7 +40,7 @@ struct Bed {
     receiver_limit: f64,
     /// How often in a second the sender pauses for 5 ms.
     pauses: f64,
-    /// Of the receiver's clock, in nanoseconds.
+    /// The offset of the receiver's clock, in nanoseconds.
     clock_offset: i64,
     trials_until_interrupt: usize,
     rng: StdRng,
@@ -235,7 +235,7 @@ fn pauses_a_slow_sender_and_a_wrong_clock_do_not_move_the_figures() {
 }
 
 #[test]
-fn a_second_port_overloads_a_way_out_that_is_as_fast_as_the_way_in() {
+fn a_second_port_overloads_an_egress_that_is_as_fast_as_the_ingress() {
     let ports = "link.rate = '100Mbps'
         port = [{ name = 'a', target = '127.0.0.1:9' }, { name = 'b', target = '127.0.0.1:9' }]
         stream = [{ port = 'a', size = 1000 }, { port = 'b', size = 1000 }]";

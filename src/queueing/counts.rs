@@ -12,11 +12,11 @@ const TAIL_POINTS: usize = 60;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ModelCounts(pub(super) Vec<Hop>);
 
-/// A queue, or one class in it.
+/// A queue, or one class in a queue.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Hop {
     pub name: String,
-    /// Whether the traffic under study goes through it.
+    /// Whether the traffic under study goes through this hop.
     pub on_path: bool,
     pub offered: u64,
     pub lost: u64,
@@ -25,17 +25,17 @@ pub(super) struct Hop {
     pub queue: Option<(f64, u64)>,
 }
 
-/// The waits of the cells that were not lost, in whole service times.
+/// The waits of the cells or packets that were not lost, in whole service times.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Delays {
     pub counts: Histogram,
-    /// Their sum, with nothing rounded.
+    /// The sum of the waits, with nothing rounded.
     pub sum: f64,
     /// The slots in a service time.
     pub unit: f64,
 }
 
-/// In seconds.
+/// The mean and the percentiles of a delay, in seconds.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Delay {
     pub mean: f64,
@@ -44,22 +44,22 @@ pub(crate) struct Delay {
 }
 
 impl Hop {
-    /// A hop on the path, whose cells were each delayed or lost.
+    /// A hop on the path, whose cells or packets were each delayed or lost.
     pub fn new(name: &str, lost: u64, delays: Delays) -> Self {
         Self { name: name.into(), on_path: true, offered: delays.counts.count() + lost, lost, delays, queue: None }
     }
 }
 
 impl Delays {
-    pub fn of_service(cells_per_slot: f64) -> Self {
-        Self { unit: cells_per_slot.recip(), ..Self::default() }
+    pub fn of_service(count_per_slot: f64) -> Self {
+        Self { unit: count_per_slot.recip(), ..Self::default() }
     }
 
     #[inline]
-    pub fn add(&mut self, wait: u64, cells: u64) {
-        if cells > 0 {
-            self.counts.add(wait, cells);
-            self.sum += wait as f64 * cells as f64;
+    pub fn add(&mut self, wait: u64, count: u64) {
+        if count > 0 {
+            self.counts.add(wait, count);
+            self.sum += wait as f64 * count as f64;
         }
     }
 
@@ -73,12 +73,12 @@ impl Delays {
         let mut chances = vec![1.0];
         for hop in hops.iter().filter(|hop| hop.counts.count() > 0) {
             let mut next = Vec::new();
-            let cells = hop.counts.count() as f64;
+            let samples = hop.counts.count() as f64;
             for (wait, count) in hop.counts.tops() {
                 let shift = (wait * hop.unit / unit).round() as usize;
                 next.resize(shift + chances.len(), 0.0);
                 for (sum, chance) in next[shift..].iter_mut().zip(&chances) {
-                    *sum += chance * count as f64 / cells;
+                    *sum += chance * count as f64 / samples;
                 }
             }
             chances = next;
@@ -90,7 +90,7 @@ impl Delays {
         Self { sum: hops.iter().map(|hop| hop.mean()).sum::<f64>() / unit * total.counts.count() as f64, ..total }
     }
 
-    /// In slots.
+    /// The mean delay, in slots.
     pub fn mean(&self) -> f64 {
         ratio(self.sum, self.counts.count() as f64) * self.unit
     }
@@ -100,14 +100,14 @@ impl Delays {
         Some(Delay { mean: self.mean() * slot_seconds, percentiles })
     }
 
-    /// Delays in seconds, each with the share of cells that wait longer.
+    /// Delays in seconds, each with the share of cells or packets that wait longer.
     pub fn tail(&self, slot_seconds: f64) -> Vec<(f64, f64)> {
-        let cells = self.counts.count();
+        let samples = self.counts.count();
         let points = self.counts.tops().count();
-        let mut longer = cells;
+        let mut longer = samples;
         let point = |(wait, count)| {
             longer -= count;
-            (wait * self.unit * slot_seconds, longer as f64 / cells as f64)
+            (wait * self.unit * slot_seconds, longer as f64 / samples as f64)
         };
         let kept = |index: &usize| index.is_multiple_of(points.div_ceil(TAIL_POINTS)) || index + 1 == points;
         self.counts.tops().map(point).enumerate().filter(|(index, _)| kept(index)).map(|(_, point)| point).collect()

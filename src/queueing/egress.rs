@@ -1,4 +1,5 @@
-//! The ideal queues at one egress port of a device. All of them get the same traffic, from every port that sends there.
+//! The ideal queues at one egress port of a device. All the queues get the same traffic, from every port that sends
+//! there.
 //!
 //! The plain path puts the cells or packets of all ingress ports in order of time, and offers them one by one. Where
 //! only one port feeds the queues, at the link's own rate, nothing can come between the cells of a train. The train is

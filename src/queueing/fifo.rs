@@ -1,5 +1,5 @@
-//! One first-in, first-out queue behind the link, fed a run of cells at a time: what it loses, and how long
-//! the other cells wait.
+//! One first-in, first-out queue behind the link, fed a train of cells or packets at a time: what it loses, and how
+//! long the rest wait.
 
 use super::counts::{Delay, Delays, Hop, ModelCounts};
 use super::loss_queue::{CELL, Device, LossQueue};
@@ -10,12 +10,12 @@ use crate::stats::Histogram;
 #[derive(Clone, Debug)]
 pub(crate) struct Fifo {
     pub device: Device,
-    /// The cells or packets, and the slots that they fill.
+    /// The cells or packets offered, and the slots that they fill.
     pub offered: u64,
     pub slots_offered: u64,
     queue: LossQueue,
     delays: Delays,
-    /// Delays take most of the work, and the timing check needs none.
+    /// Whether delays are counted. They take most of the work, and the timing check needs none.
     counts_delays: bool,
     /// The time of the last arrival, if the queue is fed by [`offer_arrival`](Self::offer_arrival).
     last_arrival: RunTime,
@@ -33,14 +33,14 @@ impl Fifo {
         Self { counts_delays: false, ..Self::new(device, kind) }
     }
 
-    /// The delays so far keep the unit that they had.
+    /// Changes the service rate. The delays so far keep the unit that they had.
     pub fn set_service(&mut self, service: f64) {
         self.device.service = service;
         self.queue.set_service(service);
     }
 
-    /// Offers traffic at any time from that of the last. That serves for ports that share the queue, whose service, as
-    /// a share of `link`, may then be above 1.
+    /// Offers traffic at any time that is not before the last arrival. This suits ports that share the queue, whose
+    /// service, as a share of `link`, may then be above 1.
     #[inline]
     pub(super) fn offer_arrival(&mut self, Arrival { time, count, slots_each }: Arrival, link: LinkRate) {
         self.queue.serve_for(link.slots_in(time - self.last_arrival) * self.device.service.max(1.0));
@@ -72,7 +72,7 @@ impl Fifo {
         }
     }
 
-    /// With the counts of another queue of the same device added.
+    /// This queue, with the counts of another queue of the same device added.
     #[must_use]
     pub fn plus(mut self, other: Self) -> Self {
         self.offered += other.offered;
@@ -83,7 +83,7 @@ impl Fifo {
         self
     }
 
-    /// Offers each of its cells or packets in its own slot.
+    /// Offers each cell or packet of `train` in its own slot.
     #[inline]
     pub(super) fn offer_train(&mut self, train: Train) {
         if !self.counts_delays {
@@ -136,7 +136,7 @@ impl Fifo {
         let admitted = self.queue.overflow(cells);
         if admitted > 0 {
             self.delays.counts.add(self.device.buffer - 1, admitted);
-            // Each finds the queue less than a slot's work from full; half is their mean.
+            // Each admitted cell finds the queue less than a slot's work from full; half is their mean.
             let below_full = if self.device.buffer == 1 { 0.0 } else { self.queue.drain as f64 / CELL as f64 / 2.0 };
             self.delays.sum += admitted as f64 * ((self.device.buffer - 1) as f64 - below_full);
         }

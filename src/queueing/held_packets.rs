@@ -6,13 +6,13 @@ use crate::schedule::{GAP_BYTES, SizePattern};
 
 /// A queue is full at this many bytes, whatever its limit, so that its work fits 64 bits.
 const MOST_SLOTS: u64 = 16_000_000_000;
-/// Room for this many packets is set aside at the start, so that the pacer does not allocate.
+/// Room for this many packets is set aside at the start, so that the list need not grow during a run.
 const PACKETS_AT_FIRST: u64 = 1_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Limit {
     Packets(u64),
-    /// Of whole frames.
+    /// A limit on the bytes of whole frames.
     Bytes(u64),
 }
 
@@ -20,7 +20,7 @@ pub(super) enum Limit {
 pub(super) struct HeldPackets {
     limit: Limit,
     sizes: Sizes,
-    /// The slots of each packet, from the one in service, and their sum. Those that have left are taken out when the
+    /// The slots of each packet, from the one in service, and their sum. Packets that have left are taken out when the
     /// next one comes.
     list: VecDeque<u16>,
     total_slots: u64,
@@ -30,7 +30,7 @@ pub(super) struct HeldPackets {
 enum Sizes {
     NoneYet,
     /// Every packet so far has filled `slots`, so the work that is left says how many there are, and no list is kept.
-    /// Another fits if that work and its own come to `room` at most.
+    /// Another packet fits if that work and its own come to `room` at most.
     Alike {
         slots: u16,
         room: u64,
@@ -96,7 +96,7 @@ impl HeldPackets {
 }
 
 impl Limit {
-    /// How many it holds of packets that each fill `slots`.
+    /// How many packets fit within the limit, if each fills `slots`.
     fn packets_of(self, slots: u64) -> u64 {
         match self {
             Self::Packets(most) => most,

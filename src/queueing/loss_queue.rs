@@ -16,12 +16,12 @@ use crate::schedule::{LinkKind, Slot, Train};
 /// The work that one cell brings, or one byte of a packet.
 pub(super) const CELL: u64 = 1_000_000_000;
 
-/// The two numbers that describe a queue.
+/// The service rate and the buffer size that describe a queue.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub(crate) struct Device {
-    /// The share of link rate that it serves.
+    /// The share of link rate that the queue serves.
     pub service: f64,
-    /// The cells or packets that it holds, or else the bytes of whole frames.
+    /// The cells or packets that the queue holds, or else the bytes of whole frames.
     pub buffer: u64,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub buffer_in_bytes: bool,
@@ -32,7 +32,7 @@ impl Device {
     pub const LEAST_SERVICE: f64 = 1e-6;
     pub const MAX_BUFFER: u64 = 1_000_000_000;
 
-    /// One that holds a number of cells or packets.
+    /// A device whose buffer holds a number of cells or packets.
     pub const fn new(service: f64, buffer: u64) -> Self {
         Self { service, buffer, buffer_in_bytes: false }
     }
@@ -48,17 +48,17 @@ pub(super) struct LossQueue {
     pub(super) work: u64,
     slot: u64,
     lost: u64,
-    /// Only on a link of packets.
+    /// The packets in the queue, or `None` on a link of cells.
     held: Option<HeldPackets>,
 }
 
 /// Cells or packets that are all alike, in units of work.
 #[derive(Clone, Copy)]
 struct Alike {
-    /// What each brings, and what is done in its time on the link.
+    /// The work that each cell or packet brings, and the work that is done in its time on the link.
     work: u64,
     drain: u64,
-    /// The most that one may find in the queue and still be let in.
+    /// The most work that a cell or packet may find in the queue and still be let in.
     threshold: u64,
 }
 
@@ -79,15 +79,15 @@ impl LossQueue {
         self.lost
     }
 
-    pub(super) fn add_lost(&mut self, cells: u64) {
-        self.lost += cells;
+    pub(super) fn add_lost(&mut self, count: u64) {
+        self.lost += count;
     }
 
     pub(super) fn takes_packets(&self) -> bool {
         self.held.is_some()
     }
 
-    /// Offers each of its cells or packets in its own slot.
+    /// Offers each cell or packet of `train` in its own slot.
     #[inline(always)]
     pub fn offer_train(&mut self, train: Train) {
         let Some(alike) = self.alike(train.slots_each) else {
@@ -99,7 +99,7 @@ impl LossQueue {
         };
         self.serve_until(train.start.0);
         self.slot = train.end().0;
-        // While there is room, each finds this much more work than the one before.
+        // While there is room, each arrival finds this much more work than the one before.
         let rise = alike.work - alike.drain;
         let work_if_all_fit = self.work.saturating_add(train.count.saturating_mul(rise));
         if work_if_all_fit <= alike.threshold {
@@ -129,12 +129,13 @@ impl LossQueue {
         self.lost += count - admitted;
     }
 
-    /// `None` if packets of this size must be taken one by one.
+    /// The work of cells, or of packets of this size. `None` if such packets must be offered one by one.
     #[inline]
     fn alike(&self, slots_each: u16) -> Option<Alike> {
         let Some(held) = &self.held else { return Some(self.cells()) };
         let slots = u64::from(slots_each);
-        // With room for only one, an overflow is reckoned in whole packets' times, and the next may come between two.
+        // With room for only one, an overflow is computed in whole packet times, and the next packet may come between
+        // two.
         let limit = held.limit_for_alike(slots_each).filter(|&limit| limit > 0)?;
         Some(Alike { work: slots * CELL, drain: slots * self.drain, threshold: limit * CELL })
     }
@@ -172,17 +173,18 @@ impl LossQueue {
         self.overflow_with(cells, self.cells())
     }
 
-    fn overflow_with(&mut self, cells: u64, Alike { work: mut cell, drain, threshold }: Alike) -> u64 {
+    fn overflow_with(&mut self, count: u64, Alike { work: mut work_each, drain, threshold }: Alike) -> u64 {
         let mut excess = self.work - threshold;
         if threshold == 0 {
-            // With room for one, it goes idle before the next slot begins, which is as if service took that long.
-            cell = cell.next_multiple_of(drain);
+            // With room for one, the queue goes idle before the next slot begins, which is as if service took that
+            // long.
+            work_each = work_each.next_multiple_of(drain);
             excess = excess.next_multiple_of(drain);
         }
-        let [slots, drain, cell, excess] = [cells, drain, cell, excess].map(u128::from);
-        let admitted = ((slots - 1) * drain).checked_sub(excess).map_or(0, |spare| spare / cell + 1);
-        self.work = (u128::from(threshold) + excess + admitted * cell - slots * drain) as u64;
-        self.lost += cells - admitted as u64;
+        let [slots, drain, work_each, excess] = [count, drain, work_each, excess].map(u128::from);
+        let admitted = ((slots - 1) * drain).checked_sub(excess).map_or(0, |spare| spare / work_each + 1);
+        self.work = (u128::from(threshold) + excess + admitted * work_each - slots * drain) as u64;
+        self.lost += count - admitted as u64;
         admitted as u64
     }
 
@@ -204,7 +206,7 @@ mod tests {
         let mut queue = LossQueue::new(Device::new(0.5, 10), LinkKind::Cells);
         queue.offer_at_once(25, 1);
         assert_eq!(queue.lost(), 15);
-        // In 7.9 slots it serves 3.95 cells, so three places are free.
+        // In 7.9 slots it serves 3.95 cells, so three more fit.
         queue.serve_for(7.9);
         queue.offer_at_once(4, 1);
         assert_eq!(queue.lost(), 16);

@@ -9,7 +9,7 @@ use crate::schedule::RunTime;
 pub(crate) struct Arrival {
     pub time: RunTime,
     pub count: u32,
-    /// 1, or a packet's bytes on the line.
+    /// The slots that each fills: 1 for a cell, or a packet's bytes on the line.
     pub slots_each: u16,
 }
 
@@ -35,7 +35,7 @@ impl Merge {
         self.ports[port].arrivals.push_back(arrival);
     }
 
-    /// The arrivals that are waiting.
+    /// The number of arrivals that are waiting.
     pub fn len(&self) -> usize {
         self.ports.iter().map(|port| port.arrivals.len()).sum()
     }

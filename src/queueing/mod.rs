@@ -19,6 +19,6 @@ pub(crate) use path::{Mux, Path, Queue, Switch};
 pub(crate) use prediction::{HopFigures, Loss, Pool, Prediction};
 pub(crate) use priority::{Aggregate, Method, Priority};
 
-/// It is told how many more slots are done, now and then. If it says to break, the work ends early with a result
-/// that must not be used.
+/// A callback that is told, now and then, how many more slots are done. If it returns `Break`, the work ends early with
+/// a result that must not be used.
 pub(crate) type Progress<'a> = &'a (dyn Fn(u64) -> std::ops::ControlFlow<()> + Sync);

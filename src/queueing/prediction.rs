@@ -10,11 +10,11 @@ use crate::stats::{jackknife, ratio};
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Pool {
     hops: Vec<Hop>,
-    /// For each replication, each hop's cells offered and lost.
+    /// For each replication, each hop's cells or packets offered and lost.
     counts: Vec<Vec<[u64; 2]>>,
 }
 
-/// Of the whole path. A cell counts at each hop that it is offered to.
+/// The predicted loss and delay of the whole path. A cell or packet counts at each hop that it is offered to.
 #[derive(Clone, Debug)]
 pub(crate) struct Prediction {
     pub loss: Loss,
@@ -42,7 +42,7 @@ pub(crate) struct Loss {
     pub loss_ratio: f64,
     /// The 95% interval over seeds, if there are several and one lost a cell.
     pub loss_interval: Option<Interval>,
-    /// If none was lost, the ratio that one lost cell would have given.
+    /// If nothing was lost, the ratio that one lost cell or packet would have given.
     pub loss_detectable: Option<f64>,
 }
 
@@ -101,7 +101,7 @@ impl Pool {
         }
     }
 
-    /// Through these hops in turn: 1 − Π(1 − p).
+    /// The loss through these hops in turn: 1 − Π(1 − p).
     fn loss(&self, path: &[usize]) -> Loss {
         let without = |left_out: Option<&Vec<[u64; 2]>>| {
             path.iter().fold(0.0, |so_far: f64, &index| {
@@ -115,7 +115,7 @@ impl Pool {
         let lost = hops().map(|hop| hop.lost).sum();
         let student = StudentsT::new(0.0, 1.0, self.counts.len() as f64 - 1.0).ok().filter(|_| lost > 0);
         let error = |t: StudentsT| t.inverse_cdf(0.975) * jackknife(self.counts.iter().map(Some).map(without));
-        let fewest = hops().map(|hop| hop.offered).filter(|&cells| cells > 0).min();
+        let fewest = hops().map(|hop| hop.offered).filter(|&offered| offered > 0).min();
         Loss {
             offered: hops().map(|hop| hop.offered).sum(),
             lost,
@@ -123,7 +123,7 @@ impl Pool {
             loss_interval: student
                 .map(error)
                 .map(|error| Interval { low: (loss_ratio - error).max(0.0), high: (loss_ratio + error).min(1.0) }),
-            loss_detectable: fewest.filter(|_| lost == 0).map(|cells| 1.0 / cells as f64),
+            loss_detectable: fewest.filter(|_| lost == 0).map(|offered| 1.0 / offered as f64),
         }
     }
 }

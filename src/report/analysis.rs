@@ -227,7 +227,7 @@ impl AnalysisReport<'_> {
         ]
     }
 
-    /// From single samples to the whole series, each about the middle of it.
+    /// Views at scales from single samples to the whole series, each taken around the middle of the series.
     fn views(&self) -> Vec<[Chart; 2]> {
         let values = &self.series.values;
         let (bin, time, _) = self.axes();

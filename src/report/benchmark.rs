@@ -33,7 +33,7 @@ pub(crate) struct BenchmarkResult {
 #[derive(Default)]
 pub(crate) struct BenchmarkRow {
     pub size: String,
-    /// In bytes.
+    /// The mean size, in bytes.
     pub mean_size: f64,
     pub model: &'static str,
     pub hurst: Option<f64>,
@@ -48,7 +48,7 @@ pub(crate) struct BenchmarkRow {
     pub bits_per_second: Option<f64>,
     pub delay_seconds: Option<Percentiles>,
     /// Why the row is not conclusive, if it is not.
-    pub inconclusive: Option<RowDoubt>,
+    pub inconclusive: Option<InconclusiveReason>,
     /// Only a constant rate has a back-to-back test and a sweep of the loss rate.
     pub back_to_back: Option<BackToBack>,
     pub loss_rates: Vec<Trial>,
@@ -57,24 +57,24 @@ pub(crate) struct BenchmarkRow {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum RowDoubt {
+pub(crate) enum InconclusiveReason {
     VoidTrialsAbove(VoidReason),
-    /// The rate that was really sent is this share below the lowest that failed.
+    /// The rate that was really sent is this share below the lowest rate that failed.
     SlipsLeaveGap(f64),
-    /// The load is so much above that of the probed queue.
+    /// The load is this much above that of the probed queue, or below it if negative.
     UnlikeProbedQueue(f64),
     TooShortForTarget,
 }
 
 /// The longest burst at the full rate that loses nothing.
 pub(crate) struct BackToBack {
-    /// The mean of so many `repeats`. `None` if most repeats were not conclusive.
+    /// The mean length in frames over `repeats` repeats. `None` if most repeats were not conclusive.
     pub frames: Option<f64>,
     pub frames_predicted: Option<f64>,
     /// Whether even the longest burst that was tried lost nothing.
     pub is_lower_bound: bool,
     pub repeats: usize,
-    pub inconclusive: Option<RowDoubt>,
+    pub inconclusive: Option<InconclusiveReason>,
 }
 
 /// How far a benchmark had come when a stage began.
@@ -82,7 +82,7 @@ pub(crate) struct BackToBack {
 pub(crate) struct BenchmarkStage {
     pub size: String,
     pub stage: Stage,
-    /// A share of the whole time.
+    /// The share of the whole time that is done.
     pub progress: f64,
     pub seconds_left: f64,
 }
@@ -94,7 +94,7 @@ pub(crate) enum Stage {
     Latency,
     LossRate,
     BackToBack,
-    /// With this H.
+    /// The search under self-similar traffic with this H.
     SelfSimilar(f64),
 }
 
@@ -113,8 +113,8 @@ impl BenchmarkRow {
         self.delay_seconds = trial.delay_seconds;
     }
 
-    /// An earlier reason stays.
-    pub fn set_inconclusive(&mut self, reason: RowDoubt) {
+    /// Marks the row as not conclusive. An earlier reason stays.
+    pub fn set_inconclusive(&mut self, reason: InconclusiveReason) {
         self.inconclusive.get_or_insert(reason);
     }
 
@@ -128,7 +128,7 @@ impl BenchmarkRow {
     }
 }
 
-impl InWords for RowDoubt {
+impl InWords for InconclusiveReason {
     fn in_words(&self, unit: Unit) -> String {
         match self {
             Self::VoidTrialsAbove(reason) => format!("trials above it were void, because {}", reason.in_words(unit)),

@@ -53,7 +53,7 @@ impl Report for BenchmarkResult {
             text += &(aligned(&rows.collect::<Vec<_>>()) + "\n");
             text += &row("loads", self.meaning_of_loads());
         }
-        text.extend(self.doubts().iter().map(|doubt| row("doubt", doubt)));
+        text.extend(self.inconclusive_reasons().iter().map(|reason| row("doubt", reason)));
         text += &text::warnings(self.unit, self.warnings.iter());
         let departures = self.departures_from_rfc_2544.len();
         text + &row("RFC 2544", format!("it departs from the RFC in {departures} ways, which --report and --json list"))
@@ -71,8 +71,8 @@ impl BenchmarkResult {
         }
         page.table(HEAD, self.results.iter().map(BenchmarkRow::columns));
         page.paragraph(&format!("Loads are {}.", self.meaning_of_loads()));
-        for doubt in self.doubts() {
-            page.notice("Not conclusive:", &format!("{doubt}."));
+        for reason in self.inconclusive_reasons() {
+            page.notice("Not conclusive:", &format!("{reason}."));
         }
         page.warnings(self.unit, self.warnings.iter());
 
@@ -119,27 +119,27 @@ impl BenchmarkResult {
         )
     }
 
-    fn doubts(&self) -> Vec<String> {
-        let mut doubts = Vec::new();
+    fn inconclusive_reasons(&self) -> Vec<String> {
+        let mut inconclusive_reasons = Vec::new();
         for probe in self.probes.iter().filter(|it| self.device.as_ref().is_none_or(|main| main.size != it.size)) {
-            doubts.extend(
+            inconclusive_reasons.extend(
                 probe.reason().map(|reason| {
                     format!("size {} has no prediction, since {}", probe.size, reason.in_words(self.unit))
                 }),
             );
         }
         for row in &self.results {
-            doubts.extend(
+            inconclusive_reasons.extend(
                 row.inconclusive
                     .iter()
                     .map(|reason| format!("size {}, {}: {}", row.size, row.traffic(), reason.in_words(self.unit))),
             );
             let of_bursts = row.back_to_back.as_ref().and_then(|bursts| bursts.inconclusive.as_ref());
-            doubts.extend(
+            inconclusive_reasons.extend(
                 of_bursts.map(|reason| format!("size {}, back to back: {}", row.size, reason.in_words(self.unit))),
             );
         }
-        doubts
+        inconclusive_reasons
     }
 }
 

@@ -10,12 +10,12 @@ use crate::schedule::LinkKind;
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct BurstRate {
     pub frames_per_second: f64,
-    /// With every header, the check sequence, the preamble and the gap.
+    /// The rate on the line, with every header, the check sequence, the preamble and the gap.
     pub ethernet_bits_per_second: f64,
 }
 
 impl BurstRate {
-    /// For frames that have `headers` bytes between the Ethernet header and the cells' own framing.
+    /// The burst rate of frames that have `headers` bytes between the Ethernet header and the cells' own framing.
     pub fn of(sender: Sender<'_>, headers: usize) -> Self {
         let link = sender.link();
         if link.kind() == LinkKind::Packets {
@@ -36,7 +36,7 @@ impl std::fmt::Display for BurstRate {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let frames = humanize::count(self.frames_per_second.round() as u64);
         let bits = self.ethernet_bits_per_second;
-        // Near a gigabit, the last megabits decide whether it fits.
+        // Near a gigabit, the last megabits decide whether a burst fits.
         let rate =
             if bits < 1e8 { humanize::bit_rate(bits) } else { humanize::count((bits / 1e6).round() as u64) + " Mb/s" };
         write!(out, "a burst needs {frames} frames a second and {rate} of Ethernet")

@@ -19,7 +19,7 @@ pub(crate) struct LinkCapacity {
     pub offload: bool,
     pub load: Option<f64>,
     pub load_failed: Option<f64>,
-    /// Why the lowest load that failed did.
+    /// The diagnosis of the lowest load that failed.
     pub diagnosis: Option<Arc<Diagnosis>>,
 }
 

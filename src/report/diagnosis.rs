@@ -44,7 +44,7 @@ pub(crate) struct Diagnosis {
     pub on_stall: OnStall,
 
     pub link_units_per_second: f64,
-    /// Link time generated, over the time that took.
+    /// Link time generated, divided by the time that generating it took.
     pub generator_speed: f64,
     /// A key of the run's models that puts more cells in each burst, which is less work for the generator.
     pub burst_key: Option<&'static str>,
@@ -198,7 +198,7 @@ impl Diagnosis {
 
 #[cfg(test)]
 impl Diagnosis {
-    /// On a link of a million cells a second, with nothing else amiss.
+    /// A diagnosis on a link of a million cells a second, with nothing else amiss.
     pub fn of_shortfall(shortfall: Shortfall) -> Self {
         Self {
             port: None,

@@ -7,7 +7,7 @@ use crate::config::StreamConfig;
 use crate::config::setting::values::Link;
 use crate::files::input::Reading;
 use crate::stats::Hurst;
-use crate::traffic::model::{AtScale, FIT_SCALES, FIT_SEEDS, IdealQueue, Likeness};
+use crate::traffic::model::{AtScale, FIT_SCALES, FIT_SEEDS, IdealQueue, TrafficStats};
 use crate::warning::Warnings;
 use crate::{config, humanize};
 
@@ -30,8 +30,8 @@ pub(crate) struct FitResult {
     #[serde(flatten)]
     pub hurst: Hurst,
     pub queues: [IdealQueue; 3],
-    pub original: Likeness,
-    pub synthetic: Likeness,
+    pub original: TrafficStats,
+    pub synthetic: TrafficStats,
     #[serde(skip)]
     pub warnings: Warnings,
 }
@@ -93,7 +93,7 @@ impl Report for FitResult {
 
 impl FitResult {
     fn rows(&self) -> Vec<Row> {
-        let row = |name: &str, figure: &dyn Fn(&Likeness) -> Option<f64>| {
+        let row = |name: &str, figure: &dyn Fn(&TrafficStats) -> Option<f64>| {
             (name.to_owned(), [figure(&self.original), figure(&self.synthetic)])
         };
         let mut rows = vec![

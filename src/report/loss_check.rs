@@ -14,7 +14,7 @@ pub(super) enum LossCheck {
     TooMuchLoss(f64),
     /// No traffic is known to have crossed the device whole.
     NotShown(VoidReason),
-    /// This host spoilt the run, so the device may be good or bad.
+    /// This host invalidated the run, so the device may be good or bad.
     Void(VoidReason),
 }
 

@@ -37,7 +37,7 @@ mod void;
 mod warnings;
 
 pub(crate) use analysis::AnalysisReport;
-pub(crate) use benchmark::{BackToBack, BenchmarkResult, BenchmarkRow, BenchmarkStage, RowDoubt, Stage};
+pub(crate) use benchmark::{BackToBack, BenchmarkResult, BenchmarkRow, BenchmarkStage, InconclusiveReason, Stage};
 pub(crate) use burst_rate::BurstRate;
 pub(crate) use capacity::{Capacity, LinkCapacity};
 pub(crate) use check::CheckReport;

@@ -49,9 +49,10 @@ pub(crate) trait Report: ToJson {
 
     fn json(&self) -> JsonObject {
         let conclusion = self.conclusion();
-        let mut object = JsonObject::of(self.unit(), self);
+        let mut object = JsonObject::new(self.unit());
         object.set("outcome", conclusion.outcome);
         object.set("conclusion", conclusion.to_string());
+        self.write_json(&mut object);
         object
     }
 }

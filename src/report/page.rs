@@ -67,7 +67,7 @@ impl Page {
         self.body += "</details>";
     }
 
-    /// Each has a name, a figure and a remark.
+    /// Adds a row of tiles. Each has a name, a figure and a remark.
     pub fn tiles<'a>(&mut self, tiles: impl IntoIterator<Item = (&'a str, String, String)>) {
         let tile = |(name, figure, remark): (_, String, String)| {
             format!(
@@ -101,7 +101,7 @@ impl Page {
         self.body += &format!("<section>{}</section>", charts.into_iter().map(figure).collect::<String>());
     }
 
-    /// On a narrow screen each row becomes a card, so each of its cells carries the name of its column.
+    /// Adds a table. On a narrow screen each row becomes a card, so each of its cells carries the name of its column.
     pub fn table<const N: usize>(&mut self, head: [&str; N], rows: impl IntoIterator<Item = [String; N]>) {
         let cell = |(name, text): (&&str, String)| {
             format!("<td data-name=\"{}\">{}</td>", encode_double_quoted_attribute(name), encode_text(&text))

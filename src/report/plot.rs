@@ -36,7 +36,7 @@ pub(crate) enum Style {
 }
 
 pub(crate) struct Series {
-    /// Its name in the legend, where an empty one is left out.
+    /// The name in the legend, which leaves out a series with an empty name.
     pub name: String,
     pub colour: Colour,
     pub style: Style,
@@ -47,7 +47,7 @@ pub(crate) struct Series {
 #[derive(Clone, Copy)]
 pub(crate) struct Axis {
     pub label: fn(f64) -> String,
-    /// It covers these values as well as the data. NaN is none.
+    /// Values that the axis covers as well as the data. NaN stands for no value.
     pub covers: [f64; 2],
 }
 

@@ -13,7 +13,7 @@ pub(crate) struct Predicted {
     pub load: Option<f64>,
     pub device: Option<Device>,
     pub prediction: Prediction,
-    /// Poisson traffic of the same load.
+    /// The prediction for Poisson traffic of the same load.
     pub poisson: Option<Prediction>,
 }
 
@@ -111,7 +111,7 @@ impl Predicted {
         cases: &[Self],
         against: &str,
         x: Axis,
-        place: impl Fn(&Self) -> f64,
+        x_of: impl Fn(&Self) -> f64,
         name: impl Fn(&Self) -> String,
     ) -> Chart {
         let mut series = Vec::new();
@@ -121,11 +121,11 @@ impl Predicted {
         }
         for (wanted, &colour) in names.iter().zip(PALETTE.iter().cycle()) {
             let mut cases: Vec<_> = cases.iter().filter(|case| name(case) == *wanted).collect();
-            cases.sort_by(|a, b| place(a).total_cmp(&place(b)));
+            cases.sort_by(|a, b| x_of(a).total_cmp(&x_of(b)));
             let points = |of: fn(&Self) -> Option<&Prediction>| {
                 cases
                     .iter()
-                    .filter_map(|case| Some((place(case), of(case)?.loss.loss_ratio.log10())))
+                    .filter_map(|case| Some((x_of(case), of(case)?.loss.loss_ratio.log10())))
                     .collect::<Vec<_>>()
             };
             let ours = points(|case| Some(&case.prediction));

@@ -10,7 +10,7 @@ use crate::queueing::{Aggregate, HopFigures, Loss, Prediction};
 pub(crate) struct PredictionReport {
     pub config: PredictionConfig,
     pub replications: u64,
-    /// There is at least one.
+    /// The cases that were predicted. There is at least one.
     pub cases: Vec<Predicted>,
     pub elapsed_seconds: f64,
 }
@@ -125,7 +125,7 @@ impl ToJson for HopFigures {
         loss.write_json(out);
         out.set("delay_seconds", delay_seconds);
         out.set("delay_tail", delay_tail);
-        // Only a path has it, and a path carries cells.
+        // Only a path has a queue length, and a path carries cells.
         out.set_if_some("queue_cells", *queue_cells);
     }
 }

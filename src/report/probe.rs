@@ -23,17 +23,18 @@ pub(crate) struct ProbeResult {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Bottleneck {
-    /// That of `[link]`, for the size that was sent, and the share of it that all sending ports have together.
+    /// The rate of `[link]` for the size that was sent, and the share of that rate that all sending ports have
+    /// together.
     pub link: LinkRate,
     pub most_service: f64,
     pub cells_per_frame: usize,
-    /// In cells or packets a second.
+    /// The service rate, in cells or packets a second.
     pub rate: Measured,
-    /// The cells or packets that it takes beyond that rate, whether they wait or pass at once.
+    /// The cells or packets that the bottleneck takes beyond its rate, whether they wait or pass at once.
     pub buffer: Measured,
-    /// In seconds.
+    /// How long traffic waits while the buffer is full, in seconds.
     pub wait_when_full: f64,
-    /// `None` for cells, or if a second size did not tell.
+    /// Whether the limits are in bytes or in frames. `None` for cells, or if a second size did not tell.
     pub service_limit: Option<Limit>,
     pub buffer_limit: Option<Limit>,
     /// When cells left during the long overload, and how long they waited, in seconds.
@@ -55,7 +56,8 @@ pub(crate) enum Limit {
     Frames,
 }
 
-/// Rates are line rates, in bits a second, and times are in seconds. A variant's name is its `reason_code`.
+/// Why a probe is not conclusive. Rates are line rates, in bits a second, and times are in seconds. A variant's name is
+/// its `reason_code`.
 #[derive(Clone, Debug, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub(crate) enum Inconclusive {
@@ -81,7 +83,7 @@ pub(crate) enum Inconclusive {
     LossAtAnyRate {
         loss_ratio: f64,
     },
-    /// With the name of the figure that varied.
+    /// The figure with this name varied too much.
     Unsteady(&'static str),
     DelayDisagrees {
         wait: f64,
@@ -174,7 +176,7 @@ impl ProbeResult {
 }
 
 impl Inconclusive {
-    /// `Some` if no other test of this path can say anything either.
+    /// The reason to end the experiment, if no other test of this path can say anything either.
     pub fn early_end(&self) -> Option<EarlyEnd> {
         match self {
             Self::BadPath(reason) => Some(EarlyEnd::BadPath(reason.clone())),
@@ -198,7 +200,7 @@ impl Measured {
         (self.high - self.low) / self.estimate
     }
 
-    /// In another unit, and in whole numbers of that.
+    /// The estimate and its interval times `factor`, in whole numbers.
     pub(super) fn times(self, factor: f64) -> Self {
         Self {
             estimate: (self.estimate * factor).round(),
@@ -213,17 +215,17 @@ impl Bottleneck {
         self.wait_when_full * self.rate.estimate < f64::max(POLICER_SHARE * self.buffer.estimate, 0.5)
     }
 
-    /// The time in which its rate carries its buffer.
+    /// The time in which the bottleneck's rate carries its buffer.
     pub fn drain_seconds(&self) -> f64 {
         self.buffer.estimate / self.rate.estimate
     }
 
-    /// How long after its last cell it is as it was before an overload, with a margin.
+    /// How long the bottleneck takes, after the last cell of an overload, to be as it was before, with a margin.
     pub fn refill_seconds(&self) -> f64 {
         (1.2 * self.drain_seconds() - self.wait_when_full).max(0.0)
     }
 
-    /// The ideal queue that is most like it.
+    /// The ideal queue that is most like the bottleneck.
     pub fn device(&self) -> Device {
         let buffer_in_bytes = self.buffer_limit == Some(Limit::Bytes);
         let cells = self.buffer.estimate.max(1.0);
@@ -235,12 +237,13 @@ impl Bottleneck {
         }
     }
 
-    /// Of whole frames or of cells.
+    /// The service rate, in bits of whole frames or of cells.
     pub(super) fn bits_per_second(&self) -> Measured {
         self.rate.times(8.0 * self.size())
     }
 
-    /// For packets, with the preamble and gap of each. It is what `service` takes.
+    /// The service rate on the line, which for packets includes the preamble and gap of each. `service` takes this
+    /// rate.
     pub(super) fn line_bits_per_second(&self) -> f64 {
         (self.device().service * self.link.bits_per_second()).floor()
     }
@@ -282,7 +285,7 @@ impl Bottleneck {
     }
 }
 
-/// Every figure is `null` unless it is conclusive.
+/// Every figure is `null` unless the probe is conclusive.
 impl ToJson for ProbeResult {
     fn write_json(&self, out: &mut JsonObject) {
         let Self { unit: _, size, found, trials, warnings } = self;

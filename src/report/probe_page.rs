@@ -102,7 +102,7 @@ impl ProbeResult {
         ]);
     }
 
-    /// One row.
+    /// The result as one row of CSV.
     pub fn csv(&self) -> String {
         let columns = "conclusive kind size service_bits_per_second service_bits_per_second_low \
                        service_bits_per_second_high service_line_bits_per_second service_frames_per_second service_limit \

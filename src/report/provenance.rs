@@ -10,9 +10,9 @@ use crate::os::host::HostDescription;
 pub(crate) struct Provenance {
     version: &'static str,
     host: HostDescription,
-    /// In UTC.
+    /// The time of the start, in UTC.
     started: String,
-    /// As it can be typed into a shell.
+    /// The command, as it can be typed into a shell.
     command: String,
     #[serde(skip)]
     seed: u64,
@@ -21,7 +21,8 @@ pub(crate) struct Provenance {
 }
 
 impl Provenance {
-    /// For a command with these arguments, which begins now. If the user chose no seed, the command gets the one drawn.
+    /// The provenance of a command with these arguments, which begins now. If the user chose no seed, the command gets
+    /// the one drawn.
     pub fn new(arguments: &[String], config: &RunConfig) -> Self {
         let seed = config.seed;
         let mut words: Vec<_> = arguments.iter().map(|argument| quoted(argument)).collect();

@@ -5,8 +5,8 @@ use super::text::{self, row};
 use crate::dataplane::meter::{RxStreamSummary, RxSummary};
 use crate::humanize::{self, count};
 
-pub(crate) fn status_line(report: &RxSummary, seconds: f64, bits_per_second: f64) -> String {
-    let all = &report.figures;
+pub(crate) fn status_line(rx: &RxSummary, seconds: f64, bits_per_second: f64) -> String {
+    let all = &rx.figures;
     format!(
         "{seconds:>5.0} s  rate {:>9}  received {}  lost {}  delay variation p99 {}  H {}{}\n",
         humanize::bit_rate(bits_per_second),
@@ -14,25 +14,25 @@ pub(crate) fn status_line(report: &RxSummary, seconds: f64, bits_per_second: f64
         count(all.lost),
         humanize::time(all.delay_variation_seconds.map_or(0.0, |variation| variation.p99)),
         text::brief_hurst(&all.hurst.hurst),
-        trouble_now(report),
+        trouble_now(rx),
     )
 }
 
-/// For the end of a status line.
-pub(crate) fn trouble_now(report: &RxSummary) -> String {
-    if report.port_fault.is_some() {
+/// What is wrong at this moment, for the end of a status line.
+pub(crate) fn trouble_now(rx: &RxSummary) -> String {
+    if rx.port_fault.is_some() {
         "  RECEIVING PORT DOWN".into()
-    } else if report.outages.silent_seconds > 0.0 {
-        let word = if report.delay_depends_on_clocks { "SILENT" } else { "OUTAGE" };
-        format!("  {word} for {}", humanize::time(report.outages.silent_seconds))
+    } else if rx.outages.silent_seconds > 0.0 {
+        let word = if rx.delay_depends_on_clocks { "SILENT" } else { "OUTAGE" };
+        format!("  {word} for {}", humanize::time(rx.outages.silent_seconds))
     } else {
         String::new()
     }
 }
 
-/// What went wrong besides loss, to follow the count of that.
-pub(super) fn other_faults(report: &RxSummary) -> String {
-    let all = &report.figures;
+/// What went wrong besides loss, to follow the count of losses.
+pub(super) fn other_faults(rx: &RxSummary) -> String {
+    let all = &rx.figures;
     let faults = [
         (all.misrouted, "misrouted"),
         (all.wrong_port, "at the wrong port"),
@@ -44,11 +44,11 @@ pub(super) fn other_faults(report: &RxSummary) -> String {
 }
 
 /// The rows for all streams together.
-pub(super) fn figures(report: &RxSummary, unit: Unit) -> String {
+pub(super) fn figures(rx: &RxSummary, unit: Unit) -> String {
     let units = unit.plural();
-    let all = &report.figures;
+    let all = &rx.figures;
     let [received, lost, reordered, duplicated, corrupt, foreign] =
-        [all.received, all.lost, all.reordered, all.duplicated, all.corrupt, report.frames_foreign].map(count);
+        [all.received, all.lost, all.reordered, all.duplicated, all.corrupt, rx.frames_foreign].map(count);
 
     let mut page = row(
         "received",
@@ -67,12 +67,12 @@ pub(super) fn figures(report: &RxSummary, unit: Unit) -> String {
         let [remarked, marked] = [marks.packets_remarked, marks.packets_ecn_marked].map(count);
         page += &row("marks", format!("{remarked} with another DSCP, {marked} marked as congested"));
     }
-    if report.outages.outages > 0 {
-        let outages = &report.outages;
+    if rx.outages.outages > 0 {
+        let outages = &rx.outages;
         let [total, longest] = [outages.outage_seconds, outages.longest_outage_seconds].map(humanize::time);
         page += &row("outages", format!("{}, for {total} in all and {longest} at most", count(outages.outages)));
     }
-    let clocks = if report.delay_depends_on_clocks { " (between hosts it depends on their clocks)" } else { "" };
+    let clocks = if rx.delay_depends_on_clocks { " (between hosts it depends on their clocks)" } else { "" };
     page += &row("delay", text::percentiles(all.delay_seconds) + clocks);
     page += &row("variation", text::percentiles(all.delay_variation_seconds));
     page + &row("H received", text::hurst(&all.hurst))

@@ -21,7 +21,7 @@ impl Report for ReceiverSummary {
         self.rx.link_kind.into()
     }
 
-    /// A receiver's duration only bounds its listening, so one that is cut short may still pass what it heard.
+    /// A receiver's duration only bounds its listening, so one that is cut short may still pass what it received.
     fn conclusion(&self) -> Conclusion {
         let unit = self.unit();
         let all = &self.rx.figures;

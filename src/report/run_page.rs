@@ -16,7 +16,7 @@ const MOST_MOMENTS: usize = 600;
 #[derive(Default)]
 pub(crate) struct Timeline {
     moments: Vec<Moment>,
-    /// The seconds that it has been given. It keeps one in 2 to the power of `thinnings`.
+    /// The seconds that have been pushed. The timeline keeps one in 2 to the power of `thinnings`.
     seconds: u64,
     thinnings: u32,
 }
@@ -31,13 +31,13 @@ struct Moment {
     lost: f64,
     predicted: f64,
     delay_sum: f64,
-    /// Of the last second.
+    /// The 99th percentile of lateness in the last second.
     lateness_p99: f64,
     slipped: f64,
 }
 
 impl Timeline {
-    /// Call it once a second.
+    /// Adds the run's totals. Call this once a second.
     pub fn push(&mut self, run: &RunSummary) {
         self.seconds += 1;
         if self.seconds.is_multiple_of(1 << self.thinnings) {
@@ -82,7 +82,7 @@ impl Moment {
 }
 
 impl RunSummary {
-    /// For a run that has ended.
+    /// The page of a run that has ended.
     pub fn page(&self, subject: &str, timeline: &Timeline, provenance: &Provenance) -> Page {
         let mut page = Page::new("One run", subject, &self.conclusion());
         page.warnings(self.unit(), self.all_warnings());
@@ -127,7 +127,7 @@ impl RunSummary {
         page
     }
 
-    /// `rate` is in bits a second, and `when` says over what time.
+    /// Adds the run's tiles. `rate` is in bits a second, and `when` says over what time.
     pub fn add_tiles(&self, page: &mut Page, rate: f64, when: &str) {
         let sent_label = format!("{} sent", self.unit().title());
         let sent = &self.tx.traffic;
@@ -173,7 +173,7 @@ impl RunSummary {
         let [sent, received, lost] = ["sent", "received", "lost"].map(|fate| format!("{} {fate}", self.unit().title()));
         let of_port = |(_, name, PortSummary { tx, received, predicted, .. }): (_, &str, &PortSummary)| {
             let sent = tx.as_ref().map(|tx| &tx.traffic);
-            let [received, lost, wrong, delay] = received_columns(received.as_ref().map(|report| &report.figures));
+            let [received, lost, wrong, delay] = received_columns(received.as_ref().map(|rx| &rx.figures));
             let load = sent.map(|sent| format!("{:.3}", sent.load_achieved)).unwrap_or_default();
             let sent = sent.map(|sent| count(sent.sent)).unwrap_or_default();
             let predicted = predicted.map(|predicted| count(predicted.lost)).unwrap_or_default();
@@ -258,10 +258,10 @@ pub(crate) fn hurst_tile<'a>(name: &'a str, hurst: &Hurst) -> (&'a str, String, 
     )
 }
 
-pub(crate) fn loss_tile<'a>(report: &RxSummary) -> (&'a str, String, String) {
-    let all = &report.figures;
+pub(crate) fn loss_tile<'a>(rx: &RxSummary) -> (&'a str, String, String) {
+    let all = &rx.figures;
     (
-        Unit::from(report.link_kind).choose("Cells lost", "Packets lost"),
+        Unit::from(rx.link_kind).choose("Cells lost", "Packets lost"),
         count(all.lost),
         format!(
             "ratio {}, {} by this host",

@@ -24,7 +24,8 @@ pub(crate) struct RunSummary {
     pub paused: bool,
     /// The loss ratio that the run is judged by, if the user gave one.
     pub max_loss: Option<f64>,
-    /// These three are of all ports together. `tx` also has the warnings that are about no one port.
+    /// `tx`, `received` and `predicted` are for all ports together. `tx` also has the warnings that are about no one
+    /// port.
     pub tx: TxSummary,
     pub received: Option<RxSummary>,
     pub predicted: Option<PredictedLoss>,
@@ -62,7 +63,7 @@ pub(crate) struct StreamSummary {
     /// The key of the stream's model that keeps the load of a run near its setting, if there is one.
     pub steadying_key: Option<&'static str>,
     pub traffic: Sent,
-    /// `None` if the run does not listen where the stream comes out.
+    /// What was received, or `None` if the run does not listen where the stream comes out.
     pub received: Option<RxFigures>,
 }
 
@@ -84,7 +85,7 @@ pub(crate) struct TxSummary {
     pub slips: u64,
     pub slipped_seconds: f64,
     pub fidelity: Fidelity,
-    /// The lateness of every cell or packet in nanoseconds, and the sum of that.
+    /// The lateness of every cell or packet in nanoseconds, and its sum.
     pub lateness: Histogram,
     pub lateness_sum: f64,
     /// Why the traffic was not faithful, if it was not.
@@ -135,7 +136,7 @@ pub(crate) struct Sent {
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct GeneratorSummary {
     pub slots_generated: u64,
-    /// Link time generated, over the time that took.
+    /// Link time generated, divided by the time that generating it took.
     pub speed_ratio: f64,
     pub lookahead_seconds: f64,
 }

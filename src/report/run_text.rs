@@ -12,7 +12,7 @@ use crate::stats::ratio;
 /// A load this far from the one that was asked for gets a word of explanation.
 const LOAD_TOLERANCE: f64 = 0.03;
 
-/// Rate, load and lateness are those of the last second. The rest is since the start.
+/// A status line. Rate, load and lateness are those of the last second. The rest is since the start.
 pub(crate) fn status_line(run: &RunSummary) -> String {
     let Some(second) = run.tx.last_second.filter(|_| run.tx.elapsed_seconds > 0.0) else { return String::new() };
     let (p50, p99) = second.lateness_seconds.map_or((0.0, 0.0), |lateness| (lateness.p50, lateness.p99));
@@ -140,7 +140,7 @@ fn streams(run: &RunSummary) -> String {
     text
 }
 
-/// Such as " from west to east", to follow the stream's name.
+/// A stream's ports, such as " from west to east", to follow the stream's name.
 pub(super) fn path(run: &RunSummary, stream: &StreamSummary) -> String {
     let [from, to] = run.port_names_of(stream);
     let ends = [("from", from), ("to", to)];

@@ -11,12 +11,13 @@ use crate::schedule::LinkRate;
 use crate::stats::{Hurst, Percentiles};
 
 impl TxSummary {
-    /// Counts add up, and so do loads, as shares of `link`. `None` if no port sends.
+    /// The total over ports. Counts add up, and so do loads, as shares of `link`. `None` if no port sends.
     pub fn total<'a>(ports: impl Iterator<Item = &'a PortSummary>, link: LinkRate) -> Option<Self> {
         ports.filter_map(|port| Some(port.tx.clone()?.into_part_of_run(port.name.as_deref(), link))).reduce(Self::plus)
     }
 
-    /// With its loads as shares of the run's link, and its port's name in what it has to say.
+    /// The port's summary with its loads as shares of the run's link, and with the port's name in its warnings and
+    /// diagnosis.
     fn into_part_of_run(mut self, name: Option<&str>, link: LinkRate) -> Self {
         let weight = self.link.bits_per_second() / link.bits_per_second();
         self.link = link;
@@ -33,7 +34,7 @@ impl TxSummary {
         self
     }
 
-    /// The ports share a thread, so what held that up is counted once.
+    /// Adds two ports. They share a thread, so what held that thread up is counted once.
     fn plus(mut self, other: Self) -> Self {
         self.lateness.merge(&other.lateness);
         let diagnoses = self.diagnosis.into_iter().chain(other.diagnosis);

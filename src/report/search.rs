@@ -168,7 +168,7 @@ impl SearchResult {
             .find_map(|trial| trial.void_reason.as_ref())
     }
 
-    /// Such as "0.4061 (40.2 Mb/s sent)".
+    /// A trial's load, such as "0.4061 (40.2 Mb/s sent)".
     fn load_in_words(&self, trial: &Trial) -> String {
         let how = if self.against == Subject::Model { "simulated" } else { "sent" };
         format!("{:.4} ({} {how})", trial.load_proven, bit_rate(trial.bits_per_second))

@@ -11,7 +11,7 @@ pub(crate) fn row(label: impl std::fmt::Display, text: impl std::fmt::Display) -
     format!("{:<13}{text}\n", label.to_string())
 }
 
-/// A row for each.
+/// A row for each warning.
 pub(super) fn warnings<'a>(unit: Unit, warnings: impl Iterator<Item = &'a Warning>) -> String {
     warnings.map(|warning| row("warning", warning.in_words(unit))).collect()
 }
@@ -24,12 +24,12 @@ pub(super) fn comments(lines: &str) -> String {
         .collect()
 }
 
-/// Such as "100 cells" or "256,000 bytes".
+/// A device's buffer, such as "100 cells" or "256,000 bytes".
 pub(crate) fn buffer(device: Device, unit: Unit) -> String {
     if device.buffer_in_bytes { format!("{} bytes", count(device.buffer)) } else { unit.count(device.buffer) }
 }
 
-/// Such as ", 3 tagged, 1 duplicated", to follow other counts.
+/// The counts that are not 0, such as ", 3 tagged, 1 duplicated", to follow other counts.
 pub(super) fn counts_above_zero<const N: usize>(counts: [(u64, &str); N]) -> String {
     counts
         .iter()
@@ -49,7 +49,7 @@ pub(crate) fn loss(loss: &Loss) -> String {
     figure(loss.loss_ratio) + &interval.or(unseen).unwrap_or_default()
 }
 
-/// For a status line, with the longer side of the interval.
+/// H for a status line, with the longer side of the interval.
 pub(crate) fn brief_hurst(hurst: &Option<Estimate>) -> String {
     let Some(Estimate { estimate, low, high, .. }) = hurst else { return "unknown".into() };
     format!("{estimate:.2} ±{:.2}", (high - estimate).max(estimate - low))

@@ -30,11 +30,11 @@ pub(crate) struct Trial {
     /// What the `[device]` would have lost, beside a real one.
     pub loss_ratio_predicted: Option<f64>,
     pub delay_seconds: Option<Percentiles>,
-    /// A simulated trial has none.
+    /// The tester's timing error. A simulated trial has none.
     pub tester: Option<TesterError>,
     pub verdict: Verdict,
     pub void_reason: Option<VoidReason>,
-    /// Only a probe's trials have one. Most of those are meant to lose.
+    /// The step of a probe, if the trial is a probe's. Most such trials are meant to lose.
     pub probe_step: Option<ProbeStep>,
     pub warnings: Warnings,
 }

@@ -6,7 +6,7 @@ use crate::humanize::{self, count, figure};
 
 use crate::stats::{Percentiles, median, ratio};
 
-/// The trials of one kind of traffic, and those that an ideal queue was given of it.
+/// The trials of one kind of traffic, and the trials of an ideal queue with that traffic.
 pub(super) struct Curve<'a> {
     pub name: String,
     pub measured: Vec<&'a Trial>,
@@ -19,7 +19,8 @@ impl<'a> Curve<'a> {
     }
 }
 
-/// Loss and delay. Void trials are left out, and predictions are dashes. `of` follows each title.
+/// Charts of loss and delay against load. Void trials are left out, and predictions are dashes. `of` follows each
+/// title.
 pub(super) fn against_load(curves: &[Curve<'_>], of: &str) -> [Chart; 2] {
     let series = |value: fn(&Trial) -> Option<f64>, beside: fn(&Trial) -> Option<f64>| {
         let mut series = Vec::new();
@@ -46,7 +47,7 @@ fn points<'a>(trials: impl Iterator<Item = &'a Trial>, value: fn(&Trial) -> Opti
     trials.filter_map(|trial| Some((trial.load, value(trial)?))).collect()
 }
 
-/// Nothing, if no trial was a real one.
+/// Adds the tester's timing errors, or nothing if no trial was a real one.
 pub(super) fn add_tester_error(page: &mut Page, unit: Unit, trials: &[Trial]) {
     let errors: Vec<_> = trials.iter().filter_map(|trial| Some((trial.tester?, trial.seconds))).collect();
     let lateness = |pick: fn(Percentiles) -> f64| errors.iter().filter_map(move |it| it.0.lateness_seconds.map(pick));
@@ -86,7 +87,7 @@ pub(super) fn add_tester_error(page: &mut Page, unit: Unit, trials: &[Trial]) {
     ]);
 }
 
-/// Each trial comes with what it was for, if they differ in that.
+/// Adds a table of trials. Each comes with its purpose, if their purposes differ.
 pub(super) fn add_table<'a>(page: &mut Page, unit: Unit, trials: impl Iterator<Item = (String, &'a Trial)>) {
     let row = |(number, (purpose, trial)): (u64, (String, &Trial))| {
         [

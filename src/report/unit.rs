@@ -11,7 +11,7 @@ use crate::schedule::LinkKind;
 pub(crate) enum Unit {
     Cells,
     Packets,
-    /// For a receiver on its own that has heard neither kind, or both.
+    /// For a receiver on its own that has seen neither kind, or both.
     Either,
 }
 
@@ -38,7 +38,7 @@ impl Unit {
         }
     }
 
-    /// Such as "1 packet" or "1,000 cells".
+    /// A count with its unit, such as "1 packet" or "1,000 cells".
     pub fn count(self, count: u64) -> String {
         if count == 1 { format!("1 {self}") } else { format!("{} {}", humanize::count(count), self.plural()) }
     }

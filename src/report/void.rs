@@ -19,7 +19,7 @@ pub(crate) enum VoidReason {
 }
 
 impl VoidReason {
-    /// The first of the warnings that leaves the loss in doubt.
+    /// The first of the warnings that makes the counted loss unreliable.
     pub fn among<'a>(mut warnings: impl Iterator<Item = &'a Warning>) -> Option<Self> {
         warnings.find(|warning| warning.validity_issue().is_some()).cloned().map(Self::Warning)
     }

@@ -15,7 +15,7 @@ pub(crate) const CELL_BITS: u64 = 8 * CELL_BYTES;
 /// The preamble and the gap that each Ethernet frame takes on the line, beyond its size.
 pub(crate) const GAP_BYTES: u64 = 20;
 
-/// So many slots of a stream's model last as long as so many of the link.
+/// The ratio of two slot lengths: `model_slots` slots of a stream's model last as long as `link_slots` of the link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SlotScale {
     pub model_slots: u64,
@@ -40,14 +40,14 @@ pub(crate) struct LinkRate {
     typical_slots: u64,
 }
 
-/// Evenly spaced due times. Each is a whole number of nanoseconds, and a rest in parts of one.
+/// Evenly spaced due times. Each is a whole number of nanoseconds, and a remainder in fractions of a nanosecond.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct DueTimes {
     next: u64,
     rest: u64,
     whole_step: u64,
     step_rest: u64,
-    /// With this much rest, a step's own makes another nanosecond.
+    /// From this remainder on, adding a step's remainder carries into another nanosecond.
     carries_from: u64,
 }
 
@@ -75,12 +75,13 @@ impl LinkRate {
         Self { nanos: nanos / divisor, slots: slots / divisor, typical_slots: 1 }
     }
 
-    /// The same bits a second as the line rate of a link of packets, which take `typical_slots` bytes of it on average.
+    /// A link of packets whose line rate has this link's bits a second. A packet takes `typical_slots` bytes of the
+    /// line on average.
     pub fn for_packets(self, typical_slots: u64) -> Self {
         Self { typical_slots, ..self.times(CELL_BYTES, 1) }
     }
 
-    /// The same link of packets, for others of another mean size.
+    /// This link of packets, with another mean packet size.
     pub fn with_typical_slots(self, typical_slots: u64) -> Self {
         Self { typical_slots, ..self }
     }
@@ -90,7 +91,8 @@ impl LinkRate {
         self.times(scale.model_slots, scale.link_slots)
     }
 
-    /// It is exact unless the fraction outgrows 64 bits, and then right to 10 digits or more.
+    /// Multiplies the rate by a fraction. The result is exact unless it outgrows 64 bits, and then right to 10 digits
+    /// or more.
     fn times(self, numerator: u64, denominator: u64) -> Self {
         let nanos = u128::from(self.nanos) * u128::from(denominator);
         let slots = u128::from(self.slots) * u128::from(numerator);
@@ -124,7 +126,7 @@ impl LinkRate {
         }
     }
 
-    /// With the preamble and gap of each packet.
+    /// The line rate, which includes the preamble and gap of each packet.
     pub fn bits_per_second(self) -> f64 {
         self.slots_per_second() * if self.kind() == LinkKind::Cells { CELL_BITS as f64 } else { 8.0 }
     }
@@ -172,12 +174,12 @@ impl LinkRate {
         RunTime::START + self.time_of(slot.0)
     }
 
-    /// When `first` is [`due`](Self::due), and each slot that is a multiple of `step` after it. It divides only once.
+    /// When `first` is [`due`](Self::due), and each slot that is a multiple of `step` after it. Only this call divides.
     #[inline]
     pub fn due_times(self, first: Slot, step: u16) -> DueTimes {
         let next = self.due(first).0;
         let whole_step = scale(step.into(), self.nanos, 0, self.slots);
-        // What those divisions leave fits 64 bits, so the higher bits of the products do not matter.
+        // The remainders of the divisions above fit 64 bits, so the higher bits of the products do not matter.
         let rest = |slots: u64, nanos: u64| slots.wrapping_mul(self.nanos).wrapping_sub(nanos.wrapping_mul(self.slots));
         let step_rest = rest(step.into(), whole_step);
         let rest = rest(first.0, next).wrapping_add(self.slots - 1);
@@ -216,18 +218,18 @@ impl DueTimes {
 impl SlotScale {
     pub const SAME: Self = Self { model_slots: 1, link_slots: 1 };
 
-    /// The slot of the link in which this one of the model begins.
+    /// The slot of the link in which `model_slot` begins.
     #[inline]
     pub fn link_slot(self, model_slot: u64) -> u64 {
         scale(model_slot, self.link_slots, 0, self.model_slots)
     }
 
-    /// The slots of the model that begin before this one of the link.
+    /// The slots of the model that begin before `link_slot`.
     pub fn model_slots_before(self, link_slot: u64) -> u64 {
         scale(link_slot, self.model_slots, self.link_slots - 1, self.link_slots)
     }
 
-    /// The whole slots of the link in one of the model.
+    /// The whole slots of the link in one slot of the model.
     pub fn whole_slots(self) -> u64 {
         self.link_slots / self.model_slots
     }
@@ -292,8 +294,8 @@ mod tests {
         for link in [LinkRate::OC3, LinkRate::OC48, odd, odd.for_packets(84), LinkRate::new(1000, 1).unwrap()] {
             for (first, step) in [(0, 1), (7, 84), (1 << 42, 1), (1 << 42, 16_020)] {
                 let mut times = link.due_times(Slot(first), step);
-                for place in 0..3000 {
-                    assert_eq!(times.take_next(), link.due(Slot(first + place * u64::from(step))), "{link:?}");
+                for index in 0..3000 {
+                    assert_eq!(times.take_next(), link.due(Slot(first + index * u64::from(step))), "{link:?}");
                 }
             }
         }

@@ -18,5 +18,5 @@ pub(crate) use slot::{Count, Slot};
 pub(crate) use time::{NANOS_PER_SECOND, RunTime, Span, UnixTime};
 pub(crate) use train::Train;
 
-/// Streams on one link. An index fits a byte, which keeps a [`Burst`] in one word.
+/// The most streams on one link. An index fits a byte, which keeps a [`Burst`] in one word.
 pub(crate) const MAX_STREAMS: usize = 256;

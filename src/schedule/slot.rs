@@ -1,11 +1,12 @@
-//! A place on the link, and a count of traffic.
+//! A slot of the link, and a count of traffic.
 
 use std::fmt::{self, Display};
 use std::ops::Add;
 
 use serde::Serialize;
 
-/// One of the equal stretches of a link's time that can each carry a cell, counted from 0 at the start of a run.
+/// One of the equal stretches of a link's time that can each carry a cell or one byte of a packet, counted from 0 at
+/// the start of a run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub(crate) struct Slot(pub u64);
 

@@ -23,7 +23,7 @@ pub(crate) enum Warning {
     Remote(RemoteWarning),
 }
 
-/// A warning of a receiver on another host. That may be of another version, so the warning comes in words.
+/// A warning of a receiver on another host. That receiver may be of another version, so the warning comes in words.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RemoteWarning {
     pub code: String,
@@ -67,12 +67,12 @@ impl Warning {
         }
     }
 
-    /// The same warning, which names its port if that has a name.
+    /// A copy of the warning that names its port, if the port has a name.
     pub fn at_port(&self, name: Option<&str>) -> Self {
         name.map_or_else(|| self.clone(), |port| Self::AtPort { port: port.into(), warning: Box::new(self.clone()) })
     }
 
-    /// Also if a port or a remote receiver says so.
+    /// Whether this warns that nothing arrived, even if it is a port's or a remote receiver's warning.
     pub fn is_nothing_arrived(&self) -> bool {
         self.code() == Self::Path(PathWarning::NothingArrived).code()
     }
@@ -81,7 +81,8 @@ impl Warning {
         self.code() == Self::Path(PathWarning::Outage { count: 0, longest_seconds: 0.0, goes_on: false }).code()
     }
 
-    /// What the sending host drops is not among these, since that makes a run not faithful.
+    /// Why this warning makes the counted loss unreliable, if it does. Drops in the sending host are not among these
+    /// issues, since they make a run not faithful.
     pub fn validity_issue(&self) -> Option<ValidityIssue> {
         use {PathWarning as Path, ReceiveWarning as Receive, SetupWarning as Setup};
         match self {
@@ -124,7 +125,7 @@ mod tests {
 
     use super::*;
 
-    /// A variant that is renamed leaves its old code in the manual, so this holds the codes still too.
+    /// A variant that is renamed leaves its old code in the manual, so this test also keeps the codes from changing.
     #[test]
     fn the_manual_lists_exactly_these_codes() {
         let rows = include_str!("../../docs/warnings.md").lines().filter_map(|line| line.strip_prefix("| `"));

@@ -103,7 +103,8 @@ impl<'a> Metrics<'a> {
         }
     }
 
-    /// The exporter takes a histogram only sample by sample, and the pacer has counted millions a second.
+    /// Writes the histogram of lateness by hand. The exporter takes a histogram only sample by sample, and the pacer
+    /// has counted millions a second.
     fn lateness(&mut self, histogram: &Histogram, sum_nanos: f64) {
         let name = "burstline_lateness_seconds";
         let count = histogram.count();
@@ -122,7 +123,7 @@ impl<'a> Metrics<'a> {
         self.written_by_hand += &text;
     }
 
-    /// The exporter's counters hold only whole numbers.
+    /// Writes a counter of seconds by hand, since the exporter's counters hold only whole numbers.
     fn seconds_counter(&mut self, name: &str, help: &str, seconds: f64) {
         let name = format!("burstline_{name}");
         self.written_by_hand += &format!("# HELP {name} {help}\n# TYPE {name} counter\n{name} {seconds}\n");

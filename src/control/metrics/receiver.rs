@@ -8,9 +8,10 @@ use crate::dataplane::meter::{RxFigures, RxSummary};
 use crate::schedule::MAX_STREAMS;
 
 impl Metrics<'_> {
-    /// `name` gives the label of the stream with an index. Run ids are no label: they are endless.
-    pub fn add_receiver(&mut self, report: &RxSummary, name: impl Fn(u16) -> String) {
-        let all = &report.figures;
+    /// `name` gives the label of the stream with an index. Run ids are not used as labels, since their number has no
+    /// bound.
+    pub fn add_receiver(&mut self, rx: &RxSummary, name: impl Fn(u16) -> String) {
+        let all = &rx.figures;
         for (name, help, value) in [
             (
                 ByUnit("cells_received_total", "packets_received_total"),
@@ -51,18 +52,18 @@ impl Metrics<'_> {
             (
                 ByUnit("cells_flooded_total", "packets_flooded_total"),
                 "The number that came in frames for another station's MAC address.",
-                report.flooded,
+                rx.flooded,
             ),
             (
                 Plain("port_dropped_frames_total"),
                 "Frames of any kind that the receiving port dropped.",
-                report.port_dropped_frames,
+                rx.port_dropped_frames,
             ),
-            (Plain("frames_foreign_total"), "Frames with no test payload in them.", report.frames_foreign),
+            (Plain("frames_foreign_total"), "Frames with no test payload in them.", rx.frames_foreign),
             (
                 Plain("host_dropped_reads_total"),
                 "Reads that this host's receive buffer had no room for.",
-                report.host_dropped_reads,
+                rx.host_dropped_reads,
             ),
         ] {
             self.counter(name, help, &[], value);
@@ -91,19 +92,15 @@ impl Metrics<'_> {
             (
                 Plain("outages"),
                 "Stretches in which a stream lost everything, with one that goes on.",
-                report.outages.outages as f64,
+                rx.outages.outages as f64,
             ),
-            (Plain("outage_seconds"), "The length of all outages.", report.outages.outage_seconds),
+            (Plain("outage_seconds"), "The length of all outages.", rx.outages.outage_seconds),
             (
                 Plain("silent_seconds"),
                 "For how long traffic that should be arriving has not.",
-                report.outages.silent_seconds,
+                rx.outages.silent_seconds,
             ),
-            (
-                Plain("receive_port_up"),
-                "0 while the receiving port is down or gone.",
-                report.port_fault.is_none().into(),
-            ),
+            (Plain("receive_port_up"), "0 while the receiving port is down or gone.", rx.port_fault.is_none().into()),
         ] {
             self.gauge(name, help, &[], value);
         }
@@ -124,7 +121,7 @@ impl Metrics<'_> {
         );
         self.hurst("hurst", &[("stage", "received")], &all.hurst.hurst);
 
-        for (&index, &received) in report.received_by_index.range(..MAX_STREAMS as u16) {
+        for (&index, &received) in rx.received_by_index.range(..MAX_STREAMS as u16) {
             let help = "The number of a stream that arrived intact, in all runs.";
             self.counter(
                 ByUnit("stream_cells_received_total", "stream_packets_received_total"),
@@ -133,8 +130,8 @@ impl Metrics<'_> {
                 received,
             );
         }
-        // Of the runs that have a stream with one index, the busiest that has not ended stands for it.
-        let mut ranked: Vec<_> = report.streams.iter().collect();
+        // If several runs have a stream with one index, the busiest that has not ended stands for that index.
+        let mut ranked: Vec<_> = rx.streams.iter().collect();
         ranked.sort_by_key(|stream| (!stream.ended, stream.figures.received));
         let streams: BTreeMap<u16, &RxFigures> =
             ranked.into_iter().map(|stream| (stream.stream, &stream.figures)).collect();

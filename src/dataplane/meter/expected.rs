@@ -13,7 +13,7 @@ pub(crate) struct ExpectedRun {
     pub cells_per_frame: u16,
     /// How long a cell that is missing may still be on its way.
     pub wait_nanos: u64,
-    /// Those that are bound for this port. Any other stream of the run has come to the wrong one.
+    /// The streams that are bound for this port. Any other stream of the run has come to the wrong port.
     pub streams: Vec<ExpectedStream>,
     /// Whether to keep the times of the first [`LoggedArrival::MOST`] cells.
     pub logs_arrivals: bool,
@@ -21,28 +21,28 @@ pub(crate) struct ExpectedRun {
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct ExpectedStream {
-    /// In the run.
+    /// The stream's index in the run.
     pub index: u16,
-    /// The bit that its cells are sent with. Packets have none.
+    /// The CLP bit that the stream's cells are sent with. Packets have none.
     pub clp: Option<bool>,
-    /// Whether the port's estimate of H goes by this stream's slots. Links of different rates count them differently.
+    /// Whether the port's estimate of H goes by this stream's slots. Links of different rates count slots differently.
     pub sets_clock: bool,
 }
 
-/// One cell or packet. In JSON it is a list of its fields, since there are many.
+/// The arrival of one cell or packet. In JSON it is a bare list of its fields, since a log holds many.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "(u16, u64, u64, i64)", into = "(u16, u64, u64, i64)")]
 pub(crate) struct LoggedArrival {
     pub stream: u16,
     pub sequence: u64,
-    /// When it left, in Unix nanoseconds on the sender's clock.
+    /// The time of sending, in Unix nanoseconds on the sender's clock.
     pub sent: u64,
-    /// It includes the offset between the two hosts' clocks.
+    /// The one-way delay, which includes the offset between the two hosts' clocks.
     pub delay_nanos: i64,
 }
 
 impl ExpectedRun {
-    /// Whether a meter can work with it. One from another host may be anything.
+    /// Whether a meter can work with these values. A run announced by another host may hold anything.
     pub fn is_valid(&self) -> bool {
         let is_in_order = self.streams.is_sorted_by(|one, next| one.index < next.index);
         is_in_order
@@ -54,7 +54,7 @@ impl ExpectedRun {
 }
 
 impl LoggedArrival {
-    /// They take 16 MB.
+    /// The most arrivals that are logged, which take 16 MB.
     pub const MOST: usize = 500_000;
 }
 

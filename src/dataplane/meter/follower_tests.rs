@@ -1,4 +1,4 @@
-//! The short cut for cells and packets that come in one read, against the exact path.
+//! The fast path for cells and packets that come in one read, against the exact path.
 
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -89,8 +89,8 @@ fn own_meter(link_kind: LinkKind, logs_arrivals: bool) -> Meter {
     Meter::for_run(&run, UnixTime(START))
 }
 
-fn report(meter: &Meter) -> Value {
-    json!(meter.report(UnixTime(START + 1_000_000_000)))
+fn summary(meter: &Meter) -> Value {
+    json!(meter.summary(UnixTime(START + 1_000_000_000)))
 }
 
 #[test]
@@ -108,9 +108,9 @@ fn joined_frames_leave_a_meter_as_they_do_one_by_one() {
                 frames.iter().map(|frame| apart.frame(Inbound::datagram(frame, class, true), UnixTime(arrived)).0);
             assert_eq!(count.0, each.sum::<u64>());
         }
-        // This has every field of its state, and not only those that a report shows.
-        assert!(format!("{joined:?}") == format!("{apart:?}"), "{}\n{}", report(&joined), report(&apart));
-        let figures = joined.report(UnixTime(START)).figures;
+        // The debug output has every field of the meter's state, and not only those that a summary shows.
+        assert!(format!("{joined:?}") == format!("{apart:?}"), "{}\n{}", summary(&joined), summary(&apart));
+        let figures = joined.summary(UnixTime(START)).figures;
         assert!(figures.corrupt > 20 && figures.reordered > 20 && figures.duplicated > 10);
     }
 }
@@ -128,7 +128,7 @@ fn frames_of_many_cells_count_as_they_do_in_a_meter_that_logs_each() {
             };
             assert_eq!(quick.frame(&frame, UnixTime(arrived)), logging.frame(&frame, UnixTime(arrived)));
         }
-        assert_eq!(report(&quick), report(&logging));
+        assert_eq!(summary(&quick), summary(&logging));
     }
 }
 

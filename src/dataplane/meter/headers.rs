@@ -1,8 +1,8 @@
 //! The cell headers that one stream arrives with.
 //!
-//! A switch may translate VPI and VCI, and a router the pseudowire's label, but they must do the same for every cell. So
-//! the connection that most cells came on is taken as the right one, and the others are misrouted. It cannot be right
-//! if it is reserved, or if a stream that was sent on another connection has it too.
+//! A switch may translate VPI and VCI, and a router the pseudowire's label, but they must do the same for every cell.
+//! So the connection that most cells came on is taken as the right one, and the others are misrouted. That connection
+//! cannot be right if it is reserved, or if a stream that was sent on another connection has it too.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -10,21 +10,21 @@ use std::collections::BTreeMap;
 use crate::dataplane::wire::{Cell, Header};
 use crate::warning::Misrouting;
 
-/// The connections that are told apart. Cells on any further one are misrouted.
+/// The most connections that are told apart. Cells on any further connection count as misrouted.
 const MAX_CONNECTIONS: usize = 16;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Headers {
     /// The CLP bit as it was sent, if the sender is in this process.
     sent_clp: Option<bool>,
-    /// The number of the connection that it was sent on, or 0 if its sender does not say.
+    /// The number of the connection that the stream was sent on, or 0 if its sender does not say.
     sent_on: u16,
-    /// Those that user cells came on, and how many.
+    /// The connections that user cells came on, each with its number of cells.
     connections: Vec<(Connection, u64)>,
     cells: u64,
     management_cells: u64,
     cells_with_clp: u64,
-    /// That of an end-of-run cell.
+    /// The header of an end-of-run cell.
     at_the_end: Option<Header>,
 }
 
@@ -35,7 +35,7 @@ struct Connection {
     vci: u16,
 }
 
-/// For each connection that streams of one run came on, the one that the first of them was sent on.
+/// For each connection that streams of one run arrived on, the connection that the first of those streams was sent on.
 #[derive(Default)]
 pub(super) struct Merges(BTreeMap<Connection, u16>);
 
@@ -48,7 +48,7 @@ impl Headers {
         *self = Self { sent_clp: self.sent_clp, ..Self::default() };
     }
 
-    /// Takes `count` cells with the header of this one.
+    /// Counts `count` cells that have the header of `cell`.
     #[inline]
     pub fn count(&mut self, cell: &Cell<'_>, sent_on: u16, count: u64) {
         let header = cell.header;
@@ -69,7 +69,7 @@ impl Headers {
         self.at_the_end = Some(header);
     }
 
-    /// What most cells had.
+    /// The header that most cells had.
     pub fn usual(&self) -> Option<Header> {
         let Some((Connection { vpi, vci, .. }, _)) = commonest(self.connections.iter()) else { return self.at_the_end };
         Some(Header { vpi, vci, clp: 2 * self.cells_with_clp > self.cells })
@@ -79,7 +79,7 @@ impl Headers {
         self.cells - self.right().filter(|_| !is_merged).map_or(0, |(_, cells)| cells)
     }
 
-    /// The ways in which those cells came wrongly.
+    /// The ways in which cells were misrouted.
     pub fn misroutings(&self, is_merged: bool) -> impl Iterator<Item = Misrouting> {
         let seen = || self.connections.iter().map(|(connection, _)| connection);
         let right = self.right().map(|(right, _)| right);
@@ -124,7 +124,7 @@ impl Merges {
     }
 }
 
-/// Of two that tie, the first to be seen.
+/// The connection with the most cells. In a tie, the first to be seen.
 fn commonest<'a>(connections: impl Iterator<Item = &'a (Connection, u64)>) -> Option<(Connection, u64)> {
     connections.copied().min_by_key(|&(_, cells)| Reverse(cells))
 }

@@ -1,4 +1,4 @@
-//! Which of the missing cells are this host's doing, and not the device's.
+//! Which of the missing cells or packets were dropped by this host, and not by the device under test.
 //!
 //! The kernel counts what it drops, but does not say which cells those were. So a drop is matched with cells that went
 //! missing at about that time. Drops of other traffic, such as protocols that the host does not speak, then explain
@@ -18,8 +18,8 @@ const SHARE_THAT_MATTERS: f64 = 0.1;
 pub(super) struct HostBlame {
     /// The reads that the socket's buffer has dropped, and how many more missing cells those could explain.
     pub overflows: u64,
-    overflow_cells: u64,
-    /// How often it has been told that the next frame may follow such a gap.
+    overflow_count: u64,
+    /// How often the meter has been told that the next frame may follow an overflow of the socket's buffer.
     overflow_notices: u64,
     /// The receiving port's name, its fault now, its latest fault, and when it last had one.
     port: String,
@@ -28,8 +28,8 @@ pub(super) struct HostBlame {
     pub port_down_until: u64,
     /// The frames that the port has dropped, and the most cells that they held.
     pub port_drops: u64,
-    port_cells: u64,
-    /// Where the latest of them was dropped: at the port, or at an interface under it.
+    port_count: u64,
+    /// Where the latest drop was: at the port, or at an interface under it.
     dropping_port: String,
     /// Cells that the host may have dropped, and that no missing cell has been matched with.
     unmatched: Recent,
@@ -37,7 +37,7 @@ pub(super) struct HostBlame {
     matched: u64,
 }
 
-/// A stream's side of the account.
+/// A stream's missing cells that no drop of the host has explained yet.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Unexplained {
     overflow_notices: u64,
@@ -52,15 +52,16 @@ struct Recent {
 }
 
 impl HostBlame {
-    /// Notes that the socket's buffer dropped `reads` reads, of at most `cells_each` cells, before the next frame.
-    pub fn overflowed(&mut self, reads: u64, Count(cells_each): Count) {
+    /// Notes that the socket's buffer dropped `reads` reads, of at most `count_each` cells or packets, before the next
+    /// frame.
+    pub fn overflowed(&mut self, reads: u64, Count(count_each): Count) {
         self.overflow_notices += 1;
         self.overflows += reads;
-        self.overflow_cells = self.overflow_cells.saturating_add(reads * cells_each);
+        self.overflow_count = self.overflow_count.saturating_add(reads * count_each);
     }
 
-    /// `fault` holds now, and `past_fault` is one that came and went since the last call.
-    pub fn port_is(&mut self, name: &str, fault: Option<PortFault>, past_fault: Option<PortFault>, now: u64) {
+    /// Updates the port's state. `fault` holds now, and `past_fault` came and went since the last call.
+    pub fn set_port_state(&mut self, name: &str, fault: Option<PortFault>, past_fault: Option<PortFault>, now: u64) {
         if let Some(latest) = fault.or(past_fault.filter(|_| self.port_fault.is_none())) {
             // A port that comes back passes through having no carrier, which is not what was wrong with it.
             if self.port_fault.is_none() || latest == PortFault::Removed {
@@ -72,45 +73,45 @@ impl HostBlame {
         name.clone_into(&mut self.port);
     }
 
-    /// A fault that is over before the run begins has done no harm.
+    /// Forgets any fault that is over. One that ended before the run began has done no harm.
     pub fn forget_past_faults(&mut self) {
         self.latest_fault = self.port_fault;
     }
 
-    pub fn port_dropped(&mut self, name: &str, frames: u64, Count(cells_each): Count) {
+    pub fn port_dropped(&mut self, name: &str, frames: u64, Count(count_each): Count) {
         if frames > 0 {
             name.clone_into(&mut self.dropping_port);
         }
         self.port_drops += frames;
-        self.port_cells += frames * cells_each;
-        self.may_have_dropped(Count(frames * cells_each));
+        self.port_count += frames * count_each;
+        self.may_have_dropped(Count(frames * count_each));
     }
 
-    pub fn may_have_dropped(&mut self, Count(cells): Count) {
-        self.unmatched.add(cells);
+    pub fn may_have_dropped(&mut self, Count(count): Count) {
+        self.unmatched.add(count);
     }
 
-    /// Takes cells that have newly gone missing from a stream that was last heard at `since`, and gives those that are
-    /// known at once to be the host's.
+    /// Takes the number of cells that have newly gone missing from a stream whose last arrival was at `since`. Returns
+    /// how many of them are known at once to be the host's drops.
     #[inline]
     pub fn explain(&mut self, stream: &mut Unexplained, missing: u64, since: u64) -> u64 {
         let overflowed = std::mem::replace(&mut stream.overflow_notices, self.overflow_notices) < self.overflow_notices;
         if missing == 0 || since < self.port_down_until {
             return missing;
         }
-        let dropped = if overflowed { missing.min(self.overflow_cells) } else { 0 };
-        self.overflow_cells -= dropped;
+        let dropped = if overflowed { missing.min(self.overflow_count) } else { 0 };
+        self.overflow_count -= dropped;
         stream.missing.add(missing - dropped);
         dropped
     }
 
-    /// Gives the stream's missing cells that recent drops explain.
+    /// Returns how many of the stream's missing cells are explained by recent drops.
     pub fn match_drops(&mut self, stream: &mut Unexplained) -> u64 {
-        let cells = self.unmatched.total().min(stream.missing.total());
-        self.unmatched.take(cells);
-        stream.missing.take(cells);
-        self.matched += cells;
-        cells
+        let count = self.unmatched.total().min(stream.missing.total());
+        self.unmatched.take(count);
+        stream.missing.take(count);
+        self.matched += count;
+        count
     }
 
     /// Forgets what is too old to match. Nothing ages while no cell arrives, since a gap shows only when one does.
@@ -125,7 +126,7 @@ impl HostBlame {
         }
     }
 
-    /// A fault of the port that is over is left out if it came `before_any_run`.
+    /// The warnings about this host. A fault of the port that is over is left out if it came `before_any_run`.
     pub fn warnings(&self, lost: u64, host_drops: u64, before_any_run: bool) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if self.overflows > 0 {
@@ -135,12 +136,12 @@ impl HostBlame {
         warnings.extend(
             fault.map(|fault| Warning::Receive(ReceiveWarning::ReceivePortDown { name: self.port.clone(), fault })),
         );
-        let cells = self.matched.min(self.port_cells).min(lost);
-        if cells > 0 && cells as f64 >= SHARE_THAT_MATTERS * lost as f64 {
+        let count = self.matched.min(self.port_count).min(lost);
+        if count > 0 && count as f64 >= SHARE_THAT_MATTERS * lost as f64 {
             warnings.push(Warning::Receive(ReceiveWarning::ReceivePortDropped {
                 name: self.dropping_port.clone(),
                 frames: self.port_drops,
-                count: cells,
+                count: count,
             }));
         }
         warnings
@@ -152,14 +153,14 @@ impl Recent {
         self.earlier.saturating_add(self.later)
     }
 
-    fn add(&mut self, cells: u64) {
-        self.later = self.later.saturating_add(cells);
+    fn add(&mut self, count: u64) {
+        self.later = self.later.saturating_add(count);
     }
 
-    fn take(&mut self, cells: u64) {
-        let earlier = cells.min(self.earlier);
+    fn take(&mut self, count: u64) {
+        let earlier = count.min(self.earlier);
         self.earlier -= earlier;
-        self.later -= cells - earlier;
+        self.later -= count - earlier;
     }
 
     fn age(&mut self) {

@@ -11,7 +11,7 @@ pub(super) struct Marks {
 }
 
 impl Marks {
-    /// Takes the byte of DSCP and ECN of so many packets, as it was sent and as it arrived.
+    /// Counts `packets` packets by their byte of DSCP and ECN, as it was sent and as it arrived.
     #[inline]
     pub fn count(&mut self, sent: u8, arrived: u8, packets: u64) {
         self.remarked += packets * u64::from(sent & !ECN_BITS != arrived & !ECN_BITS);

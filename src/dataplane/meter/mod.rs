@@ -1,4 +1,5 @@
-//! Loss, order and delay, from the frames that arrive. Times are Unix nanoseconds.
+//! Loss, order and delay, from the frames that arrive. Times are Unix nanoseconds. Packets are counted as cells are, so
+//! in this module's comments "cell" stands for both, except where ATM headers or frames of several cells are meant.
 
 mod expected;
 #[cfg(test)]
@@ -23,7 +24,7 @@ mod total;
 mod unwrapping;
 
 pub(crate) use expected::{ExpectedRun, ExpectedStream, LoggedArrival};
-pub(crate) use metering::{Meter, PortNews};
+pub(crate) use metering::{Meter, PortStatus};
 pub(crate) use rx_stream::RxStreamSummary;
 pub(crate) use stream_stats::RxFigures;
 pub(crate) use summary::RxSummary;

@@ -11,7 +11,7 @@ const MILLISECOND: u64 = 1_000_000;
 /// A sender of a packet each millisecond, whose run began at this time on the receiver's clock.
 struct Sender {
     began: u64,
-    /// How far its clock is ahead.
+    /// How far the sender's clock is ahead.
     offset: u64,
 }
 
@@ -43,8 +43,8 @@ fn loss_at_the_start_is_told_from_a_receiver_that_started_late() {
     for (sender, lost) in [(PROMPT, 55), (early, 0)] {
         let mut meter = meter();
         sender.send(&mut meter, 55..200);
-        let report = meter.report(UnixTime(sender.began + 200 * MILLISECOND));
-        assert_eq!((report.figures.lost, report.started_late), (lost, lost == 0));
+        let summary = meter.summary(UnixTime(sender.began + 200 * MILLISECOND));
+        assert_eq!((summary.figures.lost, summary.started_late), (lost, lost == 0));
     }
 }
 
@@ -57,7 +57,7 @@ fn numbers_and_times_go_on_past_their_32_bits() {
         let millis = 100_000 * turn;
         meter.frame(&PROMPT.packet(number, millis).emit(18), UnixTime(PROMPT.began + millis * MILLISECOND + 4000));
     }
-    let figures = meter.report(UnixTime(START)).figures;
+    let figures = meter.summary(UnixTime(START)).figures;
     assert_eq!([figures.lost, figures.reordered, figures.duplicated], [(1 << 32) - 4, 2, 1]);
     assert!((figures.delay_seconds.unwrap().max / 4e-6 - 1.0).abs() < 0.01);
 }
@@ -73,7 +73,7 @@ fn changes_of_dscp_and_ecn_are_counted_apart() {
         Warning::Path(PathWarning::EcnMarked { packets: 3 }),
         Warning::Path(PathWarning::EcnCleared { packets: 1 }),
     ];
-    assert_eq!(meter.report(UnixTime(PROMPT.began)).warnings.list, expected);
+    assert_eq!(meter.summary(UnixTime(PROMPT.began)).warnings.list, expected);
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn a_path_that_damages_every_packet_is_said_to() {
     meter.frame(&PROMPT.packet(0, 0).emit(1472), UnixTime(PROMPT.began));
     meter.finish(&[], false, UnixTime(PROMPT.began));
     assert_eq!(
-        meter.report(UnixTime(PROMPT.began)).warnings.list,
+        meter.summary(UnixTime(PROMPT.began)).warnings.list,
         [Warning::Path(PathWarning::AllCorrupt { count: 1 }), Warning::Path(PathWarning::NothingArrived)]
     );
 }
@@ -92,21 +92,21 @@ fn a_stream_that_never_comes_is_missed() {
     let mut meter = meter();
     meter.frame(&ShortPayload { note: 2, ..PROMPT.packet(0, 0) }.emit(18), UnixTime(PROMPT.began));
     PROMPT.send(&mut meter, 1..3000);
-    let report = meter.report(UnixTime(PROMPT.began + 3000 * MILLISECOND));
-    assert_eq!(report.warnings.list, [Warning::Path(PathWarning::StreamMissing { streams: vec![1, 2] })]);
+    let summary = meter.summary(UnixTime(PROMPT.began + 3000 * MILLISECOND));
+    assert_eq!(summary.warnings.list, [Warning::Path(PathWarning::StreamMissing { streams: vec![1, 2] })]);
 }
 
 #[test]
 fn a_packet_of_a_cells_length_is_a_packet_and_other_traffic_is_foreign() {
     use rand::{RngExt, SeedableRng};
     let mut meter = meter();
-    assert_eq!(meter.report(UnixTime(START)).link_kind, None);
+    assert_eq!(meter.summary(UnixTime(START)).link_kind, None);
     meter.frame(&[&PROMPT.packet(0, 0).emit(53)[..], &[0; 35]].concat(), UnixTime(PROMPT.began));
     let mut rng = rand::rngs::StdRng::seed_from_u64(1);
     for _ in 0..100_000 {
         meter.frame(&rng.random::<[u8; 32]>(), UnixTime(PROMPT.began));
     }
-    let report = meter.report(UnixTime(PROMPT.began));
-    assert_eq!((report.link_kind, report.figures.bytes_received), (Some(LinkKind::Packets), 99));
-    assert_eq!((report.frames_foreign, report.figures.corrupt), (100_000, 0));
+    let summary = meter.summary(UnixTime(PROMPT.began));
+    assert_eq!((summary.link_kind, summary.figures.bytes_received), (Some(LinkKind::Packets), 99));
+    assert_eq!((summary.frames_foreign, summary.figures.corrupt), (100_000, 0));
 }

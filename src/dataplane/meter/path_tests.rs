@@ -1,4 +1,5 @@
-//! Faulty paths and hosts, on a virtual clock. Each stream sends a cell every millisecond, unless a test says otherwise.
+//! Faulty paths and hosts, on a virtual clock. Each stream sends a cell every millisecond, unless a test says
+//! otherwise.
 
 use std::ops::Range;
 
@@ -60,8 +61,8 @@ fn run_own(meter: &mut Meter, millis: Range<u64>, passes: impl Fn(u64) -> bool) 
     }
 }
 
-fn codes(report: &RxSummary) -> Vec<&'static str> {
-    report.warnings.iter().map(|warning: &Warning| &*warning.code().to_owned().leak()).collect()
+fn codes(summary: &RxSummary) -> Vec<&'static str> {
+    summary.warnings.iter().map(|warning: &Warning| &*warning.code().to_owned().leak()).collect()
 }
 
 fn is_near(seconds: f64, expected: f64) -> bool {
@@ -72,14 +73,14 @@ fn is_near(seconds: f64, expected: f64) -> bool {
 fn a_blackout_shows_as_loss_and_as_an_outage_while_it_lasts() {
     let mut meter = own(HEADER);
     run_own(&mut meter, 0..2500, |now| now < 1000);
-    assert_eq!(meter.report(at(2500)).figures.lost, 0, "they may still be on their way");
+    assert_eq!(meter.summary(at(2500)).figures.lost, 0, "they may still be on their way");
     run_own(&mut meter, 2500..361_000, |_| false);
-    let during = meter.report(at(361_000));
+    let during = meter.summary(at(361_000));
     assert_eq!((during.figures.lost, during.outages.outages, codes(&during)), (360_000, 1, vec!["outage"]));
     assert!(is_near(during.outages.silent_seconds, 360.0));
 
     run_own(&mut meter, 361_000..370_000, |now| !(365_000..365_400).contains(&now));
-    let after = meter.report(at(370_000));
+    let after = meter.summary(at(370_000));
     assert_eq!((after.figures.lost, after.outages.outages, after.outages.silent_seconds), (360_400, 2, 0.0));
     assert!(is_near(after.outages.outage_seconds, 360.402) && is_near(after.outages.longest_outage_seconds, 360.0));
 }
@@ -89,8 +90,8 @@ fn heavy_loss_a_pause_and_a_slow_path_are_no_outage() {
     let mut lossy = own(HEADER);
     run_own(&mut lossy, 0..10_000, |now| now % 100 == 99);
     lossy.note_sent(0, &[Count(10_000)], at(3_600_000));
-    let report = lossy.report(at(3_600_000));
-    assert_eq!((report.figures.lost, codes(&report)), (9900, vec![]));
+    let summary = lossy.summary(at(3_600_000));
+    assert_eq!((summary.figures.lost, codes(&summary)), (9900, vec![]));
 
     let mut slow = own(HEADER);
     for now in 0..10_000 {
@@ -98,7 +99,7 @@ fn heavy_loss_a_pause_and_a_slow_path_are_no_outage() {
         if now >= 1900 {
             slow.frame(&bytes(HEADER, payload(now - 1900)), at(now));
         }
-        assert!(now % 100 > 0 || slow.report(at(now)).figures.lost == 0);
+        assert!(now % 100 > 0 || slow.summary(at(now)).figures.lost == 0);
     }
 }
 
@@ -108,9 +109,9 @@ fn after_a_signal_the_last_cells_are_unknown_and_after_the_wait_they_are_lost() 
         let mut meter = own(HEADER);
         run_own(&mut meter, 0..1000, |now| now < 300 && now != 7);
         meter.finish(&[Count(1000)], cut_short, at(1200));
-        let report = meter.report(at(1200));
-        assert_eq!((report.figures.lost, report.figures.unknown), (lost, unknown));
-        assert_eq!(codes(&report), [if cut_short { "cells_unknown" } else { "outage" }]);
+        let summary = meter.summary(at(1200));
+        assert_eq!((summary.figures.lost, summary.figures.unknown), (lost, unknown));
+        assert_eq!(codes(&summary), [if cut_short { "cells_unknown" } else { "outage" }]);
     }
 }
 
@@ -118,12 +119,12 @@ fn after_a_signal_the_last_cells_are_unknown_and_after_the_wait_they_are_lost() 
 fn a_stream_that_stops_with_no_end_is_silent_until_its_sender_starts_again() {
     let mut meter = listening_first();
     deliver_all(&mut meter, 0..1000);
-    assert!(codes(&meter.report(at(1900))).is_empty());
-    let silent = meter.report(at(61_000));
+    assert!(codes(&meter.summary(at(1900))).is_empty());
+    let silent = meter.summary(at(61_000));
     assert!(codes(&silent) == ["stream_silent"] && is_near(silent.outages.silent_seconds, 60.0));
 
     deliver(&mut meter, Payload { run_id: 2, due: at(70_000).0, ..payload(0) });
-    let restarted = meter.report(at(70_000));
+    let restarted = meter.summary(at(70_000));
     assert_eq!((codes(&restarted), restarted.outages.silent_seconds), (vec!["stream_silent"], 0.0));
 }
 
@@ -137,9 +138,9 @@ fn the_idle_gaps_of_sparse_bursts_are_not_taken_for_silence() {
             deliver(&mut meter, Payload { slot: now + cell, due: at(now + cell).0, ..payload(10 * burst + cell) });
         }
         now += 10 + (-5000.0 * rng.random::<f64>().ln()) as u64;
-        assert!(burst < 10 || codes(&meter.report(at(now))).is_empty(), "burst {burst}");
+        assert!(burst < 10 || codes(&meter.summary(at(now))).is_empty(), "burst {burst}");
     }
-    assert_eq!(codes(&meter.report(at(now + 300_000))), ["stream_silent"]);
+    assert_eq!(codes(&meter.summary(at(now + 300_000))), ["stream_silent"]);
 }
 
 #[test]
@@ -154,7 +155,7 @@ fn seconds_of_silence_at_the_end_never_pass_however_sparse_the_stream() {
             deliver(&mut meter, Payload { end_of_run: true, slot: 8110, due: at(8110).0, ..payload(100) });
         }
         meter.finish(&[], false, at(8110 + silence));
-        codes(&meter.report(at(8110 + silence)))
+        codes(&meter.summary(at(8110 + silence)))
     };
     assert_eq!(at_the_end(2100, false), ["stream_silent"]);
     assert!(at_the_end(1500, false).is_empty() && at_the_end(60_000, true).is_empty());
@@ -173,7 +174,7 @@ fn a_pause_or_an_outage_does_not_make_the_next_silence_usual() {
                 );
             }
         }
-        assert!(codes(&meter.report(at(5500 + 1100))).contains(&"stream_silent"), "{lost_in_each}");
+        assert!(codes(&meter.summary(at(5500 + 1100))).contains(&"stream_silent"), "{lost_in_each}");
     }
 }
 
@@ -194,7 +195,7 @@ fn outages_of_bursts(period: u64, passes: impl Fn(u64) -> bool) -> [u64; 2] {
             }
         }
         deliver(&mut meter, Payload { end_of_run: true, slot: 20_000, due: at(20_000).0, ..payload(sent) });
-        meter.report(at(20_000)).outages.outages
+        meter.summary(at(20_000)).outages.outages
     })
 }
 
@@ -211,11 +212,11 @@ fn the_dropped_tail_of_a_burst_before_an_idle_gap_is_no_outage() {
 fn a_port_fault_that_is_over_before_any_run_began_voids_nothing() {
     let outcome = |back_at: UnixTime, first: u64| {
         let mut meter = listening_first();
-        meter.hear_of_port(PortNews { fault: Some(PortFault::NoCarrier), ..PortNews::default() }, back_at);
-        meter.hear_of_port(PortNews::default(), back_at);
+        meter.note_port_status(PortStatus { fault: Some(PortFault::NoCarrier), ..PortStatus::default() }, back_at);
+        meter.note_port_status(PortStatus::default(), back_at);
         deliver_all(&mut meter, first..1000);
         meter.finish(&[], false, at(1000));
-        codes(&meter.report(at(1000))).contains(&"receive_port_down")
+        codes(&meter.summary(at(1000))).contains(&"receive_port_down")
     };
     let before = |millis| UnixTime(START - Span::millis(millis).0);
     assert!(!outcome(before(10), 0) && !outcome(before(1000), 5));
@@ -236,7 +237,7 @@ fn merged_streams_reserved_vcis_management_cells_and_a_second_label_are_misroute
                 meter.frame(&frame, at(sequence));
             }
         }
-        meter.report(at(100)).warnings.list
+        meter.summary(at(100)).warnings.list
     };
     let misrouted = |cells, way| [Warning::Path(PathWarning::Misrouted { count: cells, ways: vec![way] })];
     let own_vci = |stream: u32| (100 + stream) << 4;
@@ -258,19 +259,19 @@ fn merged_streams_reserved_vcis_management_cells_and_a_second_label_are_misroute
 fn an_outage_at_the_start_is_not_put_down_to_a_late_receiver() {
     let mut late = Meter::new(at(300));
     deliver_all(&mut late, 3000..4000);
-    let report = late.report(at(4000));
-    assert_eq!(codes(&report), ["receiver_started_late", "outage_at_start"]);
-    assert!(is_near(report.outages.outage_seconds, 2.7));
+    let summary = late.summary(at(4000));
+    assert_eq!(codes(&summary), ["receiver_started_late", "outage_at_start"]);
+    assert!(is_near(summary.outages.outage_seconds, 2.7));
 
     let mut only_late = Meter::new(at(2999));
     deliver_all(&mut only_late, 3000..4000);
-    assert_eq!(codes(&only_late.report(at(4000))), ["receiver_started_late"]);
+    assert_eq!(codes(&only_late.summary(at(4000))), ["receiver_started_late"]);
 
     let mut early = listening_first();
     deliver_all(&mut early, 3000..4000);
-    let report = early.report(at(4000));
-    assert!(codes(&report) == ["outage"] && report.figures.lost == 3000);
-    assert!(is_near(report.outages.outage_seconds, 3.0));
+    let summary = early.summary(at(4000));
+    assert!(codes(&summary) == ["outage"] && summary.figures.lost == 3000);
+    assert!(is_near(summary.outages.outage_seconds, 3.0));
 }
 
 #[test]
@@ -282,9 +283,9 @@ fn any_one_stream_that_never_arrives_is_missed() {
                 deliver(&mut meter, Payload { stream, last_stream: 2, ..payload(sequence) });
             }
         }
-        let report = meter.report(at(3000));
-        assert_eq!(report.warnings.list, [Warning::Path(PathWarning::StreamMissing { streams: vec![dropped] })]);
-        assert!(report.streams_missing == 1 && is_near(report.outages.silent_seconds, 3.0));
+        let summary = meter.summary(at(3000));
+        assert_eq!(summary.warnings.list, [Warning::Path(PathWarning::StreamMissing { streams: vec![dropped] })]);
+        assert!(summary.streams_missing == 1 && is_near(summary.outages.silent_seconds, 3.0));
     }
 }
 
@@ -295,8 +296,8 @@ fn a_translation_is_normal_and_a_second_connection_or_a_new_clp_is_not() {
             meter.frame(&bytes(header(sequence), payload(sequence)), at(sequence));
         }
         meter.frame(&bytes(header(0), Payload { end_of_run: true, ..payload(100) }), at(100));
-        let report = meter.report(at(100));
-        (report.figures.misrouted, report.figures.tagged, report.streams[0].vci)
+        let summary = meter.summary(at(100));
+        (summary.figures.misrouted, summary.figures.tagged, summary.streams[0].vci)
     };
     let tagged = Header { clp: true, ..HEADER };
     assert_eq!(outcome(own(HEADER), &|_| Header { vpi: 7, vci: 700, clp: false }), (0, 0, Some(700)));
@@ -316,17 +317,17 @@ fn flooded_copies_hide_no_loss_and_alone_they_prove_nothing() {
     for sequence in 0..100 {
         meter.flooded_frame(&bytes(HEADER, payload(sequence)), at(sequence));
         if sequence == 4 {
-            assert_eq!(meter.report(at(4)).warnings.list, [Warning::Path(PathWarning::Flooded { count: 5 })]);
+            assert_eq!(meter.summary(at(4)).warnings.list, [Warning::Path(PathWarning::Flooded { count: 5 })]);
         }
         if sequence % 10 == 5 {
             deliver(&mut meter, payload(sequence));
         }
     }
     meter.finish(&[Count(100)], false, at(100));
-    let report = meter.report(at(100));
-    let all = &report.figures;
-    assert_eq!((all.received, all.lost, all.duplicated, report.flooded), (10, 90, 0, 100));
-    assert!(codes(&report).is_empty());
+    let summary = meter.summary(at(100));
+    let all = &summary.figures;
+    assert_eq!((all.received, all.lost, all.duplicated, summary.flooded), (10, 90, 0, 100));
+    assert!(codes(&summary).is_empty());
 }
 
 #[test]
@@ -336,7 +337,7 @@ fn a_delay_that_falls_has_the_variation_of_one_that_rises() {
         for sequence in 0..1000 {
             meter.frame(&bytes(HEADER, payload(sequence)), UnixTime(at(sequence).0 + delay(sequence)));
         }
-        meter.report(at(1000)).figures.delay_variation_seconds.unwrap()
+        meter.summary(at(1000)).figures.delay_variation_seconds.unwrap()
     };
     for found in [variation(|n| n * 100_000), variation(|n| (999 - n) * 100_000)] {
         assert!((found.p50 / 0.0499 - 1.0).abs() < 0.016 && found.max == 0.0999, "{found:?}");
@@ -348,7 +349,7 @@ fn a_cell_whose_lateness_has_saturated_has_no_delay() {
     let mut meter = listening_first();
     deliver_all(&mut meter, 0..10);
     meter.frame(&bytes(HEADER, Payload { lateness: u32::MAX, ..payload(10) }), at(30_000));
-    let figures = meter.report(at(30_000)).figures;
+    let figures = meter.summary(at(30_000)).figures;
     assert_eq!((figures.received, figures.delay_seconds.unwrap().max), (11, 1e-6));
 }
 
@@ -357,15 +358,16 @@ fn cells_lost_while_the_port_is_down_are_the_hosts() {
     let mut meter = listening_first();
     deliver_all(&mut meter, 0..500);
     deliver_all(&mut meter, 510..1000);
-    meter.hear_of_port(PortNews { name: "eth2", fault: Some(PortFault::Down), ..PortNews::default() }, at(1020));
-    assert_eq!(meter.report(at(1030)).port_fault, Some(PortFault::Down));
-    meter.hear_of_port(PortNews { name: "eth2", ..PortNews::default() }, at(2000));
+    meter
+        .note_port_status(PortStatus { name: "eth2", fault: Some(PortFault::Down), ..PortStatus::default() }, at(1020));
+    assert_eq!(meter.summary(at(1030)).port_fault, Some(PortFault::Down));
+    meter.note_port_status(PortStatus { name: "eth2", ..PortStatus::default() }, at(2000));
     deliver_all(&mut meter, 2000..3000);
     end(&mut meter, 3005);
-    let report = meter.report(at(3005));
-    assert_eq!((report.figures.lost, report.figures.host_drops, report.port_fault), (1015, 1000, None));
+    let summary = meter.summary(at(3005));
+    assert_eq!((summary.figures.lost, summary.figures.host_drops, summary.port_fault), (1015, 1000, None));
     assert_eq!(
-        report.warnings.list,
+        summary.warnings.list,
         [Warning::Receive(ReceiveWarning::ReceivePortDown { name: "eth2".into(), fault: PortFault::Down })]
     );
 }
@@ -378,10 +380,10 @@ fn a_ports_drops_explain_only_cells_that_went_missing_at_about_that_time() {
         for second in 0..60 {
             deliver_all(&mut meter, 1000 * second + if second == lost_at { 100 } else { 0 }..1000 * (second + 1));
             let frames_dropped = if second == dropped_at { frames } else { 0 };
-            meter.hear_of_port(PortNews { frames_dropped, ..PortNews::default() }, at(1000 * (second + 1)));
+            meter.note_port_status(PortStatus { frames_dropped, ..PortStatus::default() }, at(1000 * (second + 1)));
         }
-        let report = meter.report(at(60_000));
-        (report.figures.host_drops, codes(&report))
+        let summary = meter.summary(at(60_000));
+        (summary.figures.host_drops, codes(&summary))
     };
     for lost_at in 20..23 {
         assert_eq!(outcome(100, lost_at + 2, lost_at), (100, vec!["receive_port_dropped"]));

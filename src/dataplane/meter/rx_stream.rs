@@ -8,15 +8,15 @@ use super::host_blame::Unexplained;
 use super::marks::Marks;
 use super::sequence::Sequence;
 use super::silence::{
-    FEWEST_CELLS, IdleGaps, LONGEST_LAST_SILENCE, Outages, SHORTEST_OUTAGE, SHORTEST_SILENCE, SendTimes,
+    FEWEST_MISSING, IdleGaps, LONGEST_LAST_SILENCE, Outages, SHORTEST_OUTAGE, SHORTEST_SILENCE, SendTimes,
 };
 use super::slot_clock::SlotClock;
-use super::stream_stats::{Delays, Findings, RxFigures, StreamStats};
+use super::stream_stats::{Delays, DerivedStats, RxFigures, StreamStats};
 use crate::dataplane::wire::{CellFollowers, Payload};
 use crate::schedule::Span;
 use crate::stats::{SignedHistogram, Variation};
 
-/// Streams that are followed at once: four senders with 256 each.
+/// The most streams that are tracked at once: four senders with 256 each.
 pub(super) const MAX_RX_STREAMS: usize = 1024;
 
 /// A run id and a stream index.
@@ -28,26 +28,28 @@ pub(super) struct RxStream {
     pub sequence: Sequence,
     pub stats: StreamStats,
     pub headers: Headers,
-    /// Only a stream of packets has them.
+    /// The counts of DSCP and ECN changes. Only a stream of packets has them.
     pub marks: Option<Marks>,
     pub clock: SlotClock,
-    /// Whether the total's clock learns from it.
+    /// Whether the total's clock learns from this stream.
     pub sets_clock: bool,
     pub unexplained: Unexplained,
     pub delivery: Delivery,
-    /// The times of its first and latest cell. In a run's own meter both begin as the start of the run.
-    pub first_heard: u64,
-    pub last_heard: u64,
-    /// The index of the run's last stream. `None` once one of them has been retired, since that is not missing.
+    /// The arrival times of the stream's first and latest cell. In a run's own meter both begin as the start of the
+    /// run.
+    pub first_seen: u64,
+    pub last_seen: u64,
+    /// The index of the run's last stream. `None` once a stream of the run has been retired, since a retired stream is
+    /// not missing.
     pub last_stream: Option<u16>,
-    /// Whether its delays are on one clock. If not, only their range says how long a cell may take.
+    /// Whether sender and receiver share a clock. If not, only the range of the delays says how long a cell may take.
     pub shares_clock: bool,
-    /// The least and the longest, which may be negative between hosts.
+    /// The least and the longest delay, which may be negative between hosts.
     delays: (i64, i64),
     last_delay: i64,
     pub outages: Outages,
     idle_gaps: IdleGaps,
-    /// The due time of its latest cell, and the least time between those of two cells.
+    /// The due time of the latest cell, and the least spacing between the due times of two cells.
     last_due: u64,
     closest_spacing: Option<Span>,
     send_times: SendTimes,
@@ -56,7 +58,7 @@ pub(super) struct RxStream {
     sender: Sender,
 }
 
-/// How its cells have been addressed.
+/// How a stream's cells have been addressed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Delivery {
     NoneYet,
@@ -66,20 +68,20 @@ pub(super) enum Delivery {
 
 #[derive(Clone, Copy, Debug)]
 enum Sender {
-    /// It is in this process or has announced its run, and says what it has sent.
+    /// The sender is in this process or has announced its run, and says what it has sent.
     Own {
         sent: u64,
-        /// When that count last rose.
+        /// When `sent` last rose.
         last_sent: u64,
         /// When cells were first known to be outstanding, with none arriving since.
         waiting_since: Option<u64>,
     },
-    /// All that is known of it is in its cells.
+    /// Any other sender. All that is known of it comes from its cells.
     Other {
         first: Payload,
-        /// The run's age when that was sent, if it was a packet that says. A cell's slot shows it.
+        /// The run's age when `first` was sent, if `first` is a packet that states it. A cell's slot shows the age.
         stated_age: Option<Span>,
-        /// How long the receiver had listened when that came.
+        /// How long the receiver had listened when `first` came.
         listened: Span,
     },
 }
@@ -88,11 +90,11 @@ enum Sender {
 pub(crate) struct RxStreamSummary {
     pub run_id: u32,
     pub stream: u16,
-    /// As most cells had them, after any switch.
+    /// The VPI, VCI and CLP that most cells arrived with, after any switch.
     pub vpi: Option<u16>,
     pub vci: Option<u16>,
     pub clp: Option<u8>,
-    /// Whether its total is known. Until then, loss at the very end cannot be seen.
+    /// Whether the number sent is known. Until then, loss at the very end cannot be seen.
     pub ended: bool,
     pub started_late: bool,
     #[serde(rename = "cells_before_start")]
@@ -119,7 +121,7 @@ impl RxStream {
         Self { last_stream: Some(first.last_stream.max(first.stream)), ..rx_stream }
     }
 
-    /// The same for a stream of packets.
+    /// Like [`discovered`](Self::discovered), for a stream of packets.
     pub fn discovered_packets(first: Payload, stated_age: Option<Span>, arrived: u64, listened: Span) -> Self {
         let sender = Sender::Other { first, stated_age, listened };
         Self { sender, marks: Some(Marks::default()), ..Self::discovered(first, arrived, listened) }
@@ -136,8 +138,8 @@ impl RxStream {
             sets_clock: true,
             unexplained: Unexplained::default(),
             delivery: Delivery::NoneYet,
-            first_heard: time,
-            last_heard: time,
+            first_seen: time,
+            last_seen: time,
             last_stream: None,
             shares_clock: true,
             delays: (i64::MAX, i64::MIN),
@@ -156,7 +158,7 @@ impl RxStream {
     /// Forgets every cell so far.
     pub fn clear(&mut self) {
         self.headers.clear();
-        let fresh = Self::new(self.id, self.first_heard, self.sender);
+        let fresh = Self::new(self.id, self.first_seen, self.sender);
         let send_times = std::mem::take(&mut self.send_times);
         let marks = self.marks.map(|_| Marks::default());
         *self = Self {
@@ -170,15 +172,16 @@ impl RxStream {
         };
     }
 
-    /// Gives the silence that the cell ends, and over how long the cells that are missing before it were sent.
+    /// Notes an arrival. Returns the silence that it ends, and over how long the cells that are missing before it were
+    /// sent.
     #[inline]
-    pub fn hear(&mut self, payload: &Payload, arrived: u64) -> (Span, Span) {
-        let silence = Span(arrived.saturating_sub(self.last_heard));
+    pub fn note_arrival(&mut self, payload: &Payload, arrived: u64) -> (Span, Span) {
+        let silence = Span(arrived.saturating_sub(self.last_seen));
         let missing = payload.sequence.saturating_sub(self.sequence.next());
-        let may_be_outage = missing >= FEWEST_CELLS && silence >= SHORTEST_OUTAGE;
+        let may_be_outage = missing >= FEWEST_MISSING && silence >= SHORTEST_OUTAGE;
         let sent_over = if may_be_outage { self.sending_time(missing, silence, arrived) } else { Span::ZERO };
         if silence > Span::ZERO {
-            self.last_heard = arrived;
+            self.last_seen = arrived;
             if sent_over < SHORTEST_OUTAGE {
                 self.idle_gaps.learn(silence);
             }
@@ -191,9 +194,9 @@ impl RxStream {
         (silence, sent_over)
     }
 
-    /// The same for cells that came with the last one, so that they end no silence.
+    /// Notes cells that arrived together with the last one, and so end no silence.
     #[inline]
-    pub fn hear_followers(&mut self, followers: &CellFollowers, arrived: u64) {
+    pub fn note_followers(&mut self, followers: &CellFollowers, arrived: u64) {
         self.note_spacing(Span(followers.closest_spacing));
         self.last_due = followers.last.due;
         self.clock.learn(&followers.last, arrived);
@@ -206,8 +209,8 @@ impl RxStream {
 
     /// Over how long the `missing` cells of a silence that ended at `now` were sent.
     ///
-    /// For another sender's it is the longer of two low estimates: the time that they take back to back, and the time
-    /// that they take at the stream's mean rate, as far as an idle gap does not explain the silence.
+    /// For another sender's stream, the result is the longer of two low estimates: the time that they take back to
+    /// back, and the time that they take at the stream's mean rate, as far as an idle gap does not explain the silence.
     #[cold]
     fn sending_time(&self, missing: u64, silence: Span, now: u64) -> Span {
         let next = self.sequence.next();
@@ -215,7 +218,7 @@ impl RxStream {
             return self.send_times.between(next, next.saturating_add(missing).saturating_sub(1), now);
         }
         let back_to_back = self.closest_spacing.unwrap_or_default().0.saturating_mul(missing);
-        let mean_spacing = (self.last_heard - self.first_heard) / next.saturating_sub(self.sequence.head()).max(1);
+        let mean_spacing = (self.last_seen - self.first_seen) / next.saturating_sub(self.sequence.head()).max(1);
         let not_idle = silence.0.saturating_sub(self.idle_gaps.longest_with_pauses().0);
         Span(back_to_back.max(mean_spacing.saturating_mul(missing).min(not_idle)))
     }
@@ -232,11 +235,11 @@ impl RxStream {
         self.repeat_delay(1);
     }
 
-    /// Counts so many cells with the delay of the last that was timed.
+    /// Counts `count` cells or packets with the delay of the last that was timed.
     #[inline]
-    pub fn repeat_delay(&mut self, cells: u64) {
-        self.delay.add(self.last_delay, cells);
-        self.variation.add(self.last_delay, cells);
+    pub fn repeat_delay(&mut self, count: u64) {
+        self.delay.add(self.last_delay, count);
+        self.variation.add(self.last_delay, count);
     }
 
     /// The longest that a cell has taken, as far as that is known.
@@ -245,42 +248,43 @@ impl RxStream {
         Span(longest.saturating_sub(if self.shares_clock { 0 } else { least }).max(0).unsigned_abs())
     }
 
-    /// Takes what a sender in this process had sent by `now`. It says whether those cells are overdue: some have been
-    /// outstanding for `patience`, and none has arrived meanwhile.
-    pub fn note_sent(&mut self, cells: u64, now: u64, patience: Span) -> bool {
+    /// Notes that a sender in this process had sent `count` cells or packets by `now`. Says whether they are overdue:
+    /// some have been outstanding for `patience`, and none has arrived meanwhile.
+    pub fn note_sent(&mut self, count: u64, now: u64, patience: Span) -> bool {
         let patience = patience.max(SHORTEST_SILENCE) + self.longest_delay();
         let Sender::Own { sent, last_sent, waiting_since } = &mut self.sender else { return false };
-        if cells > *sent {
-            *sent = cells;
+        if count > *sent {
+            *sent = count;
             *last_sent = now;
-            self.send_times.note(cells, now, self.sequence.next());
+            self.send_times.note(count, now, self.sequence.next());
         }
-        let still_waiting = waiting_since.filter(|&since| self.last_heard < since);
-        *waiting_since = (cells > self.sequence.next()).then(|| still_waiting.unwrap_or(now));
+        let still_waiting = waiting_since.filter(|&since| self.last_seen < since);
+        *waiting_since = (count > self.sequence.next()).then(|| still_waiting.unwrap_or(now));
         waiting_since.is_some_and(|since| Span(now.saturating_sub(since)) >= patience)
     }
 
     /// Whether the cells before the first that came began to be sent before the receiver listened.
     ///
-    /// It compares the run's age with the receiver's, so the hosts' clocks need not agree. While the
+    /// This compares the run's age with the receiver's, so the hosts' clocks need not agree. While the
     /// age is unknown, the network gets the benefit of the doubt.
     pub fn started_late(&self) -> bool {
         let Sender::Other { listened, .. } = self.sender else { return false };
-        self.sequence.head() > 0 && self.age_when_first_heard().is_none_or(|age| age > listened)
+        self.sequence.head() > 0 && self.age_when_first_seen().is_none_or(|age| age > listened)
     }
 
     /// Whether another sender's stream can have had no cell on its way at this time, because its run began later.
     pub fn began_after(&self, time: u64) -> bool {
-        // With cells missing at its start, it must have begun well after: the time is only that of a look at the port.
+        // With cells missing at its start, the run must have begun well after, since `time` is only when the port was
+        // polled.
         let lead = match self.sequence.head() {
             0 => Some(0),
-            _ => self.age_when_first_heard().map(|age| age.0.saturating_add(SHORTEST_OUTAGE.0)),
+            _ => self.age_when_first_seen().map(|age| age.0.saturating_add(SHORTEST_OUTAGE.0)),
         };
         matches!(self.sender, Sender::Other { .. })
-            && lead.is_some_and(|lead| self.first_heard.saturating_sub(lead) > time)
+            && lead.is_some_and(|lead| self.first_seen.saturating_sub(lead) > time)
     }
 
-    fn age_when_first_heard(&self) -> Option<Span> {
+    fn age_when_first_seen(&self) -> Option<Span> {
         let Sender::Other { first, stated_age, .. } = self.sender else { return None };
         if self.marks.is_some() {
             return stated_age;
@@ -288,10 +292,11 @@ impl RxStream {
         Some(Span((first.slot as f64 * self.clock.slot_nanos()? + f64::from(first.lateness)) as u64))
     }
 
-    /// How long a receiver that started late listened in vain, if that is an outage. Its loss cannot be counted.
+    /// How long a receiver that started late listened in vain, if that is an outage. The loss in that time cannot be
+    /// counted.
     pub fn outage_after_late_start(&self) -> Option<Span> {
         let Sender::Other { listened, .. } = self.sender else { return None };
-        let is_unusual = listened > self.idle_gaps.longest_with_pauses() && self.age_when_first_heard().is_some();
+        let is_unusual = listened > self.idle_gaps.longest_with_pauses() && self.age_when_first_seen().is_some();
         (self.started_late() && is_unusual && Outages::default().add(listened, self.sequence.head(), listened))
             .then_some(listened)
     }
@@ -299,7 +304,7 @@ impl RxStream {
     /// How long another sender's stream has been silent with no end-of-run cell, if that is unusual for it. When the
     /// listening `is_over`, no later cell can show that a long silence was only an idle gap.
     pub fn unusual_silence(&self, now: u64, is_over: bool) -> Option<Span> {
-        let silence = Span(now.saturating_sub(self.last_heard));
+        let silence = Span(now.saturating_sub(self.last_seen));
         let is_open = matches!(self.sender, Sender::Other { .. }) && !self.sequence.ended();
         let usual = self.idle_gaps.longest_usual();
         let limit =
@@ -307,12 +312,12 @@ impl RxStream {
         (is_open && silence > limit).then_some(silence)
     }
 
-    /// With those before the first cell and after the latest.
+    /// The stream's outages, including any before the first cell and after the latest.
     fn all_outages(&self) -> Outages {
         let mut outages = self.outages;
         match self.sender {
             Sender::Own { last_sent, .. } => {
-                let silence = Span(last_sent.saturating_sub(self.last_heard));
+                let silence = Span(last_sent.saturating_sub(self.last_seen));
                 let missing = self.sequence.known() - self.sequence.next();
                 if outages.add(silence, missing, self.sending_time(missing, silence, last_sent)) {
                     outages.silent_seconds = silence.as_seconds();
@@ -323,22 +328,22 @@ impl RxStream {
                 outages.add(length, self.sequence.head(), length);
             }
             Sender::Other { .. } => {
-                let length = self.age_when_first_heard().unwrap_or_default();
+                let length = self.age_when_first_seen().unwrap_or_default();
                 let missing = self.sequence.head();
-                outages.add(length, missing, self.sending_time(missing, length, self.first_heard));
+                outages.add(length, missing, self.sending_time(missing, length, self.first_seen));
             }
         }
         outages
     }
 
-    /// If the meter has been `cut_short`, cells that were not yet overdue may still have been on their way. A stream
-    /// that `is_merged` came on the connection of another.
-    pub fn findings(&self, cut_short: bool, is_merged: bool) -> Findings {
+    /// Works out the stream's losses, delays and marks. If the meter has been `cut_short`, cells that were not yet
+    /// overdue may still have been on their way. A stream that `is_merged` came on the connection of another.
+    pub fn derived_stats(&self, cut_short: bool, is_merged: bool) -> DerivedStats {
         let unknown = match self.sender {
             Sender::Own { sent, .. } if cut_short => sent.saturating_sub(self.sequence.known()),
             _ => 0,
         };
-        Findings {
+        DerivedStats {
             losses: self.sequence.losses(!self.started_late()),
             delays: Delays { delay: self.delay.clone(), variation: self.variation.histogram() },
             misrouted: self.headers.misrouted(is_merged),
@@ -348,7 +353,7 @@ impl RxStream {
         }
     }
 
-    pub fn report(&self, findings: &Findings) -> RxStreamSummary {
+    pub fn summary(&self, derived_stats: &DerivedStats) -> RxStreamSummary {
         let started_late = self.started_late();
         let header = self.headers.usual();
         RxStreamSummary {
@@ -360,7 +365,7 @@ impl RxStream {
             ended: self.sequence.ended(),
             started_late,
             before_start: if started_late { self.sequence.head() } else { 0 },
-            figures: self.stats.figures(findings, &self.clock),
+            figures: self.stats.figures(derived_stats, &self.clock),
             outages: self.all_outages(),
         }
     }

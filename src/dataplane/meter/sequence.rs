@@ -10,7 +10,7 @@ const MAX_GAPS: usize = 2048;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Arrival {
-    /// The highest so far.
+    /// The highest sequence number so far.
     Ahead,
     Reordered,
     Duplicate,
@@ -20,16 +20,16 @@ pub(super) enum Arrival {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Sequence {
-    /// One past the highest that arrived.
+    /// One past the highest number that arrived.
     next: u64,
-    /// The lowest that arrived. Those before it are kept apart: the receiver may have begun late.
+    /// The lowest number that arrived. Lower numbers are counted apart, since the receiver may have begun late.
     lowest: Option<u64>,
     /// The number sent, if the sender has said.
     total: Option<u64>,
-    /// Those below this were sent so long ago that they are lost, if they have not arrived.
+    /// Numbers below this were sent so long ago that they are lost, if they have not arrived.
     overdue: u64,
     gaps: VecDeque<Range<u64>>,
-    /// The end of the last gap that was given up, and the lengths and sum of all such.
+    /// The end of the last gap that was given up, and the lengths and sum of all such gaps.
     forgotten: u64,
     settled: Losses,
 }
@@ -37,20 +37,20 @@ pub(super) struct Sequence {
 /// Stretches of consecutive missing cells.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Losses {
-    pub cells: u64,
+    pub count: u64,
     pub bursts: Histogram,
 }
 
 impl Losses {
-    fn add(&mut self, cells: u64) {
-        if cells > 0 {
-            self.cells = self.cells.saturating_add(cells);
-            self.bursts.record(cells);
+    fn add(&mut self, count: u64) {
+        if count > 0 {
+            self.count = self.count.saturating_add(count);
+            self.bursts.record(count);
         }
     }
 
     pub fn merge(&mut self, other: &Self) {
-        self.cells = self.cells.saturating_add(other.cells);
+        self.count = self.count.saturating_add(other.count);
         self.bursts.merge(&other.bursts);
     }
 }
@@ -72,43 +72,43 @@ impl Sequence {
             self.open(0, number + 1..lowest);
             return Arrival::Reordered;
         }
-        let place = self.gaps.partition_point(|gap| gap.end <= number);
-        let Some(gap) = self.gaps.get_mut(place).filter(|gap| gap.contains(&number)) else { return Arrival::Duplicate };
+        let index = self.gaps.partition_point(|gap| gap.end <= number);
+        let Some(gap) = self.gaps.get_mut(index).filter(|gap| gap.contains(&number)) else { return Arrival::Duplicate };
         let after = number + 1..std::mem::replace(&mut gap.end, number);
         if gap.is_empty() {
-            self.gaps.remove(place);
-            self.open(place, after);
+            self.gaps.remove(index);
+            self.open(index, after);
         } else {
-            self.open(place + 1, after);
+            self.open(index + 1, after);
         }
         Arrival::Reordered
     }
 
     /// Takes the `count` numbers after the highest.
     #[inline]
-    pub fn go_on(&mut self, count: u64) {
+    pub fn advance(&mut self, count: u64) {
         self.next = self.next.saturating_add(count);
     }
 
     #[inline]
-    fn open(&mut self, place: usize, gap: Range<u64>) {
+    fn open(&mut self, index: usize, gap: Range<u64>) {
         if gap.is_empty() {
             return;
         }
-        self.gaps.insert(place, gap);
+        self.gaps.insert(index, gap);
         if let Some(oldest) = (self.gaps.len() >= MAX_GAPS).then(|| self.gaps.pop_front()).flatten() {
             self.forgotten = oldest.end;
             self.settled.add(oldest.end - oldest.start);
         }
     }
 
-    /// Notes how many were sent in all.
+    /// Notes how many cells or packets were sent in all.
     pub fn end(&mut self, total: u64) {
         self.total = Some(total);
         self.overdue = total;
     }
 
-    /// Notes that the first `sent` should have arrived by now.
+    /// Notes that the first `sent` numbers should have arrived by now.
     pub fn expect(&mut self, sent: u64) {
         self.overdue = self.overdue.max(sent);
     }
@@ -117,12 +117,12 @@ impl Sequence {
         self.total.is_some()
     }
 
-    /// One past the highest that arrived.
+    /// One past the highest number that arrived.
     pub fn next(&self) -> u64 {
         self.next
     }
 
-    /// One past the highest that has arrived, or is known to be missing.
+    /// One past the highest number that has arrived, or is known to be missing.
     #[inline]
     pub fn known(&self) -> u64 {
         self.next.max(self.overdue)
@@ -177,7 +177,7 @@ mod tests {
                 expected.add(burst.len() as u64);
             }
             let found = sequence.losses(true);
-            assert_eq!((found.cells, found.bursts), (expected.cells, expected.bursts));
+            assert_eq!((found.count, found.bursts), (expected.count, expected.bursts));
         }
     }
 
@@ -189,6 +189,6 @@ mod tests {
         }
         assert!(sequence.gaps.len() < MAX_GAPS);
         assert_eq!((sequence.arrive(1), sequence.arrive(299_996)), (Arrival::TooLate, Arrival::Reordered));
-        assert_eq!(sequence.losses(true).cells, 2 * 99_999 - 1);
+        assert_eq!(sequence.losses(true).count, 2 * 99_999 - 1);
     }
 }

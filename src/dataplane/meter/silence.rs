@@ -1,8 +1,8 @@
 //! The times in which nothing of a stream arrived: its idle gaps, and outages of the path.
 //!
-//! Bursty traffic is often idle, so silence alone is no outage. It is one if cells were being sent through it, and all
-//! were lost. A run's own receiver is told when they were sent. One on its own estimates that once the next cell has
-//! come. Until then it can only say that the silence is far longer than the stream's usual gaps.
+//! Bursty traffic is often idle, so silence alone is no outage. A silence is an outage if cells were being sent through
+//! it, and all were lost. A run's own receiver is told when they were sent. A standalone receiver estimates that once
+//! the next cell has come. Until then it can only say that the silence is far longer than the stream's usual gaps.
 
 use std::collections::VecDeque;
 
@@ -13,7 +13,7 @@ use crate::schedule::Span;
 /// An outage loses at least this many cells in a row, which were sent over at least this long. A queue that drops the
 /// tail of a burst also leaves a long silence if an idle gap follows, but those cells were sent within a moment.
 pub(super) const SHORTEST_OUTAGE: Span = Span::millis(250);
-pub(super) const FEWEST_CELLS: u64 = 10;
+pub(super) const FEWEST_MISSING: u64 = 10;
 /// A silence is unusual at this many times the gap that a random moment falls in. Between bursts that come at random,
 /// one gap in 500 million is as long.
 const UNUSUAL: f64 = 10.0;
@@ -26,7 +26,7 @@ pub(super) const SHORTEST_SILENCE: Span = Span::seconds(1);
 pub(super) const LONGEST_LAST_SILENCE: Span = Span::seconds(2);
 /// This many unusual gaps are taken for pauses of the sender. Any more show that they are the traffic's own.
 const MOST_PAUSES: u32 = 2;
-/// At 20 a second, the sender's counts reach back further than any path's delay.
+/// The most counts that [`SendTimes`] keeps. At 20 a second, they reach back further than any path's delay.
 const MAX_COUNTS: usize = 1024;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -43,7 +43,7 @@ pub(crate) struct Outages {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct IdleGaps {
     all: Moments,
-    /// Those that were unusual when they came, and their number.
+    /// The gaps that were unusual when they came, and their number.
     unusual: Moments,
     unusual_gaps: u32,
 }
@@ -59,10 +59,10 @@ struct Moments {
 pub(super) struct SendTimes(VecDeque<(u64, u64)>);
 
 impl Outages {
-    /// Counts a silence that lost `missing` cells, which were `sent_over` that long, if that makes it an outage. It says
-    /// whether it does.
+    /// Counts a silence as an outage if it qualifies, and says whether it does. The silence lost `missing` cells, which
+    /// were sent over the time `sent_over`.
     pub(super) fn add(&mut self, length: Span, missing: u64, sent_over: Span) -> bool {
-        let is_outage = length.min(sent_over) >= SHORTEST_OUTAGE && missing >= FEWEST_CELLS;
+        let is_outage = length.min(sent_over) >= SHORTEST_OUTAGE && missing >= FEWEST_MISSING;
         if is_outage {
             self.outages += 1;
             self.outage_seconds += length.as_seconds();
@@ -71,7 +71,7 @@ impl Outages {
         is_outage
     }
 
-    /// For two streams of one run, which an outage hits together.
+    /// Combines the outages of two streams of one run, which an outage hits together.
     pub(super) fn worse(self, other: Self) -> Self {
         Self {
             outages: self.outages.max(other.outages),
@@ -81,7 +81,7 @@ impl Outages {
         }
     }
 
-    /// For two runs.
+    /// Adds up the outages of two runs.
     pub(super) fn plus(self, other: Self) -> Self {
         Self {
             outages: self.outages + other.outages,
@@ -112,7 +112,7 @@ impl IdleGaps {
         Moments { total: self.all.total - pauses.total, squares: self.all.squares - pauses.squares }.longest()
     }
 
-    /// The same, if what looked like pauses were idle gaps.
+    /// The longest usual gap, if what looked like pauses were idle gaps.
     pub fn longest_with_pauses(&self) -> Span {
         self.all.longest()
     }
@@ -138,15 +138,16 @@ impl SendTimes {
             self.0.pop_front();
         }
         if self.0.len() == MAX_COUNTS {
-            // The first says when the outage began.
+            // The first count is kept, since it says when the outage began.
             self.0.remove(1);
         }
         self.0.push_back((sent, now));
     }
 
-    /// From the sending of one cell to that of a later one. A cell that no count includes yet left about `now`.
+    /// The time from the sending of one cell to that of a later one. A cell that no count includes yet left about
+    /// `now`.
     pub fn between(&self, first: u64, last: u64, now: u64) -> Span {
-        let time = |cell| self.0.iter().find(|&&(count, _)| count > cell).map_or(now, |&(_, time)| time);
+        let time = |number| self.0.iter().find(|&&(count, _)| count > number).map_or(now, |&(_, time)| time);
         Span(time(last).saturating_sub(time(first)))
     }
 }

@@ -8,9 +8,9 @@
 
 use crate::dataplane::wire::Payload;
 
-/// Due times are rounded to a nanosecond, which is a part in a million of this.
+/// The least length of a stretch. Due times are rounded to a nanosecond, which is a part in a million of this.
 const STRETCH_NANOS: u64 = 1_000_000;
-/// No run lasts this long, and sums of such slots do not overflow.
+/// A cap on slots. No run lasts this long, and sums of such slots do not overflow.
 const LAST_SLOT: u64 = 1 << 62;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -18,9 +18,9 @@ pub(super) struct SlotClock {
     /// The cell that began this stretch, and the one with the highest slot.
     anchor: Option<Point>,
     latest: Point,
-    /// As the whole stretches show it.
+    /// The length of a slot, as the completed stretches show it.
     slot_nanos: Option<f64>,
-    /// The best guess so far. It is 0 until cells of two slots have come.
+    /// The best estimate of the slot rate so far, or 0 until cells of two slots have come.
     slots_per_nano: f64,
     /// The least time from a cell's due time to its arrival. It includes the offset between the two hosts' clocks.
     least_transit: i64,
@@ -71,7 +71,7 @@ impl SlotClock {
         self.latest.slot.saturating_add_signed((since_latest as f64 * self.slots_per_nano) as i64).min(LAST_SLOT)
     }
 
-    /// `None` until cells of two slots have come.
+    /// The length of a slot, or `None` until cells of two slots have come.
     pub fn slot_nanos(&self) -> Option<f64> {
         let so_far = self.anchor.filter(|anchor| anchor.slot < self.latest.slot);
         self.slot_nanos.or_else(|| Some(slot_nanos_between(so_far?, self.latest)))

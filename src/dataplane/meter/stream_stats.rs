@@ -23,9 +23,10 @@ pub(super) struct StreamStats {
     span: Option<(u64, u64)>,
     /// Arrivals, by the sender's slots.
     arrivals: Option<Binned>,
-    /// When the last of those came, and the slot that it was counted in. All that come with it count there too.
+    /// The time of the last arrival, and the slot that it was counted in. All that arrives at that time counts there
+    /// too.
     last_binned: (u64, u64),
-    /// The time from which they count, if the estimate of H has begun anew.
+    /// The time from which arrivals count, if the estimate of H has begun anew.
     restarted_at: Option<u64>,
 }
 
@@ -33,7 +34,7 @@ pub(super) struct StreamStats {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Weight {
     bytes: u64,
-    /// What it adds to its bin for the estimate of H, and that bin's width on its [`SlotClock`].
+    /// What the cell or packet adds to its bin for the estimate of H, and that bin's width on the [`SlotClock`].
     in_bin: u64,
     bin_width: u64,
 }
@@ -45,20 +46,20 @@ pub(super) struct Delays {
     pub variation: Histogram,
 }
 
-/// What can be worked out for a stream only when it is asked for. The total's is the sum of the streams'.
+/// The figures of a stream that are worked out only on request. The total is the sum over the streams.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Findings {
+pub(super) struct DerivedStats {
     pub losses: Losses,
     pub delays: Delays,
     pub misrouted: u64,
     pub tagged: u64,
-    /// `None` for cells.
+    /// The counts of DSCP and ECN changes, or `None` for cells.
     pub marks: Option<Marks>,
     pub unknown: u64,
 }
 
-/// Serde writes these for a sender on another host, and that protocol says "cells" for both kinds. A new field needs
-/// `#[serde(default)]`, since the two hosts may be of different versions.
+/// A receiver's figures. Serde writes them for a sender on another host, and that protocol says "cells" for both kinds.
+/// A new field needs `#[serde(default)]`, since the two hosts may be of different versions.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct RxFigures {
     #[serde(rename = "cells_received")]
@@ -81,7 +82,8 @@ pub(crate) struct RxFigures {
     #[serde(rename = "cells_unknown")]
     pub unknown: u64,
     pub bytes_received: u64,
-    /// Those that came to this port and were bound for another. For a stream: its own that came to another port.
+    /// Cells or packets that came to this port and were bound for another. For a stream: its own that came to another
+    /// port.
     #[serde(rename = "cells_wrong_port")]
     pub wrong_port: u64,
     #[serde(flatten)]
@@ -98,7 +100,7 @@ pub(crate) struct RxFigures {
     pub hurst: Hurst,
 }
 
-/// What only packets have.
+/// The figures that only packets have.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct MarkFigures {
     pub packets_remarked: u64,
@@ -118,14 +120,14 @@ pub(crate) struct LossBursts {
 impl Weight {
     pub const CELL: Self = Self { bytes: CELL_BYTES, in_bin: 1, bin_width: SLOTS_PER_BIN };
 
-    /// H is that of the bytes on the line, as at the sender.
+    /// The weight of a packet. H is estimated from the bytes on the line, as at the sender.
     #[inline]
     pub fn of_packet(size: u64, bin: Span) -> Self {
         Self { bytes: size, in_bin: size + GAP_BYTES, bin_width: bin.0 }
     }
 }
 
-impl Findings {
+impl DerivedStats {
     pub fn merge(&mut self, other: &Self) {
         self.losses.merge(&other.losses);
         self.delays.delay.merge(&other.delays.delay);
@@ -142,13 +144,13 @@ impl Findings {
 impl RxFigures {
     /// What counts against a loss target: cells that were lost, and cells that came wrongly.
     pub fn mishandled(&self) -> u64 {
-        // One that went to the wrong port alone is among the lost too.
+        // A cell that went only to the wrong port is among the lost too.
         self.lost.max(self.wrong_port).saturating_add(self.misrouted + self.tagged + self.duplicated)
     }
 }
 
 impl StreamStats {
-    /// `is_first` says that the cell's stream sent none before it.
+    /// Counts one arrival. `is_first` says that the stream sent nothing before it.
     #[inline(always)]
     pub fn count(&mut self, arrival: Arrival, weight: Weight, arrived: u64, clock: &SlotClock, is_first: bool) {
         match arrival {
@@ -181,7 +183,8 @@ impl StreamStats {
         }
     }
 
-    /// A run that is heard from its first cell has the sender's very bins, which begin at slot 0.
+    /// Begins the bins for H. A run that is received from its first cell gets exactly the sender's bins, which begin at
+    /// slot 0.
     #[cold]
     fn begin_estimate(&mut self, weight: Weight, arrived: u64, slot: u64, is_first: bool) {
         if self.restarted_at.is_none_or(|time| arrived >= time) {
@@ -194,13 +197,13 @@ impl StreamStats {
         self.received
     }
 
-    /// Those that were the newest of their stream when they came.
+    /// The cells or packets that were the newest of their stream when they came.
     #[inline]
     pub fn received_in_order(&self) -> u64 {
         self.received - self.reordered
     }
 
-    /// Takes out the counts of a stream that it was the total of.
+    /// Subtracts a stream's counts from this total.
     pub fn forget(&mut self, stream: &Self) {
         self.received -= stream.received;
         self.bytes -= stream.bytes;
@@ -217,7 +220,7 @@ impl StreamStats {
         self.restarted_at = Some(time);
     }
 
-    /// Makes way for that of another run.
+    /// Discards the estimate of H, so that another run can begin its own.
     pub fn forget_estimate(&mut self) {
         self.arrivals = None;
         self.restarted_at = None;
@@ -227,30 +230,30 @@ impl StreamStats {
         self.arrivals.as_ref()?.log_scale_diagram(clock.slot_nanos()? / SECOND)
     }
 
-    pub fn figures(&self, findings: &Findings, clock: &SlotClock) -> RxFigures {
-        let Findings { losses, delays, .. } = findings;
-        let lost = losses.cells as f64;
+    pub fn figures(&self, derived_stats: &DerivedStats, clock: &SlotClock) -> RxFigures {
+        let DerivedStats { losses, delays, .. } = derived_stats;
+        let lost = losses.count as f64;
         let bursts = losses.bursts.count();
         let seconds = self.span.map_or(0.0, |(first, last)| (last - first) as f64 / SECOND);
         RxFigures {
             received: self.received,
-            lost: losses.cells,
+            lost: losses.count,
             reordered: self.reordered,
             duplicated: self.duplicated,
             corrupt: self.corrupt,
             too_late: self.too_late,
-            host_drops: self.host_drops.min(losses.cells),
-            misrouted: findings.misrouted,
+            host_drops: self.host_drops.min(losses.count),
+            misrouted: derived_stats.misrouted,
             wrong_port: 0,
-            tagged: findings.tagged,
-            unknown: findings.unknown,
+            tagged: derived_stats.tagged,
+            unknown: derived_stats.unknown,
             bytes_received: self.bytes,
-            marks: findings.marks.map(|marks| MarkFigures {
+            marks: derived_stats.marks.map(|marks| MarkFigures {
                 packets_remarked: marks.remarked,
                 packets_ecn_marked: marks.ecn_marked,
                 packets_ecn_cleared: marks.ecn_cleared,
             }),
-            loss_ratio: (self.received > 0 || losses.cells > 0).then(|| lost / (lost + self.received as f64)),
+            loss_ratio: (self.received > 0 || losses.count > 0).then(|| lost / (lost + self.received as f64)),
             loss_bursts: (losses.bursts.percentiles(1.0)).map(|lengths| LossBursts {
                 count: bursts,
                 mean: lost / bursts as f64,

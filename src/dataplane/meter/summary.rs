@@ -11,24 +11,25 @@ use super::host_blame::HostBlame;
 use super::rx_stream::{Delivery, MAX_RX_STREAMS, RxStream, RxStreamSummary};
 use super::silence::{Outages, SHORTEST_OUTAGE};
 use super::slot_clock::SlotClock;
-use super::stream_stats::{Findings, MarkFigures, RxFigures, StreamStats};
+use super::stream_stats::{DerivedStats, MarkFigures, RxFigures, StreamStats};
 use crate::schedule::{LinkKind, MAX_STREAMS, Span};
 use crate::warning::{Misrouting, PathWarning, PortFault, ReceiveWarning, Warning, Warnings};
 
-/// While a run goes on, one of its streams is missed once the others have been arriving for this long.
+/// While a run goes on, one of its streams counts as missing once the others have been arriving for this long.
 const MISSED_AFTER: Span = Span::seconds(2);
 
-/// Serde writes this for a sender on another host, as it does [`RxFigures`].
+/// All that a meter reports. Serde writes it for a sender on another host, as it does [`RxFigures`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct RxSummary {
-    /// `None` if it has heard neither cells nor packets, or both.
+    /// `None` if the meter has seen neither cells nor packets, or both.
     pub link_kind: Option<LinkKind>,
     #[serde(flatten)]
     pub figures: RxFigures,
     #[serde(flatten)]
     pub outages: Outages,
     pub frames_foreign: u64,
-    /// The kernel's own count. A read is a frame, or a batch of frames that it had joined.
+    /// Reads that the socket dropped, as the kernel counts them. A read is a frame, or a batch of frames that the
+    /// kernel had joined.
     pub host_dropped_reads: u64,
     pub port_dropped_frames: u64,
     /// What keeps frames from reaching the receiver now.
@@ -48,7 +49,7 @@ pub(crate) struct RxSummary {
     /// The cells of each stream that is bound for another port.
     #[serde(skip)]
     pub wrong_port_streams: BTreeMap<u16, u64>,
-    /// Only in the last report, and only if they were asked for.
+    /// The log of arrivals. Only the last summary has it, and only if it was asked for.
     #[serde(skip)]
     pub arrivals: Arc<[LoggedArrival]>,
 }
@@ -57,7 +58,7 @@ pub(crate) struct RxSummary {
 #[derive(Debug, Default)]
 pub(super) struct Totals {
     pub stats: StreamStats,
-    /// That of the newest run, which the estimate of H goes by.
+    /// The slot clock of the newest run, which the estimate of H goes by.
     pub clock: SlotClock,
     pub has_cells: bool,
     pub has_packets: bool,
@@ -65,9 +66,9 @@ pub(super) struct Totals {
     pub flooded: u64,
     pub looped: u64,
     pub wrong_port: BTreeMap<u16, u64>,
-    /// The number of streams that were dropped for new ones, and what they had come to.
+    /// The number of streams that were retired to make room for new ones, and their figures at that time.
     pub retired: u64,
-    pub of_retired: Findings,
+    pub of_retired: DerivedStats,
     pub received_by_retired: BTreeMap<u16, u64>,
 }
 
@@ -105,21 +106,21 @@ impl RxSummary {
         let mut uncounted = Uncounted::default();
         let mut misroutings = BTreeSet::new();
         let runs = || rx_streams.chunk_by(|one, other| one.id.0 == other.id.0);
-        let newest_run_began = runs().map(|run| heard(run).start).max().unwrap_or(0);
+        let newest_run_began = runs().map(|run| seen(run).start).max().unwrap_or(0);
         for run in runs() {
             // A sender that died and was started again has left its old run silent for good.
-            let is_replaced = newest_run_began > heard(run).end;
+            let is_replaced = newest_run_began > seen(run).end;
             let mut of_run = Outages::default();
             let mut merges = Merges::default();
             for rx_stream in run {
                 let is_merged = merges.is_merged(&rx_stream.headers);
                 misroutings.extend(rx_stream.headers.misroutings(is_merged));
-                let findings = rx_stream.findings(moment.cut_short, is_merged);
-                let mut stream = rx_stream.report(&findings);
+                let derived_stats = rx_stream.derived_stats(moment.cut_short, is_merged);
+                let mut stream = rx_stream.summary(&derived_stats);
                 if let Some(silence) = uncounted.note_silences(rx_stream, moment).filter(|_| !is_replaced) {
                     stream.outages.silent_seconds = silence.as_seconds();
                 }
-                all.merge(&findings);
+                all.merge(&derived_stats);
                 of_run = of_run.worse(stream.outages);
                 *received_by_index.entry(stream.stream).or_default() += stream.figures.received;
                 streams.push(stream);
@@ -140,7 +141,7 @@ impl RxSummary {
         if link_kind.is_none() {
             all.marks.get_or_insert_default();
         }
-        let mut report = Self {
+        let mut summary = Self {
             link_kind,
             figures: totals.stats.figures(&all, &totals.clock),
             outages,
@@ -159,38 +160,38 @@ impl RxSummary {
             wrong_port_streams: totals.wrong_port.clone(),
             arrivals: Arc::default(),
         };
-        report.figures.wrong_port = totals.wrong_port.values().sum();
+        summary.figures.wrong_port = totals.wrong_port.values().sum();
         let before_any_run = !rx_streams.is_empty()
             && totals.retired == 0
             && rx_streams.iter().all(|rx_stream| rx_stream.began_after(host.port_down_until));
-        let mut warnings = host.warnings(report.figures.lost, report.figures.host_drops, before_any_run);
-        let heard_nothing = report.figures.received == 0;
-        let port_was_down = heard_nothing && !warnings.is_empty();
+        let mut warnings = host.warnings(summary.figures.lost, summary.figures.host_drops, before_any_run);
+        let received_nothing = summary.figures.received == 0;
+        let port_was_down = received_nothing && !warnings.is_empty();
         if rx_streams.iter().any(|rx_stream| rx_stream.delivery == Delivery::OnlyFlooded) {
             warnings.push(Warning::Path(PathWarning::Flooded { count: totals.flooded }));
         }
         if totals.looped > 0 {
             warnings.push(Warning::Path(PathWarning::LoopedBack { count: totals.looped }));
         }
-        warnings.extend(report.warnings_of_counting());
-        if heard_nothing && report.figures.corrupt > 0 {
-            warnings.push(Warning::Path(PathWarning::AllCorrupt { count: report.figures.corrupt }));
+        warnings.extend(summary.warnings_of_counting());
+        if received_nothing && summary.figures.corrupt > 0 {
+            warnings.push(Warning::Path(PathWarning::AllCorrupt { count: summary.figures.corrupt }));
         }
-        if heard_nothing && !port_was_down && (report.figures.lost > 0 || (moment.is_last && !is_own)) {
+        if received_nothing && !port_was_down && (summary.figures.lost > 0 || (moment.is_last && !is_own)) {
             warnings.push(Warning::Path(PathWarning::NothingArrived));
         } else if !port_was_down {
-            warnings.extend(report.warnings_of_silence(uncounted, dropped_whole));
+            warnings.extend(summary.warnings_of_silence(uncounted, dropped_whole));
         }
-        warnings.extend(report.warnings_of_cells(misroutings.into_iter().collect()));
-        report.warnings = warnings.into();
-        report
+        warnings.extend(summary.warnings_of_mishandling(misroutings.into_iter().collect()));
+        summary.warnings = warnings.into();
+        summary
     }
 
     fn warnings_of_counting(&self) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if self.started_late {
-            let cells = self.streams.iter().fold(0u64, |sum, stream| sum.saturating_add(stream.before_start));
-            warnings.push(Warning::Receive(ReceiveWarning::ReceiverStartedLate { count: cells }));
+            let count = self.streams.iter().fold(0u64, |sum, stream| sum.saturating_add(stream.before_start));
+            warnings.push(Warning::Receive(ReceiveWarning::ReceiverStartedLate { count: count }));
         }
         if self.figures.too_late > 0 {
             warnings.push(Warning::Receive(ReceiveWarning::TooLate));
@@ -234,7 +235,7 @@ impl RxSummary {
         warnings
     }
 
-    fn warnings_of_cells(&self, ways: Vec<Misrouting>) -> Vec<Warning> {
+    fn warnings_of_mishandling(&self, ways: Vec<Misrouting>) -> Vec<Warning> {
         let RxFigures { misrouted, wrong_port, tagged, duplicated, .. } = self.figures;
         let mut warnings = Vec::new();
         if misrouted > 0 {
@@ -276,18 +277,18 @@ impl Uncounted {
         Some(silence)
     }
 
-    /// Finds the streams of a run that its cells tell of, and of which none has come. If there are any and the run goes
-    /// on, it gives how long they have been missing.
+    /// Finds the streams of a run that its payloads announce, and of which nothing has arrived. If there are any and
+    /// the run goes on, returns how long they have been missing.
     fn note_missing_streams(&mut self, run: &[&RxStream], moment: Moment) -> Option<Span> {
         let last_stream = run.iter().try_fold(0, |last, rx_stream| Some(rx_stream.last_stream?.max(last)))?;
-        let heard = heard(run);
-        let heard_for = Span(heard.end - heard.start);
+        let seen = seen(run);
+        let seen_for = Span(seen.end - seen.start);
         // Every stream sends end-of-run cells, even one that had no other.
         let has_ended = run.iter().any(|rx_stream| rx_stream.sequence.ended());
         let is_due = if moment.is_last {
-            has_ended || heard_for > SHORTEST_OUTAGE
+            has_ended || seen_for > SHORTEST_OUTAGE
         } else {
-            heard_for > MISSED_AFTER || (has_ended && Span(moment.now.saturating_sub(heard.end)) > SHORTEST_OUTAGE)
+            seen_for > MISSED_AFTER || (has_ended && Span(moment.now.saturating_sub(seen.end)) > SHORTEST_OUTAGE)
         };
         let before = self.missing_streams.len();
         for stream in (0..=last_stream).take(if is_due { MAX_STREAMS } else { 0 }) {
@@ -295,12 +296,12 @@ impl Uncounted {
                 self.missing_streams.push(stream);
             }
         }
-        (self.missing_streams.len() > before && !has_ended).then_some(heard_for)
+        (self.missing_streams.len() > before && !has_ended).then_some(seen_for)
     }
 }
 
-/// From the first cell of a run to its latest.
-fn heard(run: &[&RxStream]) -> std::ops::Range<u64> {
-    let first = run.iter().map(|rx_stream| rx_stream.first_heard).min().unwrap_or(0);
-    first..run.iter().map(|rx_stream| rx_stream.last_heard).max().unwrap_or(first)
+/// The time from a run's first arrival to its latest.
+fn seen(run: &[&RxStream]) -> std::ops::Range<u64> {
+    let first = run.iter().map(|rx_stream| rx_stream.first_seen).min().unwrap_or(0);
+    first..run.iter().map(|rx_stream| rx_stream.last_seen).max().unwrap_or(first)
 }

@@ -61,12 +61,12 @@ fn loss_at_both_ends_counts_and_a_duplicate_hides_none() {
     let mut meter = Meter::new(UnixTime(START));
     LATER.send(&mut meter, [2, 3, 5, 4, 4, 9, 9]);
     LATER.end(&mut meter, 14);
-    let report = meter.report(UnixTime(START));
-    assert_eq!(counts(&report.figures), [5, 9, 1, 2, 0]);
-    let bursts = report.figures.loss_bursts.unwrap();
+    let summary = meter.summary(UnixTime(START));
+    assert_eq!(counts(&summary.figures), [5, 9, 1, 2, 0]);
+    let bursts = summary.figures.loss_bursts.unwrap();
     assert_eq!((bursts.count, bursts.mean, bursts.lengths.max), (3, 3.0, 4.0));
-    assert!(report.streams[0].ended && !report.started_late);
-    assert_eq!(report.warnings.list, [Warning::Path(PathWarning::Duplicated { count: 2 })]);
+    assert!(summary.streams[0].ended && !summary.started_late);
+    assert_eq!(summary.warnings.list, [Warning::Path(PathWarning::Duplicated { count: 2 })]);
 }
 
 #[test]
@@ -74,10 +74,10 @@ fn a_late_receiver_says_so_and_blames_nobody() {
     let mut meter = Meter::new(UnixTime(START));
     let earlier = Sender { run_id: 1, after: -1_000_000 };
     earlier.send(&mut meter, (200..300).filter(|&sequence| sequence != 250));
-    let report = meter.report(UnixTime(START));
-    assert_eq!(counts(&report.figures), [99, 1, 0, 0, 0]);
-    assert_eq!((report.started_late, report.streams[0].before_start), (true, 200));
-    assert!(report.warnings.list[0].in_words(Unit::Cells).contains("started late"));
+    let summary = meter.summary(UnixTime(START));
+    assert_eq!(counts(&summary.figures), [99, 1, 0, 0, 0]);
+    assert_eq!((summary.started_late, summary.streams[0].before_start), (true, 200));
+    assert!(summary.warnings.list[0].in_words(Unit::Cells).contains("started late"));
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn sequence_numbers_pass_32_bits() {
     let edge = 1 << 32;
     LATER.send(&mut meter, [0, edge - 1, edge + 1, edge, edge]);
     LATER.end(&mut meter, 2 * edge);
-    assert_eq!(counts(&meter.report(UnixTime(START)).figures), [4, 2 * edge - 4, 1, 1, 0]);
+    assert_eq!(counts(&meter.summary(UnixTime(START)).figures), [4, 2 * edge - 4, 1, 1, 0]);
 }
 
 #[test]
@@ -97,9 +97,9 @@ fn senders_at_once_are_kept_apart() {
         LATER.send(&mut meter, [sequence]);
         other.send(&mut meter, [2 * sequence]);
     }
-    let report = meter.report(UnixTime(START));
-    assert_eq!(counts(&report.figures), [100, 49, 0, 0, 0]);
-    assert_eq!(report.streams.iter().map(|stream| stream.figures.lost).collect::<Vec<_>>(), [0, 49]);
+    let summary = meter.summary(UnixTime(START));
+    assert_eq!(counts(&summary.figures), [100, 49, 0, 0, 0]);
+    assert_eq!(summary.streams.iter().map(|stream| stream.figures.lost).collect::<Vec<_>>(), [0, 49]);
 }
 
 #[test]
@@ -109,7 +109,7 @@ fn delay_shows_the_clocks_offset_and_its_variation_does_not() {
         let (bytes, arrived) = LATER.cell(sequence, false);
         meter.frame(&bytes, UnixTime(arrived + sequence));
     }
-    let figures = meter.report(UnixTime(START)).figures;
+    let figures = meter.summary(UnixTime(START)).figures;
     assert!((figures.delay_seconds.unwrap().p50 / -3600.0 - 1.0).abs() < 0.016);
     assert_eq!(figures.delay_variation_seconds.map(|p| (p.p50, p.max)), Some((49e-9, 99e-9)));
 }
@@ -126,8 +126,8 @@ fn a_flip_of_any_bit_is_one_corrupt_and_one_lost_cell() {
         }
     }
     LATER.end(&mut meter, 425);
-    let report = meter.report(UnixTime(START));
-    assert_eq!((counts(&report.figures), report.frames_foreign), ([1, 424, 0, 0, 424], 0));
+    let summary = meter.summary(UnixTime(START));
+    assert_eq!((counts(&summary.figures), summary.frames_foreign), ([1, 424, 0, 0, 424], 0));
 }
 
 #[test]
@@ -136,9 +136,9 @@ fn the_hosts_drops_are_told_from_the_networks() {
     LATER.send(&mut meter, [0, 1, 5]);
     meter.buffer_overflowed(1, 64);
     LATER.send(&mut meter, [16, 17, 20]);
-    let report = meter.report(UnixTime(START));
-    assert_eq!((report.figures.lost, report.figures.host_drops), (15, 10));
-    assert!(report.warnings.list[0].in_words(Unit::Cells).contains("rmem_max"));
+    let summary = meter.summary(UnixTime(START));
+    assert_eq!((summary.figures.lost, summary.figures.host_drops), (15, 10));
+    assert!(summary.warnings.list[0].in_words(Unit::Cells).contains("rmem_max"));
 }
 
 #[test]
@@ -146,8 +146,8 @@ fn a_runs_own_meter_knows_what_never_came_and_what_is_not_its_own() {
     let mut meter = Meter::for_run(&ExpectedRun::of_cells(7, &[false; 2]), UnixTime(START));
     LATER.send(&mut meter, 0..3);
     meter.finish(&[10, 20].map(Count), false, UnixTime(START));
-    let report = meter.report(UnixTime(START));
-    assert_eq!((counts(&report.figures), report.frames_foreign), ([0, 30, 0, 0, 0], 3));
+    let summary = meter.summary(UnixTime(START));
+    assert_eq!((counts(&summary.figures), summary.frames_foreign), ([0, 30, 0, 0, 0], 3));
 }
 
 #[test]
@@ -158,10 +158,10 @@ fn a_flood_of_run_ids_neither_grows_the_table_nor_pushes_out_a_real_stream() {
         Sender { run_id, ..LATER }.send(&mut meter, [0]);
     }
     LATER.send(&mut meter, 11..20);
-    let report = meter.report(UnixTime(START));
-    assert_eq!((report.streams.len(), report.streams_retired), (MAX_RX_STREAMS, 5001 - MAX_RX_STREAMS as u64));
-    assert_eq!((counts(&report.streams[0].figures), report.figures.received), ([19, 1, 0, 0, 0], 5019));
-    assert_eq!(report.received_by_index[&0], 5019);
+    let summary = meter.summary(UnixTime(START));
+    assert_eq!((summary.streams.len(), summary.streams_retired), (MAX_RX_STREAMS, 5001 - MAX_RX_STREAMS as u64));
+    assert_eq!((counts(&summary.streams[0].figures), summary.figures.received), ([19, 1, 0, 0, 0], 5019));
+    assert_eq!(summary.received_by_index[&0], 5019);
 }
 
 #[test]
@@ -171,7 +171,7 @@ fn any_bytes_and_any_fields_are_taken() {
     for length in (0..20_000).map(|n| n % 500) {
         meter.frame(&(0..length).map(|_| rng.random()).collect::<Vec<u8>>(), UnixTime(START));
     }
-    assert_eq!(meter.report(UnixTime(START)).frames_foreign, 20_000);
+    assert_eq!(meter.summary(UnixTime(START)).frames_foreign, 20_000);
     for step in 0..20_000 {
         let mut extreme = || [0, 1, u64::MAX - 1, u64::MAX, rng.random()][rng.random_range(0..5)];
         let sequence = extreme();
@@ -191,13 +191,13 @@ fn any_bytes_and_any_fields_are_taken() {
         };
         meter.frame(&[&[0, 0, 0, 0, 0x55][..], &payload.emit()].concat(), UnixTime(START + u64::from(step)));
     }
-    let figures = meter.report(UnixTime(START)).figures;
+    let figures = meter.summary(UnixTime(START)).figures;
     assert!((0.0..=1.0).contains(&figures.loss_ratio.unwrap()) && figures.received > 0);
 }
 
 #[test]
 fn silence_has_no_loss_ratio() {
-    assert_eq!(Meter::new(UnixTime(0)).report(UnixTime(0)).figures.loss_ratio, None);
+    assert_eq!(Meter::new(UnixTime(0)).summary(UnixTime(0)).figures.loss_ratio, None);
 }
 
 #[test]
@@ -223,6 +223,6 @@ fn on_a_lossless_path_h_received_is_h_sent_at_any_link_rate() {
         }
         let expected = sent.hurst(slot_nanos as f64 / 1e9);
         assert_eq!(expected.hurst.is_some(), slots > 65_536);
-        assert_eq!(meter.report(UnixTime(START)).figures.hurst, expected);
+        assert_eq!(meter.summary(UnixTime(START)).figures.hurst, expected);
     }
 }

@@ -7,8 +7,8 @@ use super::summary::RxSummary;
 use crate::stats::{Hurst, Percentiles, ratio};
 
 impl RxSummary {
-    /// Counts add up, and each percentile is the highest of the ports'. Each warning gets the name of its port, and each
-    /// stream the count of what it sent to a wrong one.
+    /// The total over ports. Counts add up, and each percentile is the highest of the ports'. Each warning gets the
+    /// name of its port, and each stream the count of what it sent to a wrong port.
     pub fn total<'a>(ports: impl Iterator<Item = (Option<&'a str>, &'a Self)>) -> Option<Self> {
         let named = |(name, port): (Option<&str>, &Self)| {
             let mut port = port.clone();
@@ -104,7 +104,7 @@ impl RxFigures {
     }
 }
 
-/// The value that there is, or what `join` makes of both.
+/// Whichever value is present, or what `join` makes of both.
 fn either<T>(one: Option<T>, other: Option<T>, join: impl FnMut(T, T) -> T) -> Option<T> {
     one.into_iter().chain(other).reduce(join)
 }

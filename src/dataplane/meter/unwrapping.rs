@@ -1,5 +1,5 @@
-//! Makes whole numbers and times of the low bits that a packet's short payload has, so that the meter can treat it as
-//! it does a cell's.
+//! Restores full sequence numbers and times from the low bits in a packet's short payload, so that the meter can treat
+//! that payload like a cell's.
 //!
 //! A packet has no slot. In its place goes the time at which it left, less the sender's slips, in nanoseconds from the
 //! start of its run.
@@ -10,29 +10,29 @@ use crate::schedule::Span;
 /// What a run's packets have shown so far.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Unwrapper {
-    /// When it began, on the sender's clock.
+    /// When the run began, on the sender's clock.
     start: u64,
-    /// From the sending of the last packet to its arrival. It includes the offset between the two hosts' clocks.
+    /// The time from the sending of the last packet to its arrival, including the offset between the two hosts' clocks.
     transit: i64,
-    /// The newest packet's time of sending and its field of slips, and all slips up to it.
+    /// The newest packet's time of sending, its `slipped` field, and the sum of all slips up to that packet.
     newest: u64,
     slip_field: u8,
     slipped: u64,
 }
 
 impl Unwrapper {
-    /// For a run that begins at `start` on this host.
+    /// An unwrapper for a run that begins at `start` on this host.
     pub fn own(start: u64) -> Self {
         Self { start, transit: 0, newest: 0, slip_field: 0, slipped: 0 }
     }
 
-    /// For another sender's run, whose first packet to arrive is this.
+    /// An unwrapper for another sender's run, from the first packet of it to arrive.
     pub fn discovered(first: &ShortPayload, arrived: u64) -> Self {
         let start = sent_near(first, arrived).saturating_sub(first.age().unwrap_or(Span::ZERO).0);
         Self { slip_field: first.slipped, ..Self::own(start) }
     }
 
-    /// Its stream's next packet would have the number `expected`.
+    /// The full payload of `packet`. `expected` is the next sequence number of its stream.
     #[inline]
     pub fn unwrap(&mut self, packet: &ShortPayload, expected: u64, arrived: u64) -> Payload {
         let sent = sent_near(packet, arrived.saturating_add_signed(self.transit.saturating_neg()));

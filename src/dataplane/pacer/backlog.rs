@@ -7,7 +7,7 @@ use super::rules::Rules;
 use crate::dataplane::wire::Frames;
 use crate::schedule::{Slot, Train};
 
-/// Trains held at once. A frame must be able to close within them.
+/// The most trains that the backlog holds. A frame must be able to close within that many.
 const CAPACITY: usize = 2 * MAX_CELLS_PER_FRAME;
 
 /// The schedule, as it comes from the generator.
@@ -35,7 +35,7 @@ pub(super) struct Limits {
     pub link_free: Slot,
     /// The most slots from a frame's first cell to its last.
     pub frame_window: u64,
-    /// How many slots of late cells may leave together.
+    /// The burst tolerance: how many slots of late cells may leave together.
     pub tolerance: u64,
 }
 
@@ -69,16 +69,16 @@ impl Backlog {
         self.trains.get(trains).map_or(self.known, |train| train.start)
     }
 
-    /// Takes up to `cells` cells or packets of the first train, of those that begin before the slot `before`.
+    /// Takes up to `most` cells or packets of the first train, among those that begin before the slot `before`.
     #[inline]
-    pub fn take(&mut self, cells: u64, before: Slot) -> Option<Train> {
-        let train = self.trains.front_mut().filter(|train| cells > 0 && train.start < before)?;
-        let count = cells.min(train.count_before(before));
+    pub fn take(&mut self, most: u64, before: Slot) -> Option<Train> {
+        let train = self.trains.front_mut().filter(|train| most > 0 && train.start < before)?;
+        let count = most.min(train.count_before(before));
         if count == train.count { self.trains.pop_front() } else { Some(train.take_front(count)) }
     }
 
-    /// Fills the batch with the frames that may leave now. If there are none, it returns the slot in which there is
-    /// more to do, if the schedule reaches far enough to say.
+    /// Fills the batch with the frames that may leave now. If there are none, returns the next slot in which there is
+    /// work, if the schedule reaches far enough to say.
     #[inline]
     pub fn gather(&self, batch: &mut Batch, rules: &Rules, limits: Limits) -> Option<Slot> {
         if rules.cells_per_frame == 1 {
@@ -90,7 +90,8 @@ impl Backlog {
         self.gather_frame_by_frame(batch, rules, limits)
     }
 
-    /// For frames of one cell or packet. It takes the same as the next function, a train at a time.
+    /// The fast path for frames of one cell or packet. Gathers the same batch as `gather_frame_by_frame`, a train at a
+    /// time.
     #[inline]
     fn gather_singles(&self, batch: &mut Batch, limits: Limits) {
         let Limits { now, wanted_until, link_free, tolerance, .. } = limits;
@@ -146,7 +147,7 @@ impl Backlog {
             if room > 0 && self.known < closes {
                 return None;
             }
-            // It may leave once the link would be no more than `cdvt` cells behind: a leaky bucket.
+            // The frame may leave once the link would be no more than `cdvt` cells behind: a leaky bucket.
             let conforms = Slot((link_free.max(now).0 + slots_in_batch).saturating_sub(tolerance));
             if last.max(conforms) > now {
                 return Some(last.max(conforms));

@@ -13,7 +13,7 @@ pub(crate) struct CellStamper {
     /// The time of slot 0.
     epoch: UnixTime,
     sequences: Vec<u64>,
-    /// Each stream's latest payload, which the next differs from in a few bytes.
+    /// Each stream's latest payload. The next payload differs from it in only a few bytes.
     payloads: Vec<SealedPayload>,
     last_stream: u16,
     /// The number of each stream's connection.
@@ -33,13 +33,13 @@ impl CellStamper {
             .with_fresh_payloads()
     }
 
-    /// For cells that are really sent. They say how many streams there are and which share a connection, and their
-    /// frames go on from the number `first_frame`. A capture does none of that, so that a seed gives the same file in
-    /// every release.
+    /// Sets the stamper up for cells that are really sent. Their payloads say how many streams there are and which
+    /// share a connection, and their frames are numbered from `first_frame`. A capture does none of that, so that a
+    /// seed gives the same file in every release.
     ///
-    /// `headers` are those of the whole run, in which this port's begin at `first_stream`.
+    /// `headers` has one header for each stream of the whole run. This port's streams begin at `first_stream`.
     pub fn live(mut self, first_stream: u16, headers: &[Header], first_frame: u64) -> Self {
-        // A connection's number is the place, from 1, of the first stream that has its VPI and VCI.
+        // A connection's number is the position, from 1, of the first stream that has its VPI and VCI.
         let earlier = |own: &Header| headers.iter().take_while(|it| (it.vpi, it.vci) != (own.vpi, own.vci)).count();
         let own_headers = &headers[first_stream.into()..][..self.streams()];
         self.connections = own_headers.iter().map(|header| 1 + earlier(header) as u16).collect();
@@ -52,7 +52,7 @@ impl CellStamper {
         Self { payloads: payloads.collect(), ..self }
     }
 
-    /// All but the times of a stream's next.
+    /// The next payload of a stream, with its times left unset.
     fn payload(&self, stream: usize) -> Payload {
         Payload {
             run_id: self.run_id,
@@ -91,7 +91,8 @@ impl CellStamper {
         &self.frames
     }
 
-    /// Its cells go into the open frame, or each into a frame of its own, from the number `first_frame` on.
+    /// Writes the cells of `train` into the open frame or, given `first_frame`, each into a frame of its own, numbered
+    /// from there.
     #[inline(always)]
     fn emit(&mut self, train: Train, first_frame: Option<u64>, now: RunTime, slipped: Span) {
         let stream = usize::from(train.stream);
@@ -126,7 +127,7 @@ impl CellStamper {
         }
     }
 
-    /// They are stamped with the slot of `now`.
+    /// An end-of-run cell for each of `streams`, stamped with the slot of `now`.
     pub fn end_of_run(&mut self, streams: Range<usize>, now: RunTime, slipped: Span) -> &Frames {
         let slot = self.link.slot_at(now - slipped);
         let due = self.epoch.after(self.link.due(slot) + slipped).0;

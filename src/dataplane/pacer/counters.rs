@@ -1,4 +1,4 @@
-//! The account of every cell that came due. The pacer writes it, and any thread may read it.
+//! The counters of every cell or packet that came due. The pacer writes them, and any thread may read them.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,21 +12,21 @@ use super::snapshot::{Counts, EgressFaults, Snapshot};
 use crate::schedule::{Count, LinkRate, RunTime, Slot, Span, Train};
 use crate::stats::{Histogram, slots_per_bin};
 
-/// What became of a cell.
+/// What became of a cell or packet.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Fate {
-    /// It left in this slot.
+    /// Sent in this slot.
     Sent {
         slot: Slot,
     },
     Skipped,
     Failed,
-    /// It fell in a pause, so it was never asked for.
+    /// Due during a pause, and so never asked for.
     Paused,
 }
 
-/// A note from the pacer to the estimators of H. Slots are in schedule time, since the gap that a slip leaves would read
-/// as long-range dependence.
+/// A note from the pacer to the estimators of H. Slots are in schedule time, since the gap that a slip leaves would
+/// read as long-range dependence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mark {
     Scheduled(Train),
@@ -46,13 +46,13 @@ pub(super) struct CounterWriter {
     /// The latest marks, which are held back while further cells can be added to them.
     scheduled: Train,
     sent: (usize, u64, u64),
-    /// The slot after the bin of the latest mark of sending.
+    /// The slot after the bin of the latest `Mark::Sent`.
     bin_end: u64,
     /// The slot up to which pauses have been counted.
     paused_to: u64,
 }
 
-/// The shared counters.
+/// The counters that the pacer shares with other threads.
 #[derive(Debug, Default)]
 pub(crate) struct SharedCounters {
     streams: Vec<StreamCounters>,
@@ -86,7 +86,7 @@ struct StreamCounters {
     slots_not_sent: Counter,
 }
 
-/// It has one writer, so it needs no locked instruction.
+/// A counter with one writer, which therefore needs no locked instruction.
 #[derive(Debug, Default)]
 struct Counter(AtomicU64);
 
@@ -105,7 +105,8 @@ impl Counter {
 }
 
 impl CounterWriter {
-    /// A writer, the counters that it writes, and its marks, of which `marks` may wait to be read.
+    /// Returns a writer, the counters that it writes, and the reader of its marks. Up to `marks` marks may wait to be
+    /// read.
     pub(super) fn new(link: LinkRate, streams: usize, marks: usize) -> (Self, Arc<SharedCounters>, Consumer<Mark>) {
         let shared = Arc::new(SharedCounters {
             streams: (0..streams).map(|_| Default::default()).collect(),
@@ -160,11 +161,12 @@ impl CounterWriter {
     }
 
     #[inline]
-    pub(super) fn late_by(&mut self, lateness: Span, cells: u64) {
-        self.late_within(lateness, lateness, cells);
+    pub(super) fn late_by(&mut self, lateness: Span, count: u64) {
+        self.late_within(lateness, lateness, count);
     }
 
-    /// Counts the lateness of cells that each had a frame, and left at the schedule time `time`. It gives the last one's.
+    /// Records the lateness of a train whose cells or packets each had a frame, and left at the schedule time `time`.
+    /// Returns the lateness of the last of them.
     #[inline]
     pub(super) fn train_left(&mut self, train: Train, time: RunTime) -> Span {
         let least = time - self.link.due(train.last_start());
@@ -181,18 +183,18 @@ impl CounterWriter {
         least
     }
 
-    /// Both are in one bucket.
+    /// Records `count` latenesses from `least` to `most`, which must both be in one bucket of the histogram.
     #[inline]
-    fn late_within(&mut self, least: Span, most: Span, cells: u64) {
-        self.shared.lateness[Histogram::bucket(most.0)].add(cells);
-        self.sum_lateness(least, most, cells);
+    fn late_within(&mut self, least: Span, most: Span, count: u64) {
+        self.shared.lateness[Histogram::bucket(most.0)].add(count);
+        self.sum_lateness(least, most, count);
     }
 
-    /// The cells are evenly spaced, to the nanosecond.
+    /// Updates the sum and the maximum, for `count` latenesses that are evenly spaced, to the nanosecond.
     #[inline]
-    fn sum_lateness(&mut self, Span(least): Span, Span(most): Span, cells: u64) {
+    fn sum_lateness(&mut self, Span(least): Span, Span(most): Span, count: u64) {
         let shared = &*self.shared;
-        let sum = (least + most).cast_signed() as f64 / 2.0 * cells.cast_signed() as f64;
+        let sum = (least + most).cast_signed() as f64 / 2.0 * count.cast_signed() as f64;
         shared.lateness_max.set(shared.lateness_max.get().max(most));
         shared.lateness_sum.set((f64::from_bits(shared.lateness_sum.get()) + sum).to_bits());
     }
@@ -216,8 +218,8 @@ impl CounterWriter {
     }
 
     #[inline]
-    pub(super) fn caught_up(&mut self, cells: u64, time: Span) {
-        self.shared.sent_catching_up.add(cells);
+    pub(super) fn caught_up(&mut self, count: u64, time: Span) {
+        self.shared.sent_catching_up.add(count);
         self.shared.time_catching_up.add(time.0);
     }
 
@@ -229,7 +231,7 @@ impl CounterWriter {
         self.shared.time_starved.add(time.0);
     }
 
-    /// Counts those of these slots as paused that it has not counted yet.
+    /// Counts `slots` as paused, except for any that have been counted already.
     pub(super) fn paused(&mut self, slots: Range<u64>) {
         self.shared.slots_paused.add(slots.end.saturating_sub(slots.start.max(self.paused_to)));
         self.paused_to = self.paused_to.max(slots.end);
@@ -250,15 +252,15 @@ impl CounterWriter {
         self.mark(slots_filled, Mark::Sent { stream, slot: Slot(slot), slots_filled });
     }
 
-    fn mark(&mut self, cells: u64, mark: Mark) {
-        if cells > 0 && self.marks.push(mark).is_err() {
+    fn mark(&mut self, count: u64, mark: Mark) {
+        if count > 0 && self.marks.push(mark).is_err() {
             self.shared.marks_dropped.add(1);
         }
     }
 }
 
 impl SharedCounters {
-    /// The marks that found their ring full. The counters are exact all the same.
+    /// The number of marks that were dropped because their ring was full. The counters are exact all the same.
     pub fn marks_dropped(&self) -> u64 {
         self.marks_dropped.get()
     }

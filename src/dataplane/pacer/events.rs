@@ -4,10 +4,11 @@ use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::schedule::{RunTime, Slot, Span, Train};
 
-/// How often a pacer says how far it has come. The other ports' events wait for that.
+/// How often a pacer reports its progress. The other ports' events wait for that report.
 const BETWEEN_REPORTS: Span = Span::millis(1);
 
-/// The fields of a train are spelt out, which keeps an event to 24 bytes. Streams count from their port's first.
+/// One event of a pacer. The fields of a train are spelt out, which keeps an event to 24 bytes. Streams count from
+/// their port's first.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Event {
     /// A train of cells or packets came due, each in its own slot.
@@ -16,7 +17,8 @@ pub(crate) enum Event {
     DueInFrame { frame_slot: Slot, start: Slot, count: u32, stream: u16 },
     /// Cells, or packets of one size, left together at this wall time.
     Left { time: RunTime, count: u32, slots_each: u16, stream: u16 },
-    /// Every event before this slot and this wall time has been told, unless some found no room.
+    /// Every event before this slot and this wall time has been written, unless some were dropped because the ring was
+    /// full.
     Reached { slot: Slot, time: RunTime, has_dropped_events: bool },
 }
 
@@ -42,16 +44,18 @@ impl EventWriter {
         }
     }
 
-    /// The user asked for the cells of a frame to leave together, so that is no error of the sender's.
+    /// Writes the cells of one frame as due together. The user asked for such frames, so their bunching is no timing
+    /// error of the sender.
     #[inline]
     pub fn due_in_frame(&mut self, frame_slot: Slot, trains: &[Train]) {
         self.flush_due();
         for &Train { start, count, stream, .. } in trains {
-            self.tell(Event::DueInFrame { frame_slot, start, count: count as u32, stream });
+            self.push(Event::DueInFrame { frame_slot, start, count: count as u32, stream });
         }
     }
 
-    /// Tells of trains that left together. Those of one stream and size become one event, since most may be single cells.
+    /// Writes the departure of trains that left together. Consecutive trains of one stream and size become one event,
+    /// since most trains may be single cells.
     #[inline]
     pub fn left(&mut self, time: RunTime, mut trains: impl Iterator<Item = Train>) {
         let event =
@@ -61,10 +65,10 @@ impl EventWriter {
             if (train.stream, train.slots_each) == (alike.stream, alike.slots_each) {
                 alike.count += train.count;
             } else {
-                self.tell(event(std::mem::replace(&mut alike, train)));
+                self.push(event(std::mem::replace(&mut alike, train)));
             }
         }
-        self.tell(event(alike));
+        self.push(event(alike));
     }
 
     #[inline]
@@ -72,14 +76,14 @@ impl EventWriter {
         if time >= self.next_report {
             self.next_report = time + BETWEEN_REPORTS;
             self.flush_due();
-            self.tell(Event::Reached { slot, time, has_dropped_events: self.has_dropped_events });
+            self.push(Event::Reached { slot, time, has_dropped_events: self.has_dropped_events });
         }
     }
 
     pub fn finish(mut self) {
         self.flush_due();
         let has_dropped_events = self.has_dropped_events;
-        // There is room, since `tell` leaves it.
+        // The ring has room, since `push` keeps one entry free.
         let _ = self.ring.push(Event::Reached { slot: Slot::NEVER, time: RunTime::NEVER, has_dropped_events });
     }
 
@@ -87,13 +91,13 @@ impl EventWriter {
     fn flush_due(&mut self) {
         let Train { start, count, slots_each, stream } = std::mem::take(&mut self.due);
         if count > 0 {
-            self.tell(Event::Due { start, count, slots_each, stream });
+            self.push(Event::Due { start, count, slots_each, stream });
         }
     }
 
-    /// One place in the ring is kept for the last report.
+    /// Writes an event, or drops it if the ring is full. One entry of the ring is kept free for the last `Reached`.
     #[inline]
-    fn tell(&mut self, event: Event) {
+    fn push(&mut self, event: Event) {
         // Asking for a chunk reads the reader's position only when the ring seems full.
         let has_room = self.ring.write_chunk_uninit(2).is_ok();
         self.has_dropped_events |= !(has_room && self.ring.push(event).is_ok());

@@ -11,7 +11,7 @@ pub(crate) struct PacerGroup {
     next: usize,
 }
 
-/// The next step, and the port that it is for if it is a send.
+/// The next step, and the port to send on if the step is a send.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Turn {
     pub step: Step,
@@ -23,8 +23,8 @@ impl PacerGroup {
         Self { is_done: vec![false; pacers.len()], pacers, next: 0 }
     }
 
-    /// Deals with a stall that ended at `now`. Call it before anything else is done with a pacer at that time, or that
-    /// pacer would slip alone.
+    /// Deals with a stall that ended at `now`. Call this before anything else is done with a pacer at that time, or
+    /// that pacer would slip alone.
     #[inline]
     pub fn recover(&mut self, now: RunTime) {
         let longest = self.working().filter_map(|pacer| pacer.stall_until(now)).max_by_key(|stall| stall.length);
@@ -63,7 +63,7 @@ impl PacerGroup {
         Turn { step, port: 0 }
     }
 
-    /// As [`Pacer::settle`]. The time that one port's send takes is no stall of the others.
+    /// Calls [`Pacer::settle`] for `port`. The time that one port's send takes does not count as a stall of the others.
     #[inline]
     pub fn settle(&mut self, port: usize, departure: Departure, sent: usize, failed: usize) {
         self.pacers[port].settle(departure, sent, failed);

@@ -1,8 +1,9 @@
 //! The ideal queues of a run, which show what the sender's timing errors would do to a switch, and what the `[device]`
 //! should lose.
 //!
-//! Each egress port of the device has its own. They are fed twice with all that is bound for that port: with the
-//! schedule, and with the wall times at which it really left. If the two lose about the same, the errors did not matter.
+//! Each egress port of the device has its own queues. They are fed twice with all that is bound for that port: with the
+//! schedule, and with the wall times at which the traffic really left. If the two lose about the same, the errors did
+//! not matter.
 
 use super::events::Event;
 use super::verdict::QueueLoss;
@@ -10,8 +11,8 @@ use crate::queueing::{Arrival, Device, EgressQueues, Fifo};
 use crate::schedule::{ByPort, LinkRate, PortId, Train};
 use crate::stats::ratio;
 
-/// The buffers, in cells or packets, of the queues that stand in for a `[device]`. A smaller one would feel each batch of
-/// `cdvt` cells. A larger one overflows in only a few bursts of a run, so its loss says little.
+/// The buffers, in cells or packets, of the queues that stand in for a `[device]`. A smaller one would feel each batch
+/// of `cdvt` cells. A larger one overflows in only a few bursts of a run, so its loss says little.
 const STANDARD_BUFFERS: [u64; 3] = [100, 300, 1000];
 /// The standard buffers are multiplied until the smallest holds this many frames.
 const LEAST_FRAMES: u64 = 4;
@@ -30,13 +31,13 @@ pub(crate) struct IdealQueues {
 #[derive(Clone, Debug)]
 pub(crate) struct PortFeed {
     pub link: LinkRate,
-    /// None, if the port only receives.
+    /// Empty if the port only receives.
     pub streams: Vec<StreamFeed>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct StreamFeed {
-    /// The position of the stream's egress port among those of the run.
+    /// The index of the stream's egress port among those of the run.
     pub egress: usize,
     /// The load setting, as a share of its port's rate.
     pub load: f64,
@@ -60,7 +61,8 @@ struct Egress {
     link: LinkRate,
     scheduled: EgressQueues,
     as_sent: EgressQueues,
-    /// The `[device]`, with its delays. As in `predict`, it takes each cell in its own slot, even if frames hold several.
+    /// The `[device]`, with its delays. As in `predict`, this queue takes each cell in its own slot, even if frames
+    /// hold several.
     predicted: Option<EgressQueues>,
 }
 
@@ -85,7 +87,7 @@ impl IdealQueues {
         Self { ports, egresses, has_device: device.is_some(), is_complete: true }
     }
 
-    /// Takes a port's next event. Call [`catch_up`](Self::catch_up) after a number of them.
+    /// Takes a port's next event. Call [`catch_up`](Self::catch_up) after a batch of events.
     #[inline]
     pub fn take(&mut self, port: PortId, event: Event) {
         let PortFeed { link, streams } = &self.ports[port];
@@ -162,7 +164,7 @@ impl IdealQueues {
         self.egresses.iter().map(of_egress).collect()
     }
 
-    /// The `[device]`'s queue at each egress port, or none.
+    /// The `[device]`'s queue at each egress port. Empty if there is no `[device]`.
     pub fn predicted(&self) -> impl Iterator<Item = &Fifo> {
         self.egresses.iter().flat_map(|egress| &egress.predicted).flat_map(|predicted| &predicted.queues)
     }

@@ -1,12 +1,13 @@
-//! Given the time, which cells are due and when to wake. Nothing here allocates after `new`, locks or reads a clock.
+//! Given the time, which cells are due and when to wake. The pacer never allocates after `new`, locks or reads a clock.
 //!
 //! Callers speak of *wall time*, counted from the start of the run. *Schedule time* is wall time less all slips so
 //! far, and it decides which slots are due.
 //!
 //! No cell leaves early. Cells that are late leave `cdvt` at once, and then no faster than the link's rate. After a
-//! stall, [`OnStall`] decides whether they may.
+//! stall, [`OnStall`] decides whether the overdue cells are sent.
 //!
-//! A packet is paced like a cell that fills several slots, and is due in the first of them.
+//! A packet is paced like a cell that fills several slots, and is due in the first of them. In this module's comments,
+//! "cell" stands for both, except where a frame holds several cells.
 
 mod backlog;
 mod batch;

@@ -12,14 +12,14 @@ use super::rules::Rules;
 use super::stall::{OnStall, Stall, StallDetector};
 use crate::schedule::{RunTime, Slot, Span, Train};
 
-/// How often a paused pacer looks up. No cell waits on it, since a pause ends only when it has.
-const PAUSED_LOOK: Span = Span::millis(10);
+/// How often a paused pacer wakes to check for a resume. This delays no cell, since a pause ends only at such a check.
+const PAUSED_POLL: Span = Span::millis(10);
 /// How long overdue cells may still leave after a stop.
 const STOP_TIME: Span = Span::millis(250);
 /// A run of a set length slips for at most this share of its time, or `max_slip` if that is more. Later stalls
 /// are skipped, so that the run ends.
 const MOST_SLIPPED_SHARE: f64 = 0.2;
-/// Trains that an overloaded pacer skips between two sends. It takes less time than one of those sends.
+/// The trains that an overloaded pacer skips between two sends. Skipping that many takes less time than one send.
 const TRAINS_SKIPPED_PER_SEND: usize = 128;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +28,7 @@ pub(crate) enum Step {
     Send,
     /// Nothing is due before this wall time.
     Wait(RunTime),
-    /// It cannot go on until more of the schedule is fed.
+    /// The pacer cannot go on until more of the schedule is fed.
     Starved,
     Done,
 }
@@ -63,7 +63,7 @@ pub(crate) struct Pacer {
     end_time: RunTime,
     /// The schedule time at which cells still unsent are skipped.
     give_up: RunTime,
-    /// Slots whose cells are not wanted. It is kept until the backlog has passed it.
+    /// The slots of a pause, whose cells are not wanted. The range is kept until the backlog has passed it.
     pause: Option<Range<Slot>>,
     /// The wall time of the last step, if it found too little schedule.
     starved_at: Option<RunTime>,
@@ -71,20 +71,20 @@ pub(crate) struct Pacer {
     /// Wall time less schedule time, and the most that it may become.
     slipped: Span,
     most_slipped: Span,
-    /// A stall has given up the cells before this slot, those that have yet to be fed too.
+    /// A stall has given up the cells before this slot, including any that have yet to be fed.
     skip_before: Slot,
-    /// The wall time and the cells of the last send, if the pacer was still behind schedule after it.
+    /// The wall time and the cell count of the last send, if the pacer was still behind schedule after it.
     late_send: Option<(RunTime, u64)>,
-    /// Whether it has sent without a break since it fell behind.
+    /// Whether the pacer has sent without a break since it fell behind.
     flat_out: bool,
     batch: Batch,
-    /// The way to the ideal queues. A pacer that only writes a capture has none.
+    /// The writer of events for the ideal queues. A pacer that only writes a capture has none.
     events: Option<EventWriter>,
     counters: CounterWriter,
 }
 
 impl Pacer {
-    /// A pacer, its counters, and its marks, of which `marks` may wait to be read.
+    /// Returns a pacer, its counters, and the reader of its marks. Up to `marks` marks may wait to be read.
     pub fn new(mut rules: Rules, streams: usize, marks: usize) -> (Self, Arc<SharedCounters>, rtrb::Consumer<Mark>) {
         let longest_frame = rules.cells_per_frame as u64 * rules.longest_slots;
         if rules.cells_per_frame > 1 {
@@ -119,8 +119,9 @@ impl Pacer {
         (pacer, shared_counters, marks)
     }
 
-    /// Makes the pacer tell the ideal queues what comes due and what leaves. So many events may wait to be read.
-    pub fn tell_events(&mut self, capacity: usize) -> rtrb::Consumer<Event> {
+    /// Makes the pacer tell the ideal queues what comes due and what leaves. Up to `capacity` events may wait to be
+    /// read.
+    pub fn enable_events(&mut self, capacity: usize) -> rtrb::Consumer<Event> {
         let (writer, reader) = EventWriter::new(capacity);
         self.events = Some(writer);
         reader
@@ -183,7 +184,7 @@ impl Pacer {
         }
         let paused = self.pause.as_ref().is_some_and(|pause| pause.end == Slot::NEVER && waiting >= pause.start);
         if paused && !more_to_feed && time < self.end_time {
-            return self.wait_until(self.end_time.min(time + PAUSED_LOOK));
+            return self.wait_until(self.end_time.min(time + PAUSED_POLL));
         }
         match self.gather(slot) {
             _ if !self.batch.is_empty() => Step::Send,
@@ -210,13 +211,13 @@ impl Pacer {
         let time = departure.started - self.slipped;
         let slot = link.slot_at(time);
         let least_lateness = self.count_lateness(time, sent);
-        let cells_sent = self.batch.cells_in(sent) as u64;
-        let cells_tried = self.batch.cells_in(sent + failed) as u64;
+        let count_sent = self.batch.count_in(sent) as u64;
+        let count_tried = self.batch.count_in(sent + failed) as u64;
         let slots_tried: u64 = self.batch.trains_of(sent + failed).map(|train| train.slots()).sum();
         self.link_free = self.link_free.max(slot) + slots_tried;
-        self.tell_departure(departure, sent, failed);
-        self.take(cells_sent, Slot::NEVER, Fate::Sent { slot });
-        self.take(cells_tried - cells_sent, Slot::NEVER, Fate::Failed);
+        self.write_departure(departure, sent, failed);
+        self.take(count_sent, Slot::NEVER, Fate::Sent { slot });
+        self.take(count_tried - count_sent, Slot::NEVER, Fate::Failed);
 
         if sent + failed == 0 {
             self.stalls.retrying_after(departure.started);
@@ -224,17 +225,18 @@ impl Pacer {
             return;
         }
         self.stalls.sent((sent + failed) as u64, departure.started, departure.returned);
-        // If this batch was not yet due at the last send, the pacer has had a rest in between.
-        if let Some((then, cells)) = self.late_send
+        // If this batch was not yet due at the last send, the pacer has been idle in between.
+        if let Some((then, count)) = self.late_send
             && self.first_frame_due().is_some_and(|due| due + self.slipped <= then)
         {
-            self.counters.caught_up(cells, departure.started - then);
+            self.counters.caught_up(count, departure.started - then);
         }
         self.flat_out = least_lateness > self.stalls.jitter();
-        self.late_send = self.flat_out.then_some((departure.started, cells_sent));
+        self.late_send = self.flat_out.then_some((departure.started, count_sent));
     }
 
-    /// Of the first `frames` frames, which left at the schedule time `time`. It gives that of the last.
+    /// Records the lateness of the first `frames` frames, which left at the schedule time `time`. Returns the lateness
+    /// of the last frame.
     #[inline]
     fn count_lateness(&mut self, time: RunTime, frames: usize) -> Span {
         let mut least = Span::ZERO;
@@ -253,7 +255,7 @@ impl Pacer {
     }
 
     #[inline]
-    fn tell_departure(&mut self, departure: Departure, sent: usize, failed: usize) {
+    fn write_departure(&mut self, departure: Departure, sent: usize, failed: usize) {
         let Some(events) = &mut self.events else { return };
         for frame in self.batch.shared_frames().take(sent + failed) {
             events.due_in_frame(frame.last_slot(), frame.trains);
@@ -293,20 +295,20 @@ impl Pacer {
         now - self.slipped
     }
 
-    /// The stall that ended at the wall time `now`, if one did. It gives each only once.
+    /// The stall that ended at the wall time `now`, if one did. Each stall is returned only once.
     #[inline]
     pub(super) fn stall_until(&mut self, now: RunTime) -> Option<Stall> {
         let expected_back = self.stalls.held_up_since(now)?;
         self.measure_stall(expected_back - self.slipped, now - self.slipped)
     }
 
-    /// The pacer has come back at the schedule time `time`, and not at `expected`.
+    /// Measures the stall of a pacer that has come back at the schedule time `time`, and not at `expected`.
     #[cold]
     fn measure_stall(&mut self, expected: RunTime, time: RunTime) -> Option<Stall> {
         let slot = self.rules.link.slot_at(time);
         self.late_send = None;
         self.starved_at = self.starved_at.map(|_| time + self.slipped);
-        // The stall counts from when the first frame that is wanted came due. One in an idle gap does no harm.
+        // The stall counts from when the first frame that is wanted came due. A stall in an idle gap does no harm.
         self.discard(Slot::FIRST, (slot + 1).min(self.rules.end));
         self.gather(slot);
         let due = self.first_frame_due()?;
@@ -336,12 +338,12 @@ impl Pacer {
         self.skip_before = self.skip_before.max(skip_before);
     }
 
-    /// The wall time at which it should next be called, if nothing holds it up.
+    /// The wall time at which the pacer should next be called, if nothing holds it up.
     pub(super) fn expected_back(&self) -> RunTime {
         self.stalls.expected_back()
     }
 
-    /// Tells it that its thread has other work until this wall time.
+    /// Tells the pacer that its thread has other work until this wall time.
     pub(super) fn not_back_before(&mut self, time: RunTime) {
         self.stalls.waiting_until(self.stalls.expected_back().max(time));
     }
@@ -361,7 +363,8 @@ impl Pacer {
         let mut slot = link.first_slot_from(time - max_lag);
         if self.flat_out && known < slot {
             // Cells may be coming due faster than they can even be generated and skipped. Skipping them all would
-            // leave no time to send any. So it skips a few at a time, and none once it is clear that this is in vain.
+            // leave no time to send any. So the pacer skips a few at a time, and none once it is clear that this is in
+            // vain.
             if known < link.first_slot_from(time - max_lag * 2) {
                 return Slot::FIRST;
             }
@@ -388,19 +391,20 @@ impl Pacer {
         self.take(u64::MAX, too_late, Fate::Skipped);
     }
 
-    /// Counts up to `cells` cells from the head of the backlog, of those before the slot `before`.
+    /// Takes up to `most` cells or packets from the head of the backlog, among those before the slot `before`, and
+    /// counts them under `fate`.
     #[inline]
-    fn take(&mut self, mut cells: u64, before: Slot, fate: Fate) {
-        // Frames of several cells that were tried have gone to the ideal queues whole.
-        let is_untold = match fate {
+    fn take(&mut self, mut most: u64, before: Slot, fate: Fate) {
+        // A frame of several cells that was sent or failed has already gone to the ideal queues, whole.
+        let needs_due_event = match fate {
             Fate::Sent { .. } | Fate::Failed => self.rules.cells_per_frame == 1,
             Fate::Skipped => true,
             Fate::Paused => false,
         };
-        while let Some(piece) = self.backlog.take(cells, before) {
-            cells -= piece.count;
+        while let Some(piece) = self.backlog.take(most, before) {
+            most -= piece.count;
             self.counters.book(piece, fate);
-            if let Some(events) = self.events.as_mut().filter(|_| is_untold) {
+            if let Some(events) = self.events.as_mut().filter(|_| needs_due_event) {
                 events.due(piece);
             }
         }

@@ -6,7 +6,7 @@ use super::batch::Batch;
 use crate::dataplane::wire::{Frames, PacketLayout, ShortPayload};
 use crate::schedule::{GAP_BYTES, RunTime, Slot, Span, Train, UnixTime};
 
-/// Its fraction, in 64 bits. Multiples of it spread evenly.
+/// The fractional part of the golden ratio, in 64 bits. Its multiples spread evenly.
 const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
 
 pub(crate) struct PacketStamper {
@@ -14,11 +14,11 @@ pub(crate) struct PacketStamper {
     run_id: u32,
     epoch: UnixTime,
     states: Vec<StreamState>,
-    /// The index in the run of its last stream, which may be another port's.
+    /// The index of the run's last stream, which may be on another port.
     last_stream: u8,
-    /// Each train of the last batch, and the state that it found its stream in.
+    /// Each train of the last batch, with the state that its stream had before it.
     undo: Vec<(Train, StreamState)>,
-    /// The note that gives the run's age, and the age up to which it holds.
+    /// The payload's `note` that encodes the run's age, and the age up to which that note is right.
     age_note: u8,
     age_limit: Span,
     frames: Frames,
@@ -30,7 +30,7 @@ struct StreamState {
     /// The flow of the last packet, and the slot after that packet.
     flow: u32,
     end: Slot,
-    /// Each flow has one turn in a round.
+    /// The rounds begun, and the turns left in this round. Each flow has one turn in a round.
     rounds: u64,
     turns_left: u32,
 }
@@ -51,7 +51,7 @@ impl PacketStamper {
         }
     }
 
-    /// For one of a run's ports, whose streams have the indices from `first_stream` in it.
+    /// Sets the stamper up for one port of a run. The port's streams have the run's indices from `first_stream` on.
     pub fn live(mut self, first_stream: u8, last_stream: u8) -> Self {
         self.layout.first_stream = first_stream;
         Self { last_stream, ..self }
@@ -86,7 +86,7 @@ impl PacketStamper {
         &self.frames
     }
 
-    /// The last `frames` of the batch were not sent.
+    /// Rewinds the streams, because the last `frames` frames of the batch were not sent.
     #[inline]
     pub fn take_back(&mut self, frames: usize) {
         let mut left = frames as u64;
@@ -101,7 +101,7 @@ impl PacketStamper {
         }
     }
 
-    /// Each has its stream's smallest size and latest flow.
+    /// An end-of-run packet for each of `streams`, with the stream's smallest size and latest flow.
     pub fn end_of_run(&mut self, streams: Range<usize>, now: RunTime, slipped: Span) -> &Frames {
         self.layout.clear(&mut self.frames);
         for stream in streams {
@@ -129,7 +129,7 @@ impl PacketStamper {
 }
 
 impl StreamState {
-    /// Once it has sent this train. Packets that leave back to back share a flow.
+    /// The state after `train` has been sent. Packets that leave back to back share a flow.
     #[inline]
     fn after(mut self, train: Train, flows: u32) -> Self {
         if train.start != self.end {

@@ -3,15 +3,16 @@
 use super::stall::OnStall;
 use crate::schedule::{Count, LinkRate, Slot, Span};
 
-/// No call that sends a batch takes less.
+/// The least time that a system call takes to send a batch.
 const SHORTEST_CALL: Span = Span::micros(1);
-/// A smaller `cdvt` was chosen for its own sake, so it does not make a slower link count as fast.
+/// The floor on `cdvt` when judging whether a link is fast. A smaller `cdvt` was chosen for its own sake, so it must
+/// not make a slower link count as fast.
 const USUAL_CDVT: u64 = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rules {
     pub link: LinkRate,
-    /// The slot after the last.
+    /// The slot after the run's last.
     pub end: Slot,
     /// The cell delay variation tolerance: how many late cells may leave together.
     pub cdvt: Count,
@@ -29,11 +30,11 @@ pub(crate) struct Rules {
 }
 
 impl Rules {
-    /// The slots of late cells that may go into one system call. That is `cdvt` cells, or twice as many on a link so fast
-    /// that it carries the first half before the call has returned.
+    /// The slots of late cells that may go into one system call. That is `cdvt` cells, or twice as many on a link so
+    /// fast that it carries the first half before the call has returned.
     pub(super) fn slots_in_one_send(&self) -> u64 {
-        let cells = self.link.whole_slots_in(SHORTEST_CALL) / self.link.typical_slots();
-        let is_fast = cells >= self.cdvt.0.max(USUAL_CDVT);
+        let count = self.link.whole_slots_in(SHORTEST_CALL) / self.link.typical_slots();
+        let is_fast = count >= self.cdvt.0.max(USUAL_CDVT);
         self.cdvt.0 * self.link.typical_slots() * if is_fast { 2 } else { 1 }
     }
 }

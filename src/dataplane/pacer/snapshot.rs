@@ -9,11 +9,11 @@ pub(crate) struct Snapshot {
     pub elapsed: Span,
     /// Slots that have come due.
     pub slots: u64,
-    /// Those of them whose cells are all counted.
+    /// Due slots whose cells are all counted.
     pub slots_settled: u64,
-    /// Those of them that fell in a pause.
+    /// Due slots that fell in a pause.
     pub slots_paused: u64,
-    /// Those of them that the generator has not reached.
+    /// Due slots that the generator has not reached.
     pub slots_unscheduled: u64,
     pub total: Counts,
     pub streams: Vec<Counts>,
@@ -24,7 +24,7 @@ pub(crate) struct Snapshot {
     /// Stalls that made a cell overdue, under any policy, and by how much in all.
     pub stalls: u64,
     pub stalled: Span,
-    /// Those of them after which the schedule slipped.
+    /// Stalls after which the schedule slipped, and by how much in all.
     pub slips: u64,
     pub slipped: Span,
     /// The cells that were sent while the pacer was behind schedule, and the time that took. Their ratio is the
@@ -32,22 +32,23 @@ pub(crate) struct Snapshot {
     pub sent_catching_up: u64,
     pub time_catching_up: Span,
 
-    /// Of each cell sent, in nanoseconds.
+    /// The lateness of each cell or packet sent, in nanoseconds.
     pub lateness: Histogram,
     pub lateness_sum: f64,
-    /// The pacer cannot see these, so whoever watches the interface fills them in.
+    /// The pacer cannot see egress faults, so the thread that watches the interface fills them in.
     pub egress: EgressFaults,
 }
 
 /// What this host did to frames after the kernel had accepted them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct EgressFaults {
-    /// By the interface's queue or driver. The kernel's count includes frames that failed, and other programs'.
+    /// Frames dropped by the interface's queue or driver. The kernel's count includes failed sends, and other programs'
+    /// frames.
     pub frames_dropped: u64,
     /// Times that a shaper on the interface held a frame back.
     pub throttles: u64,
     pub carrier_losses: u64,
-    /// Cells that were sent while the next hop had not given its MAC address.
+    /// Cells or packets that were sent while the next hop had not given its MAC address.
     pub unresolved: u64,
 }
 
@@ -56,7 +57,7 @@ pub(crate) struct Counts {
     pub sent: u64,
     pub skipped: u64,
     pub failed: u64,
-    /// The slots that those sent fill, and that all three do.
+    /// The slots filled by what was sent, and by all that was sent, skipped or failed.
     pub slots_sent: u64,
     pub slots_scheduled: u64,
 }
@@ -105,7 +106,7 @@ impl Snapshot {
 }
 
 impl EgressFaults {
-    /// Those of two ports.
+    /// The sum of two ports' faults.
     #[must_use]
     pub fn plus(self, other: Self) -> Self {
         Self {

@@ -14,9 +14,9 @@ use crate::schedule::{LinkRate, RunTime, Span};
 pub(crate) enum OnStall {
     /// The rest of the schedule moves later by the length of the stall.
     Slip,
-    /// They are skipped and counted.
+    /// The overdue cells are skipped and counted.
     Skip,
-    /// They are sent in the idle slots that follow, which makes a burst at link rate.
+    /// The overdue cells are sent in the idle slots that follow, which makes a burst at link rate.
     #[default]
     Repay,
 }
@@ -25,8 +25,9 @@ impl OnStall {
     pub const ALL: [(&str, Self); 3] = [("slip", Self::Slip), ("skip", Self::Skip), ("repay", Self::Repay)];
 }
 
-/// A delay of up to the time of this many cells or packets is jitter, and is repaid: it adds no more than that many cells to any queue.
-const JITTER_CELLS: u64 = 64;
+/// A delay of up to the time of this many cells or packets is jitter, and is repaid: it adds no more than that many
+/// cells to any queue.
+const JITTER_COUNT: u64 = 64;
 /// On a fast link, jitter still includes a virtual machine's timer tick. Slipping at every tick would take
 /// several percent of the time.
 const LEAST_JITTER: Span = Span::micros(100);
@@ -37,10 +38,10 @@ pub(super) const RETRY: Span = Span::micros(100);
 /// The cost of sending a frame that is assumed until some have been sent.
 const FIRST_FRAME_COST: Span = Span::micros(5);
 
-/// One that has made a frame overdue. Its times are schedule times.
+/// A stall that has made a frame overdue. Its times are schedule times.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stall {
-    /// When that frame was due, and when the pacer came back.
+    /// When the overdue frame was due, and when the pacer came back.
     pub due: RunTime,
     pub ended: RunTime,
     pub length: Span,
@@ -58,7 +59,7 @@ pub(super) struct StallDetector {
 
 impl StallDetector {
     pub fn new(link: LinkRate) -> Self {
-        let jitter = link.time_of(JITTER_CELLS * link.typical_slots()).clamp(LEAST_JITTER, MOST_JITTER);
+        let jitter = link.time_of(JITTER_COUNT * link.typical_slots()).clamp(LEAST_JITTER, MOST_JITTER);
         Self { jitter, expected_back: RunTime::START, frame_cost: FIRST_FRAME_COST }
     }
 
@@ -66,8 +67,8 @@ impl StallDetector {
         self.jitter
     }
 
-    /// If the pacer has been held up for longer than jitter, returns when it should have been back. It says
-    /// so only once.
+    /// If the pacer has been held up for longer than jitter, returns when it should have been back. Each hold-up is
+    /// returned only once.
     #[inline]
     pub fn held_up_since(&mut self, now: RunTime) -> Option<RunTime> {
         let held_up = now - self.expected_back > self.jitter;

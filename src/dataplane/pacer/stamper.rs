@@ -20,9 +20,9 @@ pub(crate) struct Numbering {
     /// The indices in the run of the port's first stream, and of the last stream of all.
     pub first_stream: u16,
     pub last_stream: u16,
-    /// Those of every stream of the run, if it sends cells.
+    /// The cell header of every stream of the run, if the run sends cells.
     pub headers: Vec<Header>,
-    /// The number that a pseudowire's frames go on from.
+    /// The sequence number of a pseudowire's first frame.
     pub first_frame: u64,
 }
 
@@ -40,7 +40,7 @@ impl Stamper {
         }
     }
 
-    /// For frames that are really sent.
+    /// Sets the stamper up for frames that are really sent, as opposed to written to a capture.
     pub fn live(self, Numbering { first_stream, last_stream, headers, first_frame }: Numbering) -> Self {
         match self {
             Self::Cells(cells) => Self::Cells(cells.live(first_stream, &headers, first_frame)),

@@ -38,7 +38,7 @@ struct Bench {
     sent: Vec<(u64, Vec<Payload>)>,
 }
 
-/// The tests reckon in plain numbers, as the payloads that they check do.
+/// The tests use plain numbers, as the payloads that they check do.
 trait PlainNumbers {
     fn nanos_of(self, slot: u64) -> u64;
     fn slot_number_at(self, nanos: u64) -> u64;
@@ -110,7 +110,7 @@ fn slots_of(runs: &[Run]) -> Vec<u64> {
 impl Bench {
     fn new(rules: Rules, runs: &[Run], known: u64) -> Self {
         let (mut pacer, counters, marks) = Pacer::new(rules, 2, 1 << 16);
-        let events = pacer.tell_events(1 << 16);
+        let events = pacer.enable_events(1 << 16);
         let queues = ideal_queues(&[rules.link], None, rules.cells_per_frame);
         let layout = Layout::new(Vec::new(), Framing::Cell, [Header { vpi: 0, vci: 32, clp: false }; 2].into_iter());
         let feed = runs.iter().map(|&run| feed_of(run)).chain([Feed::Known(Slot(known))]).collect();

@@ -6,26 +6,26 @@ use super::snapshot::{EgressFaults, Snapshot};
 use crate::queueing::Device;
 use crate::schedule::Span;
 
-/// Two loss ratios agree if they differ by no more than this share of the scheduled one...
+/// Two loss ratios agree if they differ by no more than this share of the scheduled one.
 const RELATIVE_TOLERANCE: f64 = 0.1;
-/// ...or by no more than this.
+/// Two loss ratios also agree if they differ by no more than this, however small they are.
 const ABSOLUTE_TOLERANCE: f64 = 1e-4;
 
 /// The limits that a faithful run stays within.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tolerances {
-    /// For the 99th percentile.
+    /// The limit on the 99th percentile of lateness.
     pub max_lateness: Span,
-    /// A share of the wall time.
+    /// The share of the wall time by which the schedule may slip.
     pub max_slip: f64,
 }
 
 /// The gravest way in which a stretch of a run was not faithful.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Shortfall {
-    /// The kernel refused cells.
+    /// The kernel refused frames.
     Failed,
-    /// It accepted cells, and then dropped them or held them back.
+    /// The kernel accepted frames, and then dropped them or held them back.
     Egress,
     /// The pacer has stopped making progress, so its counters stand still.
     Hung,
@@ -50,7 +50,8 @@ pub(crate) struct QueueLoss {
 }
 
 impl Shortfall {
-    /// `None` if the stretch was faithful. The `queues` are those that judge it.
+    /// The shortfall of a stretch, or `None` if it was faithful. `queues` has the ideal queues' losses over that
+    /// stretch.
     pub fn of(stretch: &Snapshot, queues: &[QueueLoss], tolerances: Tolerances) -> Option<Self> {
         let lateness = stretch.lateness.percentiles(1.0);
         if stretch.total.failed > 0 {
@@ -76,8 +77,8 @@ impl QueueLoss {
     pub fn worst_of<'a>(egresses: impl Iterator<Item = &'a [Self]>) -> Vec<Self> {
         let mut worst: Vec<Self> = Vec::new();
         for queues in egresses {
-            for (place, &queue) in queues.iter().enumerate() {
-                match worst.get_mut(place) {
+            for (index, &queue) in queues.iter().enumerate() {
+                match worst.get_mut(index) {
                     Some(known) if known.disagreement() >= queue.disagreement() => {}
                     Some(known) => *known = queue,
                     None => worst.push(queue),
@@ -91,7 +92,7 @@ impl QueueLoss {
         self.disagreement() <= 1.0
     }
 
-    /// The difference of the two losses, over the most that is allowed.
+    /// The difference of the two losses, divided by the most that is allowed.
     fn disagreement(&self) -> f64 {
         let allowed = (RELATIVE_TOLERANCE * self.loss_scheduled).max(ABSOLUTE_TOLERANCE);
         (self.loss_as_sent - self.loss_scheduled).abs() / allowed
@@ -103,12 +104,12 @@ mod tests {
     use super::*;
     use crate::schedule::Span;
 
-    /// The verdict on a second of a million cells that is just within every limit, once it is spoilt.
+    /// The verdict on a second of a million cells that is just within every limit, after `spoil` has changed it.
     fn verdict(spoil: impl Fn(&mut Snapshot)) -> Option<Shortfall> {
         verdict_with([0.018_001, 0.000_099], spoil)
     }
 
-    /// The two queues lose 2% and nothing of the schedule.
+    /// A verdict with two queues, which lose 2% and none of the schedule, and `as_sent` of the traffic as it was sent.
     fn verdict_with(as_sent: [f64; 2], spoil: impl Fn(&mut Snapshot)) -> Option<Shortfall> {
         let queue =
             |loss_scheduled, loss_as_sent| QueueLoss { device: Device::new(0.5, 100), loss_scheduled, loss_as_sent };

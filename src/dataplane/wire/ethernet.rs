@@ -57,7 +57,7 @@ impl Ethernet {
 
 /// The Ethernet, IP and UDP headers that the kernel would put around a datagram. Both addresses are of one family.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Envelope {
+pub(crate) struct UdpHeaders {
     pub ethernet: Ethernet,
     pub source: SocketAddr,
     pub target: SocketAddr,
@@ -65,7 +65,7 @@ pub(crate) struct Envelope {
     pub ttl: u8,
 }
 
-impl Envelope {
+impl UdpHeaders {
     pub const USUAL_TTL: u8 = 64;
 
     #[inline]

@@ -45,7 +45,7 @@ impl Layout {
 
     /// Sets each stream's own destination MAC address, if it has one. A frame goes to the address of its cell's stream.
     #[must_use]
-    pub fn sent_to(self, own_macs: &[Option<Mac>]) -> Self {
+    pub fn with_destination_macs(self, own_macs: &[Option<Mac>]) -> Self {
         Self { own_macs: own_macs.to_vec(), ..self }
     }
 

@@ -15,7 +15,7 @@ mod segments;
 mod short_payload;
 
 pub(crate) use cell::Header;
-pub(crate) use ethernet::{Envelope, Ethernet};
+pub(crate) use ethernet::{Ethernet, UdpHeaders};
 pub(crate) use flows::{AddressRange, Flows, PortRange};
 pub(crate) use followers::{CellFollowers, PacketFollowers};
 pub(crate) use frame::{Cell, Cells, Framing, Layout};

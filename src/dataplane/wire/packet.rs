@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, TransportSlice};
 
-use super::ethernet::{Envelope, Ethernet};
+use super::ethernet::{Ethernet, UdpHeaders};
 use super::flows::Flows;
 use super::frames::Frames;
 use super::mac::Mac;
@@ -81,7 +81,7 @@ impl PacketStream {
     /// The bytes that a frame adds around a UDP payload, including the FCS.
     pub fn header_bytes(is_ipv4: bool, is_tagged: bool) -> usize {
         let tag = if is_tagged { Ethernet::TAG_BYTES } else { 0 };
-        Ethernet::BYTES + tag + Envelope::ip_and_udp_bytes(is_ipv4) + usize::from(FCS_BYTES)
+        Ethernet::BYTES + tag + UdpHeaders::ip_and_udp_bytes(is_ipv4) + usize::from(FCS_BYTES)
     }
 }
 
@@ -111,7 +111,7 @@ impl PacketLayout {
 
     /// Sets the destination MAC address of each stream that has its own.
     #[must_use]
-    pub fn sent_to(mut self, own_macs: &[Option<Mac>]) -> Self {
+    pub fn with_destination_macs(mut self, own_macs: &[Option<Mac>]) -> Self {
         for (prefix, own) in self.prefixes.iter_mut().zip(own_macs) {
             if let Some((destination, Mac(own))) = prefix.first_chunk_mut().zip(*own) {
                 *destination = own;
@@ -184,7 +184,7 @@ fn emit_ip(payload: &ShortPayload, flow: (SocketAddr, SocketAddr), ttl: u8, mut 
     let (source, destination) = flow;
     let class = u32::from(payload.traffic_class);
     let protocol = u32::from(IpNumber::UDP.0);
-    let udp_length = (length + UDP_BYTES - Envelope::ip_and_udp_bytes(source.is_ipv4())) as u32;
+    let udp_length = (length + UDP_BYTES - UdpHeaders::ip_and_udp_bytes(source.is_ipv4())) as u32;
     let address_sum = if let (IpAddr::V4(source), IpAddr::V4(destination)) = (source.ip(), destination.ip()) {
         // A packet that may not be fragmented needs no identification (RFC 6864).
         let first = 0x45 << 24 | class << 16 | length as u32;

@@ -1,7 +1,7 @@
 //! Changes of model while a run goes on: timed, through the API, and by a reload.
 //!
 //! The schedule is drawn ahead of the clock, so a change goes in at the first slot that has not been drawn,
-//! and the other threads hear of it when the pacer gets there.
+//! and the other threads learn of it when the pacer gets there.
 
 use std::collections::VecDeque;
 
@@ -15,7 +15,7 @@ use crate::traffic::pipeline::Schedule;
 /// A change that is asked for while a run goes on.
 pub(crate) enum Change {
     Stream(usize, Box<ModelUpdate>),
-    /// The same streams, with the models and timed changes of a config that was read again.
+    /// The run's streams, with the models and timed changes of a config that was read again.
     Reload(Traffic),
 }
 
@@ -29,20 +29,20 @@ pub(crate) enum ChangeError {
     RunEnded,
 }
 
-/// The slot from which a change holds, or why it was refused. It is sent once the change holds, or at once if the run has
-/// yet to start.
+/// The reply to a change: the slot from which a change holds, or why it was refused. It is sent once the change holds,
+/// or at once if the run has yet to start.
 pub(super) type Reply = oneshot::Sender<Result<Slot, ChangeError>>;
 
 pub(super) struct Changes {
-    /// As of the last slot that the pacer has reached.
+    /// The traffic as of the last slot that the pacer has reached.
     pub traffic: Traffic,
-    /// In the schedule and not yet reached, in order of slot.
+    /// The steps that are in the schedule and not yet reached, in order of slot.
     steps: VecDeque<Step>,
     waiting: VecDeque<(Slot, Reply)>,
 }
 
 impl Changes {
-    /// For a schedule that already has the timed changes of `traffic`.
+    /// Starts tracking a schedule that already has the timed changes of `traffic`.
     pub fn new(traffic: Traffic) -> Self {
         Self { steps: traffic.steps().into(), traffic, waiting: VecDeque::new() }
     }
@@ -69,7 +69,7 @@ impl Changes {
         }
         let to_come: &[config::Change] = &changes[changes.partition_point(|change| change.slot(link) <= slot)..];
         let later = config::unfold(after.clone(), to_come, link)
-            .map_err(|(place, conflict)| ChangeError::BreaksTimedChange { at: to_come[place].at, conflict })?;
+            .map_err(|(index, conflict)| ChangeError::BreaksTimedChange { at: to_come[index].at, conflict })?;
 
         self.traffic.changes = changes.clone();
         self.steps.retain(|step| step.slot <= slot);
@@ -82,7 +82,7 @@ impl Changes {
         Ok(slot)
     }
 
-    /// The next step that holds by `slot`, which it applies to [`traffic`](Self::traffic).
+    /// Takes the next step that holds by `slot`, and applies it to [`traffic`](Self::traffic).
     pub fn next_reached(&mut self, slot: Slot) -> Option<Step> {
         let step = self.steps.pop_front_if(|step| step.slot <= slot)?;
         self.traffic.streams[step.stream].model = step.model.clone();

@@ -1,4 +1,4 @@
-//! Watches the way out of the host, and tells the monitor and the receivers what happens to frames there.
+//! Watches the host's egress interface, and tells the monitor and the receivers what happens to frames there.
 
 use std::sync::Arc;
 
@@ -12,7 +12,7 @@ use crate::schedule::Count;
 
 pub(super) struct EgressWatcher {
     pub watch: EgressWatch,
-    /// What the others have been told.
+    /// What the monitor and the receivers have been told so far.
     pub told: EgressFindings,
     pub state: Arc<PortState>,
     pub monitor: Mailbox<Monitor>,
@@ -21,8 +21,8 @@ pub(super) struct EgressWatcher {
 
 impl Watch for EgressWatcher {
     fn look(&mut self) {
-        let cells_sent = self.state.counters.sent_by_stream().iter().map(|cells| cells.0).sum();
-        let found = self.watch.look(Count(cells_sent), &self.state.send_status);
+        let sent = self.state.counters.sent_by_stream().iter().map(|count| count.0).sum();
+        let found = self.watch.look(Count(sent), &self.state.send_status);
         if *found == self.told {
             return;
         }

@@ -9,11 +9,11 @@ use crate::stats::{Binned, Hurst, LogScaleDiagram, Recent, slots_per_bin};
 const VIEW_BINS: [u64; 4] = [1, 10, 100, 1000];
 
 pub(super) struct Estimates {
-    /// For the whole link, then for each stream if there are several.
+    /// The estimates for the whole link, then for each stream if there are several.
     stages: Vec<Stages>,
     pub views: [Recent; 4],
 
-    /// The slot after the last cell that it has been told was scheduled.
+    /// The slot after the last cell that a mark has reported as scheduled.
     seen_until: u64,
 }
 
@@ -50,8 +50,8 @@ impl Estimates {
         }
     }
 
-    /// Begins anew at `slot`, for one stream and the link. If later cells have come already, it begins after
-    /// them, since their slots would otherwise count as idle.
+    /// Begins the estimates anew at `slot`, for one stream and the link. If later cells have come already, it begins
+    /// after them, since their slots would otherwise count as idle.
     pub fn restart(&mut self, stream: usize, Slot(slot): Slot) {
         let slot = slot.max(self.seen_until);
         self.each(stream, |stages| stages.restart(slot));
@@ -78,7 +78,7 @@ impl Estimates {
 }
 
 impl Stages {
-    /// As scheduled, and as sent.
+    /// The estimates of H, as scheduled and as sent.
     pub fn hurst(&self) -> (Hurst, Hurst) {
         (self.scheduled.hurst(self.link.seconds(1)), self.sent.hurst(self.link.seconds(1)))
     }

@@ -45,11 +45,11 @@ pub(super) struct Generator {
     link: LinkRate,
     end: Slot,
     queue: Producer<Feed>,
-    /// What the queue has had no room for.
+    /// The part of the schedule that the queue has had no room for.
     pending: VecDeque<Feed>,
     /// The slot after the last train.
     laid_until: Slot,
-    /// The slot up to which the pacer can see.
+    /// The slot up to which the schedule is in the queue, where the pacer can see it.
     queued: u64,
     busy: Duration,
 }
@@ -80,7 +80,7 @@ impl GeneratorThread {
         }
     }
 
-    /// Lets the other threads, and those who asked, know of the changes that the pacer has reached.
+    /// Lets the other threads, and whoever asked for them, know of the changes that the pacer has reached.
     fn announce_changes(&mut self) {
         let Generator { changes, mean_load, .. } = &mut self.generator;
         let slot = self.state.counters.current_slot();
@@ -115,7 +115,7 @@ impl GeneratorThread {
 }
 
 impl Generator {
-    /// A generator whose queue is already full, and the other end of that.
+    /// A generator whose queue is already full, and the pacer's end of that queue.
     pub fn primed(
         sender: Sender<'_>,
         workers: Option<Box<dyn Channel>>,
@@ -153,7 +153,8 @@ impl Generator {
         }
     }
 
-    /// Works ahead of the schedule time `time` for up to `budget`, and says whether there is nothing more to do for now.
+    /// Works ahead of the schedule time `time` for up to `budget`, and says whether there is nothing more to do for
+    /// now.
     fn fill(&mut self, time: RunTime, budget: Duration) -> Result<bool, EngineError> {
         let until = self.end.min(self.link.first_slot_from(time + LOOKAHEAD) + 1);
         let started = Instant::now();
@@ -182,7 +183,7 @@ impl Generator {
             // The last packet may reach past the position.
             self.pending.push_back(Feed::Known(self.laid_until.max(Slot(self.schedule.position()))));
         };
-        // A pass with nothing to do, as during a long wait for the start, says nothing of its speed.
+        // A pass with nothing to do, as during a long wait for the start, says nothing of the generator's speed.
         if self.schedule.position() > position {
             self.busy += started.elapsed();
         }

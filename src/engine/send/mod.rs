@@ -1,7 +1,7 @@
 //! A sending port, and the handle on it.
 //!
-//! Its generator thread keeps the schedule ahead of the run's pacer thread, which sends it. Its monitor thread turns
-//! what both have done into figures, and another watches the interface.
+//! The port's generator thread keeps the schedule ahead of the run's pacer thread, which sends it. Its monitor thread
+//! turns what both have done into figures, and a third thread watches the interface.
 
 mod changes;
 mod egress;
@@ -44,7 +44,7 @@ use crate::warning::Warning;
 
 /// Marks that may wait for the monitor thread, which reads them every few milliseconds.
 const MARKS: usize = 1 << 16;
-/// Each packet has a mark, where a burst of cells has one.
+/// The marks that may wait on a link of packets. Each packet has a mark, where a whole burst of cells has one.
 const PACKET_MARKS: usize = 1 << 18;
 
 /// A handle on a sending port.
@@ -89,7 +89,8 @@ impl PrimedPort {
         Ok((Self { port: sender.id, traffic, pacing: sender.run.pacing, generator, feed, counters, marks }, pacer))
     }
 
-    /// Starts all its threads but the pacer's, and gives what that one needs of it.
+    /// Starts all the port's threads but the pacer's. Returns the handle, and what the pacer's thread needs of the
+    /// port.
     pub fn start(self, wiring: PortWiring, threads: &Threads) -> Result<(SendPort, PacedPort), EngineError> {
         let Self { port, traffic, pacing, generator, feed, counters, marks } = self;
         let PortWiring { run_id, control, numbering, destinations, queues, socket, warnings } = wiring;
@@ -163,7 +164,7 @@ impl SendPort {
         self.monitor.ask(|monitor| monitor.charts())()
     }
 
-    /// As the changes so far have left it.
+    /// The port's traffic settings, as the changes so far have left them.
     pub fn traffic(&self) -> Result<Traffic, EngineError> {
         self.monitor.ask(|monitor| monitor.traffic.clone())()
     }

@@ -30,7 +30,7 @@ pub(super) struct Monitor {
     pacing: Pacing,
     pub estimates: Estimates,
     pub progress: Progress,
-    /// `None` until the run begins.
+    /// The measure of what held the pacer's thread up, or `None` until the run begins.
     pub delays: Option<DelayProbe>,
     pub egress: EgressFindings,
     pub warnings_at_start: Vec<Warning>,
@@ -127,7 +127,8 @@ impl Monitor {
         self.marks_dropped = dropped;
     }
 
-    /// Returns why the second that it ends was not faithful, if it was not. The `queues` are those of that second.
+    /// Ends the current second, and returns why it was not faithful, if it was not. `queues` has the ideal queues'
+    /// losses in that second.
     pub fn end_second(&mut self, queues: &[QueueLoss]) -> Option<Diagnosis> {
         let counters = self.snapshot();
         let delays = self.host_delays();
@@ -155,7 +156,7 @@ impl Monitor {
         Charts { views: self.estimates.views.clone(), log_scale_diagram: self.estimates.link().log_scale_diagram() }
     }
 
-    /// The port is judged by the ideal `queues` that it feeds.
+    /// The port's figures so far. The port is judged by the ideal `queues` that it feeds.
     pub fn summary(&self, queues: Vec<QueueLoss>) -> PortFigures {
         let now = self.snapshot();
         let link = self.link();
@@ -225,7 +226,7 @@ impl Monitor {
         }
     }
 
-    /// `None` if the stretch was faithful.
+    /// Why the stretch was not faithful, or `None` if it was.
     fn diagnose(&self, stretch: &Snapshot, queues: &[QueueLoss], delays: HostDelays) -> Option<Diagnosis> {
         let PortState { run, pacer_heartbeat, finished_sending, .. } = &*self.state;
         let has_hung = pacer_heartbeat.stalled(&run.clock) && !finished_sending.load(Relaxed);
@@ -246,12 +247,12 @@ impl Monitor {
         })
     }
 
-    /// The slots that went by on the link outside pauses, those that slips left empty too.
+    /// The slots that went by on the link outside pauses, including those that slips left empty.
     fn wall_slots(&self, stretch: &Snapshot) -> f64 {
         (stretch.slots_asked() + self.link().whole_slots_in(stretch.slipped)) as f64
     }
 
-    /// Link time generated, over the time that took.
+    /// Link time generated, divided by the time that generating it took.
     fn generator_speed(&self) -> f64 {
         ratio(self.link().seconds(self.progress.slots_generated), self.progress.busy_seconds)
     }

@@ -1,4 +1,5 @@
-//! The pacer's thread, which all the ports of a run share. While it paces, it never allocates, locks, logs or waits on another thread.
+//! The pacer's thread, which all the ports of a run share. While it paces, it never allocates, locks, logs or waits on
+//! another thread.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
@@ -35,8 +36,8 @@ const END_OF_RUN_BATCH: usize = 16;
 
 /// How long a run that was told to stop still listens for its last cells.
 const LISTEN_AFTER_STOP: Duration = Duration::from_millis(200);
-/// The time between looks at the receiver's count, while it listens for them.
-const COUNT_LOOK: Duration = Duration::from_millis(5);
+/// The time between polls of the receivers' counts, while the run waits for its last cells.
+const COUNT_POLL: Duration = Duration::from_millis(5);
 
 const fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
@@ -45,7 +46,7 @@ const fn ms(millis: u64) -> Duration {
 pub(in crate::engine) struct PacerThread {
     pub control: Arc<RunControl>,
     pub group: PacerGroup,
-    /// One for each of its pacers.
+    /// One port for each pacer of `group`.
     pub ports: Vec<PacedPort>,
     pub pacing: Pacing,
     pub receive_wait: Span,
@@ -82,7 +83,7 @@ impl PacerThread {
         }
         let mut sent_by_stream = Vec::new();
         for port in &self.ports {
-            // The kernel's account of this thread ends with it, so it waits until that has been read.
+            // The kernel's account of this thread ends with it, so the thread waits until the monitor has read it.
             port.monitor.ask(|monitor| monitor.delays.as_mut().map(DelayProbe::finish))()?;
             port.state.finished_sending.store(true, Release);
             let own = port.state.counters.sent_by_stream();
@@ -97,7 +98,7 @@ impl PacerThread {
             port.state.next_frame.store(port.stamper.next_frame(), Relaxed);
         }
 
-        let cut_short = self.await_last_arrivals(sent_by_stream.iter().map(|cells| cells.0).sum(), last_sent);
+        let cut_short = self.await_last_arrivals(sent_by_stream.iter().map(|count| count.0).sum(), last_sent);
         for watcher in self.ports.iter().filter_map(|port| port.watcher.as_ref()) {
             watcher.ask(watch::State::finish)()?;
         }
@@ -183,8 +184,8 @@ impl PacerThread {
         }
     }
 
-    /// Waits while cells are missing: until the slowest would have come, and none has for `receive_wait` after that. It
-    /// says whether a stop cut the wait short.
+    /// Waits while cells are missing: until the slowest would have come, and none has for `receive_wait` after that.
+    /// Says whether a stop cut the wait short.
     fn await_last_arrivals(&self, sent_by_stream: u64, last_sent: Instant) -> Result<bool, EngineError> {
         let started = Instant::now();
         let mut last_arrival = last_sent;
@@ -208,7 +209,7 @@ impl PacerThread {
             if self.control.stopping.load(Relaxed) && started.elapsed() > LISTEN_AFTER_STOP {
                 return Ok(true);
             }
-            sleep(COUNT_LOOK);
+            sleep(COUNT_POLL);
         }
         Ok(false)
     }

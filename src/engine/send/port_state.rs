@@ -1,5 +1,5 @@
-//! What a sending port's threads publish to each other. All of it is atomic, because the pacer may never wait for a lock
-//! or a message.
+//! What a sending port's threads publish to each other. All of it is atomic, because the pacer may never wait for a
+//! lock or a message.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};

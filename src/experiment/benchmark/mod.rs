@@ -17,7 +17,7 @@ use crate::warning::Warnings;
 /// The frame sizes that RFC 2544 gives for Ethernet.
 pub(crate) const RFC_SIZES: [u16; 7] = [64, 128, 256, 512, 1024, 1280, 1518];
 
-/// The result has all that was finished, also if an error ended the benchmark.
+/// Runs a benchmark. The result has all that was finished, even if an error ended it.
 pub(crate) fn benchmark(
     runner: TrialRunner<'_>,
     run: &RunConfig,
@@ -69,7 +69,7 @@ struct Benchmark<'a, 'bed> {
 impl<'bed> Benchmark<'_, 'bed> {
     fn measure(&mut self) -> Result<(), Stop> {
         let plan = self.plan;
-        // The largest frames ask the least of this host, so they give the device.
+        // The largest frames ask the least of this host, so their probe describes the device.
         let mean_size = |size: &&Size| size.pattern.as_ref().map_or(0, |pattern| pattern.mean_size() as u64);
         let Some(largest) = plan.sizes.iter().max_by_key(mean_size) else { return Ok(()) };
         let main = self.probe(largest, true)?;
@@ -111,7 +111,7 @@ impl<'bed> Benchmark<'_, 'bed> {
         probe(&mut self.runner, &size.apply(self.run), compares_sizes)
     }
 
-    /// Gives the runner for the trials of this stage.
+    /// Begins a stage, and returns the runner for its trials.
     fn begin(&mut self, size: &Size, stage: Stage) -> &mut TrialRunner<'bed> {
         self.announce(size, stage);
         self.stages_done += 1;

@@ -27,15 +27,15 @@ pub(crate) struct BenchmarkPlan {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Size {
-    /// As the user wrote it.
+    /// The size as the user wrote it.
     pub name: String,
-    /// `None` for cells.
+    /// The packet sizes, or `None` for cells.
     pub pattern: Option<SizePattern>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Durations {
-    /// The least for a trial of throughput. A large buffer makes it longer, up to that of the RFC.
+    /// The least length of a trial of throughput. A large buffer makes it longer, up to that of the RFC.
     pub throughput: Span,
     pub latency: Span,
     pub loss_rate: Span,
@@ -57,7 +57,7 @@ impl Durations {
         back_to_back_repeats: 1,
     };
 
-    /// Those of RFC 2544, sections 23, 24 and 26.
+    /// The durations of RFC 2544, sections 23, 24 and 26.
     pub const FULL: Self = Self {
         throughput: Span::seconds(60),
         latency: Span::seconds(120),
@@ -68,13 +68,13 @@ impl Durations {
         back_to_back_repeats: 50,
     };
 
-    /// With this length for every trial that has one.
+    /// These durations, with `length` for every trial that has a length.
     #[must_use]
     pub fn with_trials_of(self, length: Span) -> Self {
         Self { throughput: length, latency: length, loss_rate: length, self_similar: length, ..self }
     }
 
-    /// For a buffer that takes this many seconds to drain.
+    /// The length of a throughput trial, for a buffer that takes this many seconds to drain.
     pub(super) fn throughput_with(&self, drain: f64) -> Span {
         Span::seconds((DRAINS_IN_A_TRIAL * drain).ceil() as u64).min(Self::FULL.throughput).max(self.throughput)
     }
@@ -108,7 +108,7 @@ impl BenchmarkPlan {
         stages
     }
 
-    /// Roughly how long it takes, if the device has a small buffer.
+    /// Roughly how long the benchmark takes, if the device has a small buffer.
     pub fn seconds(&self) -> f64 {
         self.sizes.len() as f64 * self.seconds_of_stages(0.0).iter().sum::<f64>()
     }

@@ -13,7 +13,7 @@ use crate::experiment::test_bed::SimulatedDevice;
 use crate::experiment::trial_runner::{Stop, TrialRunner};
 use crate::queueing::Device;
 use crate::report::{
-    BackToBack, BenchmarkRow, Bottleneck, ProbeResult, RowDoubt, SearchResult, Subject, Trial, Verdict,
+    BackToBack, BenchmarkRow, Bottleneck, InconclusiveReason, ProbeResult, SearchResult, Subject, Trial, Verdict,
 };
 use crate::schedule::{CELL_BYTES, Span, StreamId};
 use crate::stats::ratio;
@@ -23,9 +23,10 @@ use crate::traffic::model::{ModelSettings, ModelUpdate};
 const CONSTANT_RESOLUTION: f64 = 0.006;
 const SELF_SIMILAR_RESOLUTION: f64 = 0.02;
 const BACK_TO_BACK_RESOLUTION: f64 = 0.01;
-/// They begin this share of that on either side of the predicted load, so two trials are enough if that is right.
+/// A search begins this share of its resolution on either side of the predicted load, so two trials are enough if the
+/// prediction is right.
 const FIRST_STEP: f64 = 0.49;
-/// Void trials may leave them this many times as far apart in a conclusive result.
+/// In a conclusive result, void trials may leave a pass and a fail this many resolutions apart.
 const WIDEST_GAP: f64 = 5.0;
 /// A self-similar load that is further than this from the predicted one is not conclusive.
 const AGREEMENT: f64 = 0.05;
@@ -38,13 +39,14 @@ const NO_LOSS: Criterion = Criterion::Load { max_loss: 0.0 };
 pub(super) struct Procedures<'a> {
     plan: &'a BenchmarkPlan,
     size: &'a Size,
-    /// It has the size, and the probed queue as its device.
+    /// The run, with this size and with the probed queue as its device.
     run: RunConfig,
     bottleneck: Option<&'a Bottleneck>,
 }
 
 impl<'a> Procedures<'a> {
-    /// A mix of sizes needs to know whether the buffer's limit is in bytes, which the `main` probe says.
+    /// `own` is the probe of this size. A mix of sizes needs to know whether the buffer's limit is in bytes, which the
+    /// `main` probe says.
     pub fn new(
         plan: &'a BenchmarkPlan,
         size: &'a Size,
@@ -71,7 +73,7 @@ impl<'a> Procedures<'a> {
             row.set_pass(best.load_achieved.min(best.load), &best);
             let gap = ratio(row.load_failed.unwrap_or(best.load) - best.load_achieved, best.load);
             if gap > WIDEST_GAP * CONSTANT_RESOLUTION {
-                row.set_inconclusive(RowDoubt::SlipsLeaveGap(gap));
+                row.set_inconclusive(InconclusiveReason::SlipsLeaveGap(gap));
             }
         }
         Ok(row)
@@ -81,7 +83,7 @@ impl<'a> Procedures<'a> {
     pub fn latency(&self, runner: &mut TrialRunner<'_>, row: &mut BenchmarkRow) -> Result<(), Stop> {
         if let Some(load) = row.load {
             let trial = runner.run(&self.constant(load, self.plan.durations.latency)?, load, NO_LOSS)?.trial;
-            // If it is void, the delays stay those of the trial that passed.
+            // If this trial is void, the delays stay those of the trial that passed.
             row.delay_seconds = trial.delay_seconds.filter(|_| trial.void_reason.is_none()).or(row.delay_seconds);
         }
         Ok(())
@@ -111,7 +113,7 @@ impl<'a> Procedures<'a> {
         let search = Bisection::new(longest, resolution);
         let search = guess
             .map_or(search, |guess| search.around(guess, FIRST_STEP * resolution, (WIDEST_GAP - 1.0) * resolution));
-        let burst = |cells: f64| Ok((run.clone().lasting(Span::from_seconds(cells / rate)), run.busiest_load()));
+        let burst = |count: f64| Ok((run.clone().lasting(Span::from_seconds(count / rate)), run.busiest_load()));
         let mut lengths = Vec::new();
         let mut reason = None;
         let mut never_lost = true;
@@ -120,7 +122,7 @@ impl<'a> Procedures<'a> {
             let passed = made.iter().filter(|trial| trial.verdict == Verdict::Pass);
             match inconclusive_reason(&found, &made, resolution) {
                 None => lengths.push(passed.map(|trial| trial.offered).max().unwrap_or(0) as f64),
-                open => reason = open,
+                inconclusive => reason = inconclusive,
             }
             never_lost &= found.failed.is_none();
         }
@@ -128,7 +130,7 @@ impl<'a> Procedures<'a> {
         let conclusive = 2 * lengths.len() > self.plan.durations.back_to_back_repeats as usize;
         Ok(BackToBack {
             frames: conclusive.then(|| lengths.iter().sum::<f64>() / lengths.len() as f64 / frame),
-            frames_predicted: guess.map(|cells| (cells / frame).round()),
+            frames_predicted: guess.map(|count| (count / frame).round()),
             is_lower_bound: conclusive && never_lost,
             repeats: lengths.len(),
             inconclusive: reason.filter(|_| !conclusive),
@@ -144,7 +146,7 @@ impl<'a> Procedures<'a> {
         let mut row = self.search(runner, &run, self.plan.max_loss, HIGHEST_BURSTY_LOAD, SELF_SIMILAR_RESOLUTION)?;
         let difference = row.load.unwrap_or(0.0) - row.load_predicted.unwrap_or(0.0);
         if self.device().is_some() && difference.abs() > AGREEMENT {
-            row.set_inconclusive(RowDoubt::UnlikeProbedQueue(difference));
+            row.set_inconclusive(InconclusiveReason::UnlikeProbedQueue(difference));
         }
         Ok(row)
     }
@@ -184,7 +186,7 @@ impl<'a> Procedures<'a> {
         if let Some(passed) = made.iter().rfind(|trial| trial.verdict == Verdict::Pass) {
             row.set_pass(passed.load_proven, passed);
             if passed.is_too_short_for(max_loss) {
-                row.set_inconclusive(RowDoubt::TooShortForTarget);
+                row.set_inconclusive(InconclusiveReason::TooShortForTarget);
             }
         }
         row.trials = made;
@@ -221,8 +223,8 @@ fn predicted(run: &RunConfig, device: Device, max_loss: f64, max_load: f64) -> R
 }
 
 /// Why a search has not found the device's limit, if it has not.
-fn inconclusive_reason(found: &Bisection, trials: &[Trial], resolution: f64) -> Option<RowDoubt> {
+fn inconclusive_reason(found: &Bisection, trials: &[Trial], resolution: f64) -> Option<InconclusiveReason> {
     let is_closed = found.failed.is_some_and(|failed| failed - found.passed.unwrap_or(0.0) <= WIDEST_GAP * resolution);
     let reason = trials.iter().rev().find_map(|trial| trial.void_reason.clone());
-    reason.filter(|_| found.void.is_some() && !is_closed).map(RowDoubt::VoidTrialsAbove)
+    reason.filter(|_| found.void.is_some() && !is_closed).map(InconclusiveReason::VoidTrialsAbove)
 }

@@ -2,9 +2,11 @@
 
 use crate::report::Measured;
 
-/// A device's clock and the host's differ, and a host's pauses only ever lower a rate.
+/// The share by which a rate's interval is widened. A device's clock and the host's differ, and a host's pauses only
+/// ever lower a rate.
 const RATE_ALLOWANCE: f64 = 0.005;
-/// A buffer is known to the nearest frame at best, and an error in the rate moves it.
+/// The share by which a buffer's interval is widened. A buffer is known to the nearest frame at best, and an error in
+/// the rate moves it.
 const BUFFER_ALLOWANCE: f64 = 0.01;
 const FRAMES_ALLOWED: f64 = 1.5;
 
@@ -12,14 +14,14 @@ pub(super) fn of_rate(rates: &[f64]) -> Option<Measured> {
     of_median(rates).map(|rate| rate.widened(RATE_ALLOWANCE * rate.estimate))
 }
 
-/// In cells.
+/// The estimate of a buffer, in cells or packets.
 pub(super) fn of_buffer(buffers: &[f64], cells_per_frame: usize) -> Option<Measured> {
     let allowance = |buffer: f64| BUFFER_ALLOWANCE * buffer + FRAMES_ALLOWED * cells_per_frame as f64;
     of_median(buffers).map(|buffer| buffer.widened(allowance(buffer.estimate)))
 }
 
-/// The interval is that of the sign test, so it holds the median 9 times in 10 or more whatever the distribution, if
-/// there are five values. The estimate is the mean of the middle third.
+/// An estimate of the median. The interval is that of the sign test, so it holds the median 9 times in 10 or more
+/// whatever the distribution, if there are five values. The estimate is the mean of the middle third.
 fn of_median(values: &[f64]) -> Option<Measured> {
     let mut sorted = values.to_vec();
     sorted.sort_by(f64::total_cmp);

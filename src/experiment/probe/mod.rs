@@ -6,7 +6,7 @@
 //! 4. Short bursts into the empty buffer give its size.
 //! 5. An overload with frames of another size shows whether the limits are in bytes or in frames.
 //!
-//! Rates here are in cells or packets a second.
+//! Rates here are in cells or packets a second, and "cell" in the comments stands for both.
 
 mod intervals;
 mod overload;
@@ -34,30 +34,32 @@ const STEADY_OVERLOAD: f64 = 2.0;
 const BURST_OVERLOAD: f64 = 6.0;
 /// An overload must be at least this many times the rate, or that rate could be the sender's own.
 const LEAST_OVERLOAD: f64 = 1.03;
-/// A host that reaches less than this share of what it is asked for is at its limit. It is then asked for the next
-/// share of what it did reach.
+/// A host that reaches less than `KEEPS_UP` of the rate that it is asked for is at its limit. It is then asked for
+/// `WITH_EASE` of the rate that it did reach.
 const KEEPS_UP: f64 = 0.9;
 const WITH_EASE: f64 = 0.85;
-/// The trial below the rate is at this share of it, and may lose this share of its cells.
+/// The trial below the bottleneck's rate is at `BELOW` of that rate, and may lose `STRAY_LOSS` of its cells.
 const BELOW: f64 = 0.9;
 const STRAY_LOSS: f64 = 0.01;
-/// The buffer is measured at least and at most this often. After the least, it ends once the bursts have taken this
-/// many seconds, if they agree.
+/// The buffer is measured at least and at most this often. After the least, the measuring ends once the bursts have
+/// taken this many seconds, if they agree.
 const BURSTS: (usize, usize) = (5, 9);
 const BURST_SECONDS: f64 = 3.0;
 /// The widest interval that is conclusive, as a share of its estimate.
 const WIDEST: f64 = 0.25;
 /// If this host cannot send or receive the highest rate, that rate is halved up to this many times.
 const HALVINGS: usize = 2;
-/// Late cells that leave together share one timestamp, so only a few may.
+/// The highest `cdvt` of a probe. Late cells that leave together share one timestamp, so only a few may.
 const CDVT: u64 = 4;
 /// How long a trial waits once its cells have stopped coming, and the longest rest for a token bucket to fill.
 const WAIT: Span = Span::millis(150);
 const LONGEST_REST: f64 = 30.0;
-/// Another size is twice the first if that is at most this, which any path carries, and else half of it.
+/// A frame size that any path carries. The second size is twice the first if that is at most this, and else half the
+/// first.
 const SAFE_SIZE: u16 = 1100;
 
-/// `run` gives the ports, the headers and the size. With `compares_sizes` it also tries a second size.
+/// Probes the device. `run` gives the ports, the headers and the size. With `compares_sizes` it also tries a second
+/// size.
 pub(crate) fn probe(
     runner: &mut TrialRunner<'_>,
     run: &RunConfig,
@@ -76,7 +78,7 @@ pub(crate) fn probe(
     Ok(ProbeResult::new(prober.run.kind().into(), size, found, prober.runner.trials()[first_trial..].to_vec()))
 }
 
-/// One stream on each port, of one size: the mean, if the user gave a mix.
+/// The run with one stream on each port, of one size: the mean, if the user gave a mix.
 fn prepared(run: &RunConfig) -> Result<RunConfig, ConfigError> {
     if run.egress_ports().len() > 1 {
         return Err(ConfigError::inconsistent(
@@ -248,7 +250,7 @@ impl Prober<'_, '_> {
         Err(reason.into())
     }
 
-    /// The `earlier` overloads count among its measurements.
+    /// Measures the buffer by short bursts. The `earlier` overloads count among the measurements.
     fn measure_buffer(&mut self, rate: f64, earlier: &[&Offered]) -> Result<Measured, Stop> {
         let frame = self.cells_per_frame() as f64;
         // The next frame did not fit, though a little had left by then. So up to this much more would have.
@@ -276,7 +278,8 @@ impl Prober<'_, '_> {
         Ok(buffer.filter(is_narrow).ok_or(Inconclusive::Unsteady("buffer"))?)
     }
 
-    /// Leaves a limit unknown if no other size overloads the device, or if it fits neither answer.
+    /// Finds whether the limits are in bytes or in frames. Leaves a limit unknown if no other size overloads the
+    /// device, or if it fits neither answer.
     fn compare_sizes(&mut self, bottleneck: &mut Bottleneck) -> Result<(), Stop> {
         let size = self.size();
         let [rate, buffer] = [bottleneck.rate.estimate, bottleneck.buffer.estimate];
@@ -311,7 +314,7 @@ impl Prober<'_, '_> {
         Ok(self.try_offer(purpose, rate, seconds)?.map_err(|fault| Inconclusive::HostFault { reached: None, fault })?)
     }
 
-    /// The inner error is why every attempt was void.
+    /// Makes one trial. The inner error says why every attempt was void.
     fn try_offer(&mut self, purpose: Purpose, rate: f64, seconds: f64) -> Result<Result<Offered, VoidReason>, Stop> {
         let run =
             self.run.at_constant_rate((rate / self.run.full_rate()).min(1.0)).map_err(trial_runner::Stop::from)?;

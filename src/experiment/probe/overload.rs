@@ -18,17 +18,17 @@ const PAUSE: f64 = 300e-6;
 const LOSSES_READ: usize = 15;
 
 pub(super) struct Overload {
-    /// Those that got through, in the order in which they left.
+    /// The cells or packets that got through, in the order in which they left.
     cells: Vec<Cell>,
     cells_per_frame: usize,
 }
 
-/// Its times are in seconds.
+/// A cell or packet that got through. Its times are in seconds.
 #[derive(Clone, Copy)]
 struct Cell {
-    /// Since the first.
+    /// The time of sending, counted from the first.
     sent: f64,
-    /// Its delay above the least, which does not depend on the two hosts' clocks.
+    /// The delay above the least, which does not depend on the two hosts' clocks.
     waited: f64,
     /// Whether the next cell of its stream was lost, or left after a pause.
     precedes_loss: bool,
@@ -48,8 +48,8 @@ impl Overload {
             let [first, last] = [&stream[0], &stream[stream.len() - 1]];
             let spacing = (time(last) - time(first)) / (last.sequence - first.sequence).max(1) as f64;
             let sent = sent_by_stream.get(usize::from(first.stream)).copied().filter(|_| is_whole);
-            for (place, arrival) in stream.iter().enumerate() {
-                let next = stream.get(place + 1);
+            for (index, arrival) in stream.iter().enumerate() {
+                let next = stream.get(index + 1);
                 let is_pause = |next: &LoggedArrival| {
                     let usual = ((next.sequence - arrival.sequence) as f64 + cells_per_frame as f64) * spacing;
                     time(next) - time(arrival) > 1.2 * usual + PAUSE
@@ -104,7 +104,7 @@ impl Overload {
         median(at_losses)
     }
 
-    /// How long cells wait while the buffer is full. It is a low percentile, since a busy host only adds to it.
+    /// How long cells wait while the buffer is full. This is a low percentile, since a busy host only adds to it.
     pub fn wait_when_full(&self) -> Option<f64> {
         let full = self.cells.iter().filter(|cell| cell.precedes_loss && !cell.precedes_pause);
         let mut waits: Vec<_> = full.map(|cell| cell.waited).collect();
@@ -123,7 +123,8 @@ impl Overload {
         self.cells.iter().step_by(self.cells.len().div_ceil(points).max(1)).map(|it| (it.sent, it.waited)).collect()
     }
 
-    /// Each begins with a loss, and ends with a pause of the sender or with the last arrival.
+    /// The times in which the bottleneck is known to have been busy. Each begins with a loss, and ends with a pause of
+    /// the sender or with the last arrival.
     fn busy_times(&self) -> Vec<Range<f64>> {
         let mut times = Vec::new();
         let mut since = None;

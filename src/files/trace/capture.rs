@@ -7,7 +7,7 @@ use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 
 use super::text::TraceWriter;
 use crate::dataplane::pacer::{Departure, Feed, FrameFormat, Pacer, Rules, Stamper, Step};
-use crate::dataplane::wire::{Envelope, Framing, Header, Layout};
+use crate::dataplane::wire::{Framing, Header, Layout, UdpHeaders};
 use crate::schedule::{CELL_BYTES, LinkKind, NANOS_PER_SECOND, Run, RunTime, Slot, Train, UnixTime};
 
 /// What follows an ERF record's time. Type 3 is an ATM cell, and flag 4 lets records vary in length. Then
@@ -27,24 +27,24 @@ pub(crate) struct Capture<W: Write> {
 
 enum File<W: Write> {
     /// If the frames are bare datagrams, the headers to wrap each in, and a buffer for the whole frame.
-    Pcap(PcapWriter<W>, Option<(Envelope, Vec<u8>)>),
+    Pcap(PcapWriter<W>, Option<(UdpHeaders, Vec<u8>)>),
     Erf(W),
 }
 
 impl<W: Write> Capture<W> {
-    /// A pcap file of Ethernet frames, with nanosecond times. `format` gives whole frames, or datagrams for `envelope`.
+    /// A pcap file of Ethernet frames, with nanosecond times. `format` gives whole frames, or datagrams for `udp_headers`.
     pub fn pcap(
         out: W,
         rules: Rules,
         format: FrameFormat,
-        envelope: Option<Envelope>,
+        udp_headers: Option<UdpHeaders>,
         run_id: u32,
     ) -> io::Result<Self> {
         let header =
             PcapHeader { snaplen: 1 << 18, ts_resolution: PcapTsResolution::NanoSecond, ..PcapHeader::default() };
         let file = File::Pcap(
             PcapWriter::with_header(out, header).map_err(io_error)?,
-            envelope.map(|envelope| (envelope, Vec::new())),
+            udp_headers.map(|udp_headers| (udp_headers, Vec::new())),
         );
         Ok(Self::new(file, rules, format, run_id))
     }
@@ -102,12 +102,12 @@ impl<W: Write> TraceWriter for Capture<W> {
 impl<W: Write> File<W> {
     fn write(&mut self, nanos: u64, frame: &[u8]) -> io::Result<()> {
         match self {
-            Self::Pcap(writer, envelope) => {
-                if let Some((envelope, buffer)) = envelope {
+            Self::Pcap(writer, udp_headers) => {
+                if let Some((udp_headers, buffer)) = udp_headers {
                     buffer.clear();
-                    envelope.emit(frame, buffer)?;
+                    udp_headers.emit(frame, buffer)?;
                 }
-                let frame = envelope.as_ref().map_or(frame, |(_, whole)| whole);
+                let frame = udp_headers.as_ref().map_or(frame, |(_, whole)| whole);
                 let packet =
                     PcapPacket::new(Duration::from_nanos(nanos), frame.len() as u32, frame).map_err(io_error)?;
                 writer.write_packet(&packet).map(drop).map_err(io_error)

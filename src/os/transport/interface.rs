@@ -3,7 +3,7 @@
 use std::io;
 use std::net::SocketAddr;
 
-use crate::dataplane::wire::{Envelope, Ethernet, Flows, Framing, Headers, Mac, PacketStream, ShortPayload};
+use crate::dataplane::wire::{Ethernet, Flows, Framing, Headers, Mac, PacketStream, ShortPayload, UdpHeaders};
 use crate::os::net::{EgressWatch, Interface, NetError, RxSocket, Transport};
 use crate::schedule::{ByPort, PortId};
 use crate::warning::Warning;
@@ -31,20 +31,20 @@ pub(crate) trait TransportSettings {
 
     /// The headers of a packet whose stream says nothing of them, which must not depend on the host. By default the
     /// packet goes between two addresses that are set aside for tests.
-    fn usual_packet(&self) -> Envelope {
+    fn usual_packet(&self) -> UdpHeaders {
         let [source, destination] = Flows::test_addresses(true);
-        Envelope {
+        UdpHeaders {
             ethernet: CAPTURE_ETHERNET,
             source: SocketAddr::new(source, SOURCE_PORT),
             target: SocketAddr::new(destination, DESTINATION_PORT),
             dscp: 0,
-            ttl: Envelope::USUAL_TTL,
+            ttl: UdpHeaders::USUAL_TTL,
         }
     }
 
     /// What `generate --format pcap` writes before each frame's cells: fixed bytes, or UDP and IP headers. The headers
     /// must not depend on the host, so no name is looked up, and an address that the settings lack gets a stand-in.
-    fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<Envelope>) {
+    fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<UdpHeaders>) {
         (CAPTURE_ETHERNET.emit(framing), None)
     }
 }

@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use serde::Serialize;
 
 use super::interface::{CAPTURE_ETHERNET, DESTINATION_PORT, OpenRequest, Opened, SOURCE_PORT, TransportSettings};
-use crate::dataplane::wire::{Envelope, Ethernet, Flows, Framing, Headers, Mac, PacketStream};
+use crate::dataplane::wire::{Ethernet, Flows, Framing, Headers, Mac, PacketStream, UdpHeaders};
 use crate::os::net::{
     DISCARD_PORT, EgressWatch, Interface, NetError, RawTransport, SegmentedRawTransport, Transport, UdpOptions, UdpPath,
 };
@@ -71,20 +71,20 @@ impl TransportSettings for Raw {
         Ok(Opened { socket: Some(socket), watch, ..opened })
     }
 
-    fn usual_packet(&self) -> Envelope {
+    fn usual_packet(&self) -> UdpHeaders {
         let [source, destination] =
             Flows::test_addresses(!matches!(self.target, Some(Target::Neighbour(IpAddr::V6(_)))));
         let mac = if let Some(Target::Mac(mac)) = self.target { mac } else { CAPTURE_ETHERNET.destination };
-        Envelope {
+        UdpHeaders {
             ethernet: self.ethernet(mac, CAPTURE_ETHERNET.source),
             source: SocketAddr::new(source, SOURCE_PORT),
             target: SocketAddr::new(destination, DESTINATION_PORT),
             dscp: 0,
-            ttl: self.ttl.unwrap_or(Envelope::USUAL_TTL),
+            ttl: self.ttl.unwrap_or(UdpHeaders::USUAL_TTL),
         }
     }
 
-    fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<Envelope>) {
+    fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<UdpHeaders>) {
         (self.usual_packet().ethernet.emit(framing), None)
     }
 }

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::interface::{
     CAPTURE_ETHERNET, DESTINATION_PORT, OpenRequest, Opened, Purpose, SOURCE_PORT, TransportSettings,
 };
-use crate::dataplane::wire::{Envelope, Framing, Headers, PacketStream};
+use crate::dataplane::wire::{Framing, Headers, PacketStream, UdpHeaders};
 use crate::os::net::{
     Endpoint, Flooded, ListenOn, Listener, NetError, RxSocket, Transport, UdpFlows, UdpOptions, UdpPath, UdpTransport,
     during, validate_target,
@@ -41,7 +41,7 @@ impl TransportSettings for Udp {
         let target = of_streams[0].target;
         let mut opened = Opened {
             destination: if self.has_target() { target.to_string() } else { format!("its own receiver on {target}") },
-            header_bytes: Envelope::ip_and_udp_bytes(target.is_ipv4()),
+            header_bytes: UdpHeaders::ip_and_udp_bytes(target.is_ipv4()),
             packet_headers: Some(Headers::ByKernel { target }),
             ..Opened::default()
         };
@@ -86,30 +86,30 @@ impl TransportSettings for Udp {
         Ok(opened)
     }
 
-    fn usual_packet(&self) -> Envelope {
-        let envelope = self.envelope(DESTINATION_PORT);
-        let port = if envelope.source.port() == 0 { SOURCE_PORT } else { envelope.source.port() };
-        Envelope { source: SocketAddr::new(envelope.source.ip(), port), ..envelope }
+    fn usual_packet(&self) -> UdpHeaders {
+        let udp_headers = self.udp_headers(DESTINATION_PORT);
+        let port = if udp_headers.source.port() == 0 { SOURCE_PORT } else { udp_headers.source.port() };
+        UdpHeaders { source: SocketAddr::new(udp_headers.source.ip(), port), ..udp_headers }
     }
 
-    fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<Envelope>) {
+    fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<UdpHeaders>) {
         // RFC 7510 gives MPLS in UDP port 6635.
-        (Vec::new(), Some(self.envelope(if framing == Framing::Cell { DESTINATION_PORT } else { 6635 })))
+        (Vec::new(), Some(self.udp_headers(if framing == Framing::Cell { DESTINATION_PORT } else { 6635 })))
     }
 }
 
 impl Udp {
-    fn envelope(&self, usual_port: u16) -> Envelope {
+    fn udp_headers(&self, usual_port: u16) -> UdpHeaders {
         let bind = self.bind.as_ref().and_then(Endpoint::literal);
         let target = self.target.as_ref().and_then(Endpoint::literal);
         let loopback = loopback_like(target.or(bind));
         let port = self.target.as_ref().map_or(usual_port, Endpoint::port);
-        Envelope {
+        UdpHeaders {
             ethernet: CAPTURE_ETHERNET,
             source: bind.unwrap_or(SocketAddr::new(loopback, SOURCE_PORT)),
             target: target.unwrap_or(SocketAddr::new(loopback, port)),
             dscp: self.dscp,
-            ttl: self.ttl.unwrap_or(Envelope::USUAL_TTL),
+            ttl: self.ttl.unwrap_or(UdpHeaders::USUAL_TTL),
         }
     }
 
@@ -182,7 +182,7 @@ fn check_path(
     match &path.mtu {
         Ok(mtu) => {
             let name = format!("the MTU towards {target}");
-            let ip_and_udp = Envelope::ip_and_udp_bytes(target.is_ipv4());
+            let ip_and_udp = UdpHeaders::ip_and_udp_bytes(target.is_ipv4());
             request.check_packet_sizes(
                 PacketStream::header_bytes(target.is_ipv4(), false) - ip_and_udp,
                 *mtu,

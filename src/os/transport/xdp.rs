@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::interface::{OpenRequest, Opened, Purpose, TransportSettings};
 use super::raw::{Prepared, Raw};
-use crate::dataplane::wire::{Envelope, Framing, Mac};
+use crate::dataplane::wire::{Framing, Mac, UdpHeaders};
 use crate::os::net::{EgressWatch, NetError, XdpTransport};
 use crate::schedule::FCS_BYTES;
 
@@ -41,11 +41,11 @@ impl TransportSettings for Xdp {
         Ok(opened)
     }
 
-    fn usual_packet(&self) -> Envelope {
+    fn usual_packet(&self) -> UdpHeaders {
         self.frames.usual_packet()
     }
 
-    fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<Envelope>) {
+    fn capture_headers(&self, framing: Framing) -> (Vec<u8>, Option<UdpHeaders>) {
         self.frames.capture_headers(framing)
     }
 }

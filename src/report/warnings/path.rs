@@ -96,7 +96,8 @@ impl InWords for PathWarning {
     }
 }
 
-/// Such as "stream 3" or "streams 0, 2 and 40 more". Streams count from 0, in the order of the config.
+/// A list of streams, such as "stream 3" or "streams 0, 2 and 40 more". Streams count from 0, in the order of the
+/// config.
 fn streams_in_words(streams: &[u16]) -> String {
     const MOST_NAMED: usize = 8;
     let named: Vec<_> = streams.iter().take(MOST_NAMED).map(u16::to_string).collect();

@@ -4,7 +4,7 @@
 //! things separately: the mean, the distribution with its ceiling, H, and the correlation at short lags. The first
 //! three are the series' own. The last is found by trial, since the marginal and the link both change it.
 
-use super::likeness::{IdealQueue, Likeness, rounded};
+use super::likeness::{IdealQueue, TrafficStats, rounded};
 use super::process::{Arma, Empirical, Family, Gaussian, Marginal};
 use super::registry::Model;
 use super::shaped::{Drive, Farima};
@@ -25,9 +25,9 @@ const REACH: f64 = 1.0 / 8.0;
 pub(crate) struct Fitted {
     pub model: Model,
     pub queues: [IdealQueue; 3],
-    pub original: Likeness,
+    pub original: TrafficStats,
     /// Medians over [`SEEDS`] runs of the same length.
-    pub synthetic: Likeness,
+    pub synthetic: TrafficStats,
     pub warnings: Vec<FileWarning>,
 }
 
@@ -37,7 +37,7 @@ impl Fitted {
     pub fn of(cells: &[f64], analysis: &Analysis, step: Span, train: u64, link: LinkRate) -> Result<Self, NoEstimate> {
         let slots_per_step = link.slots_in(step);
         let queues = IdealQueue::for_load(analysis.mean.unwrap_or(0.0) / slots_per_step, slots_per_step);
-        let original = Likeness::of(cells, analysis, queues, slots_per_step);
+        let original = TrafficStats::of(cells, analysis, queues, slots_per_step);
         let reason = || analysis.hurst.hurst_reason.clone().unwrap_or(NoEstimate::TooShort);
         let found = original.hurst.or(original.whittle_fgn).ok_or_else(reason)?;
         let hurst = found.clamp(0.51, 0.99);
@@ -89,9 +89,9 @@ impl Fitted {
             *(if too_low { &mut low } else { &mut high }) = middle;
         }
 
-        let likeness = |run: Vec<f64>| Likeness::of(&run, &Analysis::of(&run, None), queues, slots_per_step);
-        let all: Vec<_> = runs(&model, cells.len()).into_iter().map(|run| likeness(run.collect())).collect();
-        Ok(Self { model: Model::Farima(model), queues, original, synthetic: Likeness::median(&all), warnings })
+        let stats_of = |run: Vec<f64>| TrafficStats::of(&run, &Analysis::of(&run, None), queues, slots_per_step);
+        let all: Vec<_> = runs(&model, cells.len()).into_iter().map(|run| stats_of(run.collect())).collect();
+        Ok(Self { model: Model::Farima(model), queues, original, synthetic: TrafficStats::median(&all), warnings })
     }
 }
 

@@ -13,7 +13,7 @@ const FEWEST_SUMS_FOR_H: usize = 100;
 const QUEUES: [(f64, f64); 3] = [(0.3, 0.5), (0.5, 2.0), (0.7, 20.0)];
 
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Likeness {
+pub(crate) struct TrafficStats {
     pub load: Option<f64>,
     #[serde(rename = "hurst_estimate")]
     pub hurst: Option<f64>,
@@ -68,7 +68,7 @@ impl IdealQueue {
     }
 }
 
-impl Likeness {
+impl TrafficStats {
     /// The figures of `cells`. `analysis` must be the analysis of `cells`.
     pub(super) fn of(cells: &[f64], analysis: &Analysis, queues: [IdealQueue; 3], slots_per_step: f64) -> Self {
         let scales = SCALES.map(|steps| AtScale::of(cells, steps));
@@ -142,7 +142,7 @@ mod tests {
         // Ten steps of 30 cells, and ten of none. A queue that serves 20 a step and holds 40 loses 60 of each 300.
         let cells: Vec<_> = (0..2000).map(|step| if step % 20 < 10 { 30.0 } else { 0.0 }).collect();
         let queues = [(0.2, 40), (0.2, 100), (0.1, 1)].map(|(service, buffer)| IdealQueue { service, buffer });
-        let found = Likeness::of(&cells, &Analysis::of(&cells, None), queues, 100.0);
+        let found = TrafficStats::of(&cells, &Analysis::of(&cells, None), queues, 100.0);
         assert_eq!(found.loss_ratio, [0.2, 0.0, 199.0 / 300.0]);
         let figures = found.scales.map(|scale| scale.map(|scale| [scale.mean, scale.variance, scale.peak]).unwrap());
         assert_eq!(figures, [[15.0, 225.0, 30.0], [150.0, 22_500.0, 300.0], [1500.0, 0.0, 1500.0]]);

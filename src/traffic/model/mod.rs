@@ -36,7 +36,7 @@ pub(crate) use conflict::Conflict;
 pub(crate) use fit::{Fitted, SEEDS as FIT_SEEDS};
 pub(crate) use interface::{Share, Sources};
 pub(crate) use lanes::Lanes;
-pub(crate) use likeness::{AtScale, IdealQueue, Likeness, SCALES as FIT_SCALES};
+pub(crate) use likeness::{AtScale, IdealQueue, SCALES as FIT_SCALES, TrafficStats};
 pub(crate) use limits::Limit;
 pub use limits::SettingError;
 pub use off_law::OffLaw;
@@ -45,7 +45,7 @@ pub(crate) use onoff::{MAX_BURST, MAX_SOURCES};
 pub(crate) use poisson::Poisson;
 pub(crate) use random::Key;
 pub(crate) use registry::{Kind, Model, ModelUpdate};
-pub(crate) use replay::{Arrival, Content, Playing, Recording, Replay};
+pub(crate) use replay::{Arrival, Content, Recording, Replay, ReplayOptions};
 pub(crate) use settings::ModelSettings;
 pub(crate) use trains::Trains;
 

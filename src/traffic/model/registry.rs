@@ -92,7 +92,7 @@ impl Kind {
     }
 
     /// The error for `key`, if it belongs to other models and not to this one.
-    pub fn refusal_of(self, key: &'static str) -> Option<Conflict> {
+    pub fn foreign_key_error(self, key: &'static str) -> Option<Conflict> {
         let owners: Vec<_> =
             Self::ALL.iter().filter(|(_, kind)| kind.keys().contains(&key)).map(|(name, _)| *name).collect();
         (!owners.is_empty() && !self.keys().contains(&key)).then(|| Conflict::ForeignKey {
@@ -109,15 +109,15 @@ impl ModelUpdate {
     }
 
     /// The error for the first key that is set here and that a model of this kind does not have.
-    pub fn foreign_to(&self, kind: Kind) -> Option<Conflict> {
+    pub fn first_foreign_key(&self, kind: Kind) -> Option<Conflict> {
         let given = serde_json::json!(self.settings);
         let keys = Kind::ALL.iter().flat_map(|(_, kind)| kind.keys());
-        keys.filter(|&&key| !given[key].is_null()).find_map(|key| self.model.unwrap_or(kind).refusal_of(key))
+        keys.filter(|&&key| !given[key].is_null()).find_map(|key| self.model.unwrap_or(kind).foreign_key_error(key))
     }
 
     /// A change of kind keeps the load and H, and gives the rest their defaults.
     pub fn apply(&self, old: &Model, link: LinkRate) -> Result<Model, Conflict> {
-        self.foreign_to(old.kind()).map_or(Ok(()), Err)?;
+        self.first_foreign_key(old.kind()).map_or(Ok(()), Err)?;
         let basics = Basics {
             load: self.settings.load.unwrap_or(old.load()),
             hurst: self.settings.hurst.or(old.hurst()).unwrap_or(OnOff::default().hurst),

@@ -50,7 +50,7 @@ pub(crate) struct Replay {
     #[serde(flatten)]
     pub recording: Arc<Recording>,
     #[serde(flatten)]
-    pub playing: Playing,
+    pub options: ReplayOptions,
     /// Slots of this link in a tick of the recording, and the cells that each recorded one stands for.
     #[serde(skip)]
     scale: (f64, f64),
@@ -60,7 +60,7 @@ pub(crate) struct Replay {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-pub(crate) struct Playing {
+pub(crate) struct ReplayOptions {
     #[serde(rename = "loop")]
     pub looped: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -94,7 +94,7 @@ impl Configurable for Replay {
 
     fn configure(settings: &ModelSettings, previous: Option<&Self>, basics: Basics) -> Result<Self, Conflict> {
         let previous = previous.ok_or(Conflict::NeedsFile)?;
-        Self::playing(Arc::clone(&previous.recording), settings, previous.playing, basics.link)
+        Self::with_options(Arc::clone(&previous.recording), settings, previous.options, basics.link)
     }
 }
 
@@ -115,46 +115,46 @@ impl Replay {
     ];
 
     /// Plays a recording as `settings` say, and otherwise as `old` does.
-    pub fn playing(
+    pub fn with_options(
         recording: Arc<Recording>,
         settings: &ModelSettings,
-        old: Playing,
+        old: ReplayOptions,
         link: LinkRate,
     ) -> Result<Self, Conflict> {
         // For a file with times, the load and the speed are two ways to say one thing, so the newer holds.
         let keeps = |other: Option<f64>| other.is_none() || recording.content.is_series();
-        let playing = Playing {
+        let options = ReplayOptions {
             looped: settings.looped.unwrap_or(old.looped),
             speed: settings.speed.or(old.speed.filter(|_| keeps(settings.load))),
             load: settings.load.or(old.load.filter(|_| keeps(settings.speed))),
             step: settings.step.or(old.step).map(|step| settings.step(Some(step), link)).transpose()?,
         };
-        Ok(Self::new(recording, playing, link)?)
+        Ok(Self::new(recording, options, link)?)
     }
 
-    fn new(recording: Arc<Recording>, playing: Playing, link: LinkRate) -> Result<Self, SettingError> {
+    fn new(recording: Arc<Recording>, options: ReplayOptions, link: LinkRate) -> Result<Self, SettingError> {
         let refuse = |setting, allowed: &str| Err(SettingError { setting, allowed: allowed.into() });
         let content = &recording.content;
         let rate = link.slots_per_second();
         let ticks = content.ticks();
         let cells = content.cells();
-        let speed = playing.speed.unwrap_or(1.0);
+        let speed = options.speed.unwrap_or(1.0);
         let is_series = content.is_series();
         if cells <= 0.0 || !cells.is_finite() {
             return refuse("file", "a recording with some traffic in it");
-        } else if playing.step.is_some() && !is_series {
+        } else if options.step.is_some() && !is_series {
             return refuse("step", "left out: this file has times of its own");
-        } else if playing.load.and(playing.speed).is_some() && !is_series {
+        } else if options.load.and(options.speed).is_some() && !is_series {
             return refuse("load", "left out where there is a speed, since it sets the speed of this file");
         }
         let tick = match content {
             Content::Packets(_) => rate / 1e9,
             Content::Runs { link, .. } => link.map_or(1.0, |recorded| rate / recorded.units_per_second()),
             Content::Series { seconds, .. } => {
-                playing.step.map_or(seconds.unwrap_or_default() * rate, |step| link.slots_in(step))
+                options.step.map_or(seconds.unwrap_or_default() * rate, |step| link.slots_in(step))
             }
         } / speed;
-        let scale = match playing.load {
+        let scale = match options.load {
             Some(load) if is_series => (tick, load * ticks * tick / cells),
             Some(load) => ((cells / load / ticks).min(1e30), 1.0),
             None => (tick, 1.0),
@@ -163,7 +163,7 @@ impl Replay {
         let cells = cells * scale.1;
         if is_series && tick < 1.0 - 1e-9 {
             return refuse("speed", &format!("at most {}, so that a step lasts a slot", (speed * tick) as f32));
-        } else if cells >= slots + if playing.looped { 0.0 } else { LAST_BACKLOG } {
+        } else if cells >= slots + if options.looped { 0.0 } else { LAST_BACKLOG } {
             let load = cells / slots;
             let most = speed * slots / cells;
             return refuse(
@@ -171,7 +171,7 @@ impl Replay {
                 &format!("below {}, or the link faster: this would be a load of {load:.2}", most as f32),
             );
         }
-        Ok(Self { recording, playing, scale, size: (slots, cells) })
+        Ok(Self { recording, options, scale, size: (slots, cells) })
     }
 }
 
@@ -182,12 +182,12 @@ impl TrafficModel for Replay {
 
     /// The load while the recording plays.
     fn load(&self) -> f64 {
-        self.playing.load.unwrap_or(self.size.1 / self.size.0.max(self.size.1 + 1.0))
+        self.options.load.unwrap_or(self.size.1 / self.size.0.max(self.size.1 + 1.0))
     }
 
     /// The number of slots in which the replay offers cells, unless it loops.
     fn length(&self) -> Option<u64> {
-        (!self.playing.looped).then(|| (self.size.0 - 1e-6).ceil().max(1.0) as u64)
+        (!self.options.looped).then(|| (self.size.0 - 1e-6).ceil().max(1.0) as u64)
     }
 
     fn work_per_slot(&self) -> f64 {
@@ -221,7 +221,7 @@ impl TrafficModel for Replay {
                 }
             }
         };
-        on_one_worker(share, || Spread::new((0..if self.playing.looped { usize::MAX } else { count }).map(stretch), 1))
+        on_one_worker(share, || Spread::new((0..if self.options.looped { usize::MAX } else { count }).map(stretch), 1))
     }
 }
 

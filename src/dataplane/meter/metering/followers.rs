@@ -1,7 +1,7 @@
-//! The short cut for cells and packets that come in one read, in order and intact.
+//! The fast path for cells and packets that come in one read, in order and intact.
 //!
-//! The first of them takes the exact path. Its followers then change the figures just as they would one by one, but in one
-//! step. Whatever is not such a follower takes the exact path again.
+//! The first cell or packet, the *leader*, takes the exact path. Its *followers* then change the figures just as they
+//! would one by one, but in one step. Whatever is not a follower takes the exact path again.
 
 use super::Meter;
 use crate::dataplane::meter::rx_stream::Delivery;
@@ -10,7 +10,7 @@ use crate::dataplane::wire::{Cell, CellFollowers, Cells, Inbound, PacketFollower
 use crate::schedule::{CELL_BYTES, Count, UnixTime};
 
 impl Meter {
-    /// As [`frame`](Self::frame) for each `size` bytes of datagrams that the kernel has joined.
+    /// Does what [`frame`](Self::frame) does for each `size` bytes of datagrams that the kernel has joined.
     pub fn joined_frames(&mut self, frames: Inbound<'_>, size: usize, arrived: UnixTime) -> Count {
         let mut rest = frames.bytes;
         let mut ours = 0;
@@ -27,7 +27,8 @@ impl Meter {
         Count(ours)
     }
 
-    /// The one cell or packet of `leader` has just been counted as the newest of its stream.
+    /// Counts the followers in `rest`, and returns their number. The one cell or packet of `leader` has just been
+    /// counted as the newest of its stream.
     fn count_frames_after(&mut self, leader: Inbound<'_>, rest: &[u8], arrived: u64) -> usize {
         if self.rx_streams[self.latest].marks.is_some() {
             return self.count_packets_after(leader, rest).unwrap_or(0);
@@ -36,10 +37,11 @@ impl Meter {
         bare_cell.and_then(|mut cells| self.count_cells_after(&cells.next()?, rest, arrived)).unwrap_or(0)
     }
 
-    /// `leader` has just been counted as the newest of its stream. It gives the number of its followers in `rest`.
+    /// Counts the followers in `rest`, and returns their number. `leader` has just been counted as the newest of its
+    /// stream.
     #[inline]
     pub(super) fn count_cells_after(&mut self, leader: &Cell<'_>, rest: &[u8], arrived: u64) -> Option<usize> {
-        if !self.may_take_short_cut() {
+        if !self.may_take_fast_path() {
             return None;
         }
         let rx_stream = &mut self.rx_streams[self.latest];
@@ -47,7 +49,7 @@ impl Meter {
         // A clock learns no more from several cells than from the last, unless one of them ends its stretch.
         let total_limit = if sets_clock { self.totals.clock.end_of_stretch() } else { u64::MAX };
         let followers = CellFollowers::find(leader.bytes, rest, rx_stream.clock.end_of_stretch().min(total_limit))?;
-        rx_stream.hear_followers(&followers, arrived);
+        rx_stream.note_followers(&followers, arrived);
         rx_stream.headers.count(leader, followers.last.connection, followers.count as u64);
         if sets_clock {
             self.totals.clock.learn(&followers.last, arrived);
@@ -58,8 +60,9 @@ impl Meter {
 
     fn count_packets_after(&mut self, leader: Inbound<'_>, rest: &[u8]) -> Option<usize> {
         let sequence = &self.rx_streams[self.latest].sequence;
-        // Their numbers are read as those nearest to the next that is known.
-        if !self.may_take_short_cut() || sequence.known() != sequence.next() {
+        // A packet's short sequence number is unwrapped near `known()`, so followers are in order only if that is
+        // `next()`.
+        if !self.may_take_fast_path() || sequence.known() != sequence.next() {
             return None;
         }
         let followers = PacketFollowers::find(leader.bytes, rest)?;
@@ -71,16 +74,16 @@ impl Meter {
         Some(followers.count)
     }
 
-    /// A log has each arrival apart, and flooded cells are counted apart.
+    /// The fast path is off while arrivals are logged one by one, and for flooded cells, which are counted apart.
     #[inline]
-    fn may_take_short_cut(&self) -> bool {
+    fn may_take_fast_path(&self) -> bool {
         self.arrivals.is_none() && self.rx_streams[self.latest].delivery == Delivery::Addressed
     }
 
     #[inline]
     fn count_followers(&mut self, count: u64, weight: Weight) {
         let rx_stream = &mut self.rx_streams[self.latest];
-        rx_stream.sequence.go_on(count);
+        rx_stream.sequence.advance(count);
         rx_stream.repeat_delay(count);
         rx_stream.stats.count_followers(count, weight);
         self.totals.stats.count_followers(count, weight);

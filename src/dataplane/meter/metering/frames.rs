@@ -13,17 +13,18 @@ impl Meter {
         self.take_frame(frame.into(), arrived.0, Delivery::Addressed)
     }
 
-    /// The same for a frame that a switch flooded. It counts only while its stream has come in no other way.
+    /// Like [`frame`](Self::frame), for a frame that a switch flooded. Such a frame counts only while its stream has
+    /// come in no other way.
     pub fn flooded_frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> Count {
         self.take_frame(frame.into(), arrived.0, Delivery::OnlyFlooded)
     }
 
-    /// The same for a datagram that came over loopback, though its target is another host.
+    /// Like [`frame`](Self::frame), for a datagram that came over loopback, though its target is another host.
     pub fn looped_frame<'a>(&mut self, frame: impl Into<Inbound<'a>>, arrived: UnixTime) -> Count {
         let before = self.totals.stats.received();
-        let cells = self.frame(frame, arrived);
+        let count = self.frame(frame, arrived);
         self.totals.looped += self.totals.stats.received().saturating_sub(before);
-        cells
+        count
     }
 
     #[inline]
@@ -59,14 +60,14 @@ impl Meter {
                 self.intact_cell(&cell, &payload, arrived, delivery)
             } else {
                 // Damage may have hit the signature or the run id, but seldom both.
-                let place = self.places.get(&(payload.run_id, payload.stream)).copied();
+                let index = self.indices.get(&(payload.run_id, payload.stream)).copied();
                 let ours = if crc_holds {
-                    signed && (place.is_some() || self.own_run.is_none())
+                    signed && (index.is_some() || self.own_run.is_none())
                 } else {
-                    signed || place.is_some()
+                    signed || index.is_some()
                 };
                 if ours && !Payload::was_end_of_run(cell.payload) {
-                    self.count_corrupt(place);
+                    self.count_corrupt(index);
                 }
                 ours
             });
@@ -83,16 +84,16 @@ impl Meter {
 
     #[inline]
     fn intact_cell(&mut self, cell: &Cell<'_>, payload: &Payload, arrived: u64, delivery: Delivery) -> bool {
-        let place = match self.place_of((payload.run_id, payload.stream)) {
-            Some(place) => place,
+        let index = match self.index_of((payload.run_id, payload.stream)) {
+            Some(index) => index,
             None if self.own_run.is_some() => {
                 return self.count_stray((payload.run_id, payload.stream), payload.end_of_run);
             }
             None => self.discover(RxStream::discovered(*payload, arrived, self.listened_until(arrived))),
         };
-        match self.count(place, payload, Weight::CELL, arrived, delivery) {
-            Counted::AsNew => self.rx_streams[place].headers.count(cell, payload.connection, 1),
-            Counted::AsEnd => self.rx_streams[place].headers.note_end(cell.header),
+        match self.count(index, payload, Weight::CELL, arrived, delivery) {
+            Counted::AsNew => self.rx_streams[index].headers.count(cell, payload.connection, 1),
+            Counted::AsEnd => self.rx_streams[index].headers.note_end(cell.header),
             Counted::Otherwise => {}
         }
         true
@@ -101,19 +102,19 @@ impl Meter {
     #[inline]
     fn intact_packet(&mut self, packet: &Padded<'_>, frame: &Inbound<'_>, arrived: u64, delivery: Delivery) -> bool {
         let short = packet.payload();
-        let known = self.place_of((short.run_id, short.stream.into()));
+        let known = self.index_of((short.run_id, short.stream.into()));
         if known.is_none() && self.own_run.is_some() {
             return self.count_stray((short.run_id, short.stream.into()), short.end_of_run);
         }
-        let expected = known.map_or(0, |place| self.rx_streams[place].sequence.known());
+        let expected = known.map_or(0, |index| self.rx_streams[index].sequence.known());
         let unwrapper = self.unwrappers.entry(short.run_id).or_insert_with(|| Unwrapper::discovered(&short, arrived));
         let payload = unwrapper.unwrap(&short, expected, arrived);
         let listened = self.listened_until(arrived);
-        let place = known
+        let index = known
             .unwrap_or_else(|| self.discover(RxStream::discovered_packets(payload, short.age(), arrived, listened)));
         let weight = Weight::of_packet((packet.length + frame.header_bytes) as u64, self.packet_bin);
-        let counted = self.count(place, &payload, weight, arrived, delivery);
-        let rx_stream = &mut self.rx_streams[place];
+        let counted = self.count(index, &payload, weight, arrived, delivery);
+        let rx_stream = &mut self.rx_streams[index];
         rx_stream.last_stream = rx_stream.last_stream.map(|last| last.max(payload.last_stream));
         if let Some((marks, class)) =
             rx_stream.marks.as_mut().zip(frame.traffic_class).filter(|_| counted == Counted::AsNew)
@@ -123,21 +124,22 @@ impl Meter {
         true
     }
 
-    /// Says whether it is a test packet all the same. Damage may have hit the signature or the run id, but seldom both.
+    /// Counts a damaged packet, and says whether it is a test packet. Damage may have hit the signature or the run id,
+    /// but seldom both.
     #[cold]
     fn damaged_packet(&mut self, packet: &Padded<'_>) -> bool {
         let ShortPayload { run_id, stream, .. } = packet.payload();
         let is_ours = self.unwrappers.contains_key(&run_id) || packet.is_signed();
         if is_ours && !packet.was_end_of_run() {
-            self.count_corrupt(self.places.get(&(run_id, stream.into())).copied());
+            self.count_corrupt(self.indices.get(&(run_id, stream.into())).copied());
         }
         is_ours
     }
 
-    fn count_corrupt(&mut self, place: Option<usize>) {
+    fn count_corrupt(&mut self, index: Option<usize>) {
         self.totals.stats.corrupt += 1;
-        if let Some(place) = place {
-            self.rx_streams[place].stats.corrupt += 1;
+        if let Some(index) = index {
+            self.rx_streams[index].stats.corrupt += 1;
         }
     }
 }

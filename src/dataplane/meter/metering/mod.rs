@@ -1,4 +1,5 @@
-//! The meter itself: it sorts cells and packets into their streams, and hears what the sender and the host know of them.
+//! The meter itself: it sorts cells and packets into their streams, and takes in what the sender and the host know of
+//! them.
 
 mod followers;
 mod frames;
@@ -20,20 +21,20 @@ use crate::warning::PortFault;
 
 /// A stream that has been silent this long is among the first to be dropped when there are too many.
 const IDLE: Span = Span::seconds(60);
-/// The bins for H of another sender's packets, which do not say what link they are on.
+/// The width of the bins for H of another sender's packets, which do not say what link they are on.
 const OTHER_SENDERS_BIN: Span = Span::millis(1);
 
 #[derive(Debug)]
 pub(crate) struct Meter {
     /// The only run that counts, if its sender has announced it.
     own_run: Option<OwnRun>,
-    /// It has been listening without a break since this time.
+    /// The meter has been listening without a break since this time.
     listening_since: u64,
-    /// Set once it has stopped listening.
+    /// Set once the meter has stopped listening.
     finished: Option<Moment>,
     rx_streams: Vec<RxStream>,
-    places: BTreeMap<RxStreamId, usize>,
-    /// The place of the last cell's flow, which the next is likely to share.
+    indices: BTreeMap<RxStreamId, usize>,
+    /// The index in `rx_streams` of the last cell's stream, which the next cell is likely to share.
     latest: usize,
     totals: Totals,
     /// The run that sets the total's clock.
@@ -41,7 +42,7 @@ pub(crate) struct Meter {
     /// The most cells that a frame is known to hold.
     cells_per_frame: Count,
     host: HostBlame,
-    /// One for each run of packets.
+    /// An unwrapper for each run of packets, by run id.
     unwrappers: BTreeMap<u32, Unwrapper>,
     packet_bin: Span,
     arrivals: Option<Vec<LoggedArrival>>,
@@ -59,14 +60,14 @@ struct OwnRun {
 
 /// What the kernel says of the receiving port.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct PortNews<'a> {
+pub(crate) struct PortStatus<'a> {
     pub name: &'a str,
     /// What keeps frames from arriving now.
     pub fault: Option<PortFault>,
-    /// These two are since the last news.
+    /// `lost_carrier` and `frames_dropped` cover the time since the last status.
     pub lost_carrier: bool,
     pub frames_dropped: u64,
-    /// The interface under it that dropped them, if one did.
+    /// The lower interface that dropped the frames, if the port itself did not.
     pub dropped_at: Option<&'a str>,
 }
 
@@ -78,7 +79,7 @@ impl Meter {
             listening_since: now,
             finished: None,
             rx_streams: Vec::new(),
-            places: BTreeMap::new(),
+            indices: BTreeMap::new(),
             latest: 0,
             totals: Totals::default(),
             newest_run: None,
@@ -102,7 +103,7 @@ impl Meter {
         meter
     }
 
-    /// The same for a sender with a clock of its own. `start` is on this host's.
+    /// A meter for a run that a sender on another host has announced. `start` is on this host's clock.
     pub fn for_remote_run(run: &ExpectedRun, start: UnixTime) -> Self {
         let mut meter = Self {
             own_run: Some(OwnRun { run_id: run.run_id, start, kind: run.link_kind, wait: Span(run.wait_nanos) }),
@@ -115,19 +116,21 @@ impl Meter {
         meter.totals.has_cells = run.link_kind == LinkKind::Cells;
         meter.totals.has_packets = run.link_kind == LinkKind::Packets;
         for &stream in &run.streams {
-            let place = meter.admit(RxStream::own(run.run_id, stream, start.0));
-            meter.rx_streams[place].shares_clock = false;
+            let index = meter.admit(RxStream::own(run.run_id, stream, start.0));
+            meter.rx_streams[index].shares_clock = false;
         }
         meter
     }
 
-    /// The places of those of its run's streams that it has, each with its count. The first has the index `first_stream`.
-    fn own_places(&self, first_stream: usize, counts: &[Count]) -> Vec<(usize, u64)> {
-        let place = |stream: usize| self.places.get(&(self.own_run?.run_id, stream as u16)).copied();
-        (first_stream..).zip(counts).filter_map(|(stream, count)| Some((place(stream)?, count.0))).collect()
+    /// Pairs each of `counts` with its stream's index in `rx_streams`, leaving out streams that this meter does not
+    /// have. `counts` begins at the run's stream `first_stream`.
+    fn own_indices(&self, first_stream: usize, counts: &[Count]) -> Vec<(usize, u64)> {
+        let index = |stream: usize| self.indices.get(&(self.own_run?.run_id, stream as u16)).copied();
+        (first_stream..).zip(counts).filter_map(|(stream, count)| Some((index(stream)?, count.0))).collect()
     }
 
-    /// Counts a cell of a stream that it does not expect, and says whether that is of its run at all.
+    /// Counts a cell of a stream that the meter does not expect, and says whether the cell is of the meter's run at
+    /// all.
     #[cold]
     fn count_stray(&mut self, (run_id, stream): RxStreamId, end_of_run: bool) -> bool {
         let is_ours = self.own_run.is_some_and(|run| run.run_id == run_id) && usize::from(stream) < MAX_STREAMS;
@@ -138,26 +141,26 @@ impl Meter {
     }
 
     #[inline]
-    fn place_of(&self, id: RxStreamId) -> Option<usize> {
+    fn index_of(&self, id: RxStreamId) -> Option<usize> {
         let same = self.rx_streams.get(self.latest).is_some_and(|rx_stream| rx_stream.id == id).then_some(self.latest);
-        same.or_else(|| self.places.get(&id).copied())
+        same.or_else(|| self.indices.get(&id).copied())
     }
 
     fn listened_until(&self, time: u64) -> Span {
         Span(time.saturating_sub(self.listening_since))
     }
 
-    /// Counts an intact cell or packet of the stream at `place`.
+    /// Counts an intact cell or packet of the stream at `index`.
     #[inline(always)]
-    fn count(&mut self, place: usize, payload: &Payload, weight: Weight, arrived: u64, delivery: Delivery) -> Counted {
-        self.latest = place;
+    fn count(&mut self, index: usize, payload: &Payload, weight: Weight, arrived: u64, delivery: Delivery) -> Counted {
+        self.latest = index;
         self.totals.flooded += u64::from(delivery == Delivery::OnlyFlooded && !payload.end_of_run);
-        if self.rx_streams[place].delivery != delivery && !self.change_delivery(place, delivery) {
+        if self.rx_streams[index].delivery != delivery && !self.change_delivery(index, delivery) {
             return Counted::Otherwise;
         }
-        let rx_stream = &mut self.rx_streams[place];
-        let since = rx_stream.last_heard;
-        let (length, sent_over) = rx_stream.hear(payload, arrived);
+        let rx_stream = &mut self.rx_streams[index];
+        let since = rx_stream.last_seen;
+        let (length, sent_over) = rx_stream.note_arrival(payload, arrived);
         let gap = Gap {
             since,
             length,
@@ -168,7 +171,7 @@ impl Meter {
         if payload.end_of_run {
             if !rx_stream.sequence.ended() {
                 rx_stream.sequence.end(payload.sequence);
-                self.account_for(place, gap);
+                self.account_for(index, gap);
             }
             return Counted::AsEnd;
         }
@@ -189,15 +192,15 @@ impl Meter {
         }
         self.totals.stats.count(arrival, weight, arrived, &self.totals.clock, is_first);
         if arrival == Arrival::Ahead {
-            self.account_for(place, gap);
+            self.account_for(index, gap);
         }
         if is_new { Counted::AsNew } else { Counted::Otherwise }
     }
 
-    /// Says whether a cell that came in another way than the stream's last one counts.
+    /// Handles a cell that was delivered in another way than the stream's last one, and says whether it counts.
     #[cold]
-    fn change_delivery(&mut self, place: usize, delivery: Delivery) -> bool {
-        let rx_stream = &mut self.rx_streams[place];
+    fn change_delivery(&mut self, index: usize, delivery: Delivery) -> bool {
+        let rx_stream = &mut self.rx_streams[index];
         match rx_stream.delivery {
             Delivery::Addressed => return false,
             Delivery::NoneYet => {}
@@ -214,29 +217,29 @@ impl Meter {
         true
     }
 
-    /// Puts the cells that are missing before a stream's newest down to this host, or else perhaps to an outage.
+    /// Attributes the cells that are missing before a stream's newest to this host, or else perhaps to an outage.
     #[inline]
-    fn account_for(&mut self, place: usize, gap: Gap) {
-        let rx_stream = &mut self.rx_streams[place];
+    fn account_for(&mut self, index: usize, gap: Gap) {
+        let rx_stream = &mut self.rx_streams[index];
         let dropped = self.host.explain(&mut rx_stream.unexplained, gap.newly_missing, gap.since);
         if gap.missing > 0 {
             if gap.since >= self.host.port_down_until {
                 rx_stream.outages.add(gap.length, gap.missing - dropped, gap.sent_over);
             }
-            self.blame_host(place, dropped);
+            self.blame_host(index, dropped);
         }
     }
 
-    fn blame_host(&mut self, place: usize, cells: u64) {
-        for stats in [&mut self.rx_streams[place].stats, &mut self.totals.stats] {
-            stats.host_drops = stats.host_drops.saturating_add(cells);
+    fn blame_host(&mut self, index: usize, count: u64) {
+        for stats in [&mut self.rx_streams[index].stats, &mut self.totals.stats] {
+            stats.host_drops = stats.host_drops.saturating_add(count);
         }
     }
 
     fn match_drops(&mut self) {
-        for place in 0..self.rx_streams.len() {
-            let cells = self.host.match_drops(&mut self.rx_streams[place].unexplained);
-            self.blame_host(place, cells);
+        for index in 0..self.rx_streams.len() {
+            let count = self.host.match_drops(&mut self.rx_streams[index].unexplained);
+            self.blame_host(index, count);
         }
     }
 
@@ -245,51 +248,51 @@ impl Meter {
         self.host.overflowed(reads, Count(frames_each * self.cells_per_frame.0));
     }
 
-    pub fn hear_of_port(&mut self, news: PortNews<'_>, UnixTime(now): UnixTime) {
-        self.host.port_is(news.name, news.fault, news.lost_carrier.then_some(PortFault::NoCarrier), now);
+    pub fn note_port_status(&mut self, status: PortStatus<'_>, UnixTime(now): UnixTime) {
+        self.host.set_port_state(status.name, status.fault, status.lost_carrier.then_some(PortFault::NoCarrier), now);
         if self.own_run.is_some_and(|run| now <= run.start.0) {
             self.host.forget_past_faults();
         }
-        self.host.port_dropped(news.dropped_at.unwrap_or(news.name), news.frames_dropped, self.cells_per_frame);
+        self.host.port_dropped(status.dropped_at.unwrap_or(status.name), status.frames_dropped, self.cells_per_frame);
         self.match_drops();
-        let last_arrival = self.rx_streams.iter().map(|rx_stream| rx_stream.last_heard).max().unwrap_or(0);
+        let last_arrival = self.rx_streams.iter().map(|rx_stream| rx_stream.last_seen).max().unwrap_or(0);
         self.host.age(last_arrival, self.rx_streams.iter_mut().map(|rx_stream| &mut rx_stream.unexplained));
     }
 
-    /// Notes frames and cells of its own run that counted as sent, and may never have left this host.
-    pub fn sender_dropped(&mut self, frames: u64, Count(cells): Count) {
-        self.host.may_have_dropped(Count(frames * self.cells_per_frame.0 + cells));
+    /// Notes frames and cells of the meter's own run that counted as sent, and may never have left this host.
+    pub fn sender_dropped(&mut self, frames: u64, Count(count): Count) {
+        self.host.may_have_dropped(Count(frames * self.cells_per_frame.0 + count));
         self.match_drops();
     }
 
-    /// Tells a meter [`for_run`](Self::for_run) what each stream from `first_stream` on had sent by `now`, so that it sees an outage while that
-    /// lasts.
+    /// Tells a meter [`for_run`](Self::for_run) what each stream from `first_stream` on had sent by `now`, so that it
+    /// sees an outage while that lasts.
     pub fn note_sent(&mut self, first_stream: usize, sent: &[Count], UnixTime(now): UnixTime) {
         let Some(run) = self.own_run.filter(|_| self.finished.is_none()) else { return };
-        for (place, sent) in self.own_places(first_stream, sent) {
-            if self.rx_streams[place].note_sent(sent, now, run.wait) {
-                self.expect(place, sent);
+        for (index, sent) in self.own_indices(first_stream, sent) {
+            if self.rx_streams[index].note_sent(sent, now, run.wait) {
+                self.expect(index, sent);
             }
         }
     }
 
     /// Counts a stream's cells up to the number `sent` as lost, until they arrive.
-    fn expect(&mut self, place: usize, sent: u64) {
-        let rx_stream = &mut self.rx_streams[place];
+    fn expect(&mut self, index: usize, sent: u64) {
+        let rx_stream = &mut self.rx_streams[index];
         let newly_missing = sent.saturating_sub(rx_stream.sequence.known());
         rx_stream.sequence.expect(sent);
-        let dropped = self.host.explain(&mut rx_stream.unexplained, newly_missing, rx_stream.last_heard);
-        self.blame_host(place, dropped);
+        let dropped = self.host.explain(&mut rx_stream.unexplained, newly_missing, rx_stream.last_seen);
+        self.blame_host(index, dropped);
     }
 
     /// Ends the listening. A meter [`for_run`](Self::for_run) takes what each stream `sent` in all, in case no
     /// end-of-run cell got through. If the wait for the last cells was `cut_short`, those are unknown and not lost.
     pub fn finish(&mut self, sent: &[Count], cut_short: bool, now: UnixTime) {
         self.note_sent(0, sent, now);
-        for (place, sent) in self.own_places(0, sent) {
-            if !cut_short || sent <= self.rx_streams[place].sequence.known() {
-                self.expect(place, sent);
-                self.rx_streams[place].sequence.end(sent);
+        for (index, sent) in self.own_indices(0, sent) {
+            if !cut_short || sent <= self.rx_streams[index].sequence.known() {
+                self.expect(index, sent);
+                self.rx_streams[index].sequence.end(sent);
             }
         }
         self.match_drops();
@@ -308,7 +311,7 @@ impl Meter {
     }
 
     fn follows_run(&self, run_id: u32) -> bool {
-        self.places.range((run_id, 0)..=(run_id, u16::MAX)).next().is_some()
+        self.indices.range((run_id, 0)..=(run_id, u16::MAX)).next().is_some()
     }
 
     fn admit(&mut self, rx_stream: RxStream) -> usize {
@@ -317,34 +320,34 @@ impl Meter {
         }
         self.totals.has_cells |= rx_stream.marks.is_none();
         self.totals.has_packets |= rx_stream.marks.is_some();
-        self.places.insert(rx_stream.id, self.rx_streams.len());
+        self.indices.insert(rx_stream.id, self.rx_streams.len());
         self.rx_streams.push(rx_stream);
         self.rx_streams.len() - 1
     }
 
-    /// Drops the stream that matters least, so that a flood of run ids cannot push out a real one.
+    /// Forgets the stream that matters least, so that a flood of run ids cannot push out a real one.
     fn retire(&mut self) {
-        let now = self.rx_streams.iter().map(|rx_stream| rx_stream.last_heard).max().unwrap_or(0);
+        let now = self.rx_streams.iter().map(|rx_stream| rx_stream.last_seen).max().unwrap_or(0);
         let worth = |rx_stream: &RxStream| {
-            let live = !rx_stream.sequence.ended() && Span(now - rx_stream.last_heard) < IDLE;
-            (if live { rx_stream.stats.received() } else { 0 }, rx_stream.last_heard)
+            let live = !rx_stream.sequence.ended() && Span(now - rx_stream.last_seen) < IDLE;
+            (if live { rx_stream.stats.received() } else { 0 }, rx_stream.last_seen)
         };
-        let Some(place) = (0..self.rx_streams.len()).min_by_key(|&place| worth(&self.rx_streams[place])) else {
+        let Some(index) = (0..self.rx_streams.len()).min_by_key(|&index| worth(&self.rx_streams[index])) else {
             return;
         };
-        let rx_stream = self.rx_streams.swap_remove(place);
-        self.places.remove(&rx_stream.id);
-        self.places.extend(self.rx_streams.get(place).map(|moved| (moved.id, place)));
+        let rx_stream = self.rx_streams.swap_remove(index);
+        self.indices.remove(&rx_stream.id);
+        self.indices.extend(self.rx_streams.get(index).map(|moved| (moved.id, index)));
         if !self.follows_run(rx_stream.id.0) {
             self.unwrappers.remove(&rx_stream.id.0);
         }
         for other in self.rx_streams.iter_mut().filter(|other| other.id.0 == rx_stream.id.0) {
             other.last_stream = None;
         }
-        // If it comes back, what it had sent must not count as lost.
-        self.listening_since = self.listening_since.max(rx_stream.last_heard);
+        // If the stream comes back, what it had sent must not count as lost.
+        self.listening_since = self.listening_since.max(rx_stream.last_seen);
         self.totals.retired += 1;
-        self.totals.of_retired.merge(&rx_stream.findings(false, false));
+        self.totals.of_retired.merge(&rx_stream.derived_stats(false, false));
         if usize::from(rx_stream.id.1) < MAX_STREAMS {
             *self.totals.received_by_retired.entry(rx_stream.id.1).or_default() += rx_stream.stats.received();
         }
@@ -352,8 +355,8 @@ impl Meter {
 
     /// Begins the estimates anew for a stream of a meter [`for_run`](Self::for_run), and for the total.
     pub fn restart_estimate(&mut self, stream: usize, UnixTime(time): UnixTime) {
-        for (place, _) in self.own_places(stream, &[Count(0)]) {
-            self.rx_streams[place].stats.restart_estimate(time);
+        for (index, _) in self.own_indices(stream, &[Count(0)]) {
+            self.rx_streams[index].stats.restart_estimate(time);
             self.totals.stats.restart_estimate(time);
         }
     }
@@ -371,8 +374,8 @@ impl Meter {
         self.rx_streams.iter().map(RxStream::longest_delay).max().unwrap_or_default()
     }
 
-    pub fn report(&self, UnixTime(now): UnixTime) -> RxSummary {
-        let rx_streams: Vec<_> = self.places.values().map(|&place| &self.rx_streams[place]).collect();
+    pub fn summary(&self, UnixTime(now): UnixTime) -> RxSummary {
+        let rx_streams: Vec<_> = self.indices.values().map(|&index| &self.rx_streams[index]).collect();
         let moment = self.finished.unwrap_or(Moment { now, is_last: false, cut_short: false });
         let arrivals = self.arrivals.as_deref().filter(|_| moment.is_last).unwrap_or_default().into();
         RxSummary { arrivals, ..RxSummary::new(&rx_streams, &self.totals, &self.host, self.own_run.is_some(), moment) }
@@ -381,7 +384,7 @@ impl Meter {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Counted {
-    /// It had not arrived before.
+    /// The cell or packet had not arrived before.
     AsNew,
     AsEnd,
     Otherwise,
@@ -394,6 +397,6 @@ struct Gap {
     length: Span,
     missing: u64,
     sent_over: Span,
-    /// Those of them that were not overdue already.
+    /// The missing cells that were not overdue already.
     newly_missing: u64,
 }

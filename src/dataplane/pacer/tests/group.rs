@@ -16,7 +16,7 @@ fn send(stalls: &[(u64, u64)], frame_cost: u64, on_stall: OnStall) -> (Vec<(u64,
     for (link, end) in links.into_iter().zip(ends) {
         let rules = Rules { link, on_stall, ..rules(end) };
         let (mut pacer, own_counters, _) = Pacer::new(rules, 2, 1);
-        events.push(pacer.tell_events(1 << 16));
+        events.push(pacer.enable_events(1 << 16));
         pacers.push(pacer);
         counters.push(own_counters);
         feeds.push(bursts(end).into_iter().map(feed_of).chain([Feed::Known(Slot(end))]));
@@ -85,7 +85,7 @@ fn each_port_sends_on_time_and_the_queue_gets_both() {
 fn queues_that_miss_some_events_say_so() {
     for (capacity, is_complete) in [(1 << 16, true), (100, false)] {
         let mut bench = Bench::new(rules(30_000), &bursts(30_000), 30_000);
-        let mut unread = bench.pacer.tell_events(capacity);
+        let mut unread = bench.pacer.enable_events(capacity);
         assert!(bench.run(u64::MAX));
         feed_queues(&mut bench.queues, PortId(0), &mut unread);
         assert_eq!(bench.queues.is_complete(), is_complete);

@@ -41,7 +41,7 @@ fn send(config: &str, stall: Span, mut kernel: impl FnMut(usize) -> (usize, usiz
     let format = sender.frame_format(Vec::new(), Some(Headers::Own { ethernet: usual.ethernet, ttl: 1 }), &[]);
     let mut stamper = Stamper::new(format, rules.link, 9, EPOCH);
     let (mut pacer, counters, _) = Pacer::new(rules, streams, 1);
-    let mut events = pacer.tell_events(1 << 20);
+    let mut events = pacer.enable_events(1 << 20);
     let run = ExpectedRun {
         run_id: 9,
         link_kind: rules.link.kind(),
@@ -87,7 +87,7 @@ fn send(config: &str, stall: Span, mut kernel: impl FnMut(usize) -> (usize, usiz
         frames,
         counters: counters.snapshot(),
         queues: losses(&queues),
-        received: meter.report(EPOCH.after(now)),
+        received: meter.summary(EPOCH.after(now)),
     }
 }
 

@@ -46,7 +46,7 @@ impl Bench {
         Shortfall::of(&snapshot, &losses(&self.queues), TOLERANCES)
     }
 
-    /// The loss of the device, fed cell by cell with the times at which they left. It checks the pacer's own figure.
+    /// The loss of the device, fed cell by cell with the times at which they left. This checks the pacer's own figure.
     fn loss_outside(&self) -> f64 {
         let service_nanos = 1e9 / LINK.units_per_second() / DEVICE.service;
         let mut leaving_times = VecDeque::new();

@@ -5,8 +5,8 @@ use crate::config::RunConfig;
 use crate::dataplane::wire::{Headers, Inbound, Padded};
 use crate::stats::Histogram;
 
-/// Sends with a clock that moves by `pass` after each send, so that it is always behind. The kernel takes `most` frames
-/// of each. It gives each frame with its time.
+/// Sends with a clock that moves by `pass` after each send, so that the pacer is always behind. The kernel takes `most`
+/// frames of each send. Returns each frame with its time.
 fn send_late(config: &str, as_trains: bool, pass: u64, most: usize) -> (Vec<(u64, Vec<u8>)>, Snapshot) {
     let config = RunConfig::from_text(config, 1).unwrap();
     let sender = config.choose_sender(None).unwrap();
