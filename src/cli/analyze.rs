@@ -8,7 +8,7 @@ use super::Failure;
 use super::ending::{Judging, rendered};
 use super::output_file::OutputFile;
 use crate::config::setting::values::bin;
-use crate::config::{self, ReadingFlags};
+use crate::config::{self, ReadingFlags, TrafficFlags};
 use crate::files::input::{self, Options, Quantity, Series};
 use crate::report::{AnalysisReport, Report};
 use crate::schedule::Span;
@@ -68,6 +68,17 @@ impl Analyze {
 }
 
 impl Input {
+    pub fn of(file: &Path, reading: ReadingFlags) -> Self {
+        Self { files: vec![file.to_owned()], bin: None, reading }
+    }
+
+    /// The flags that replay the input on this link, if it is one file that can be read again.
+    pub fn replay(&self, link: &str) -> Option<TrafficFlags> {
+        let [file] = &self.files[..] else { return None };
+        let is_plain_file = file.as_os_str() != "-" && file.is_file();
+        is_plain_file.then(|| TrafficFlags::of_replay(file, self.reading.clone(), Some(link.into())))
+    }
+
     pub fn name(&self) -> String {
         match self.files.len() {
             1 => name_of(&self.files[0]),

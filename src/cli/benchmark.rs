@@ -1,16 +1,25 @@
 //! `burstline benchmark`.
 
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
 use clap::{Arg, Args};
 
 use super::Failure;
 use super::device::{DeviceSettings, check_path};
+use super::search::{NO_LOSS_IN_THE_LONG_RUN, read_length, read_windows};
+use crate::config::setting::Expected;
 use crate::config::setting::packet_values::sizes;
-use crate::config::setting::values::{self, list, span_or_seconds};
-use crate::config::{self, DeviceFlags, RunConfig, TrafficFlags};
-use crate::experiment::{self, BenchmarkPlan, Durations, RETRIES, RFC_SIZES, RealDevice, Size, TrialRunner};
+use crate::config::setting::values::{self, list, whole};
+use crate::config::{self, DeviceFlags, ReadingFlags, RunConfig, StreamConfig, TrafficFlags};
+use crate::experiment::{
+    self, BenchmarkPlan, BurstyTraffic, Durations, FitError, FitOptions, LongRunPlan, RETRIES, RFC_SIZES, RealDevice,
+    Size, TrialRunner,
+};
+use crate::files::input::{self, InputError};
 use crate::humanize;
-
-use crate::schedule::{CELL_BYTES, Span};
+use crate::report::{Baseline, FitResult, InWords, Subject};
+use crate::schedule::{CELL_BYTES, SizePattern, Span};
 use crate::traffic::model::{Kind, ModelSettings, ModelUpdate};
 
 const DEFAULT_HURSTS: &str = "0.6,0.75,0.9";
@@ -18,18 +27,46 @@ const DEFAULT_HURSTS: &str = "0.6,0.75,0.9";
 const MAX_LIST: usize = 32;
 /// The mean number of sessions of the default model. With so few, the rate in a millisecond varies by 45%.
 const DEFAULT_SESSIONS: f64 = 5.0;
+/// Bursty traffic cannot fill a link.
+const HIGHEST_BURSTY_LOAD: f64 = 0.99;
+const WINDOWS_WITH_FULL: usize = 50;
+/// The load at which a file is fitted if it has none that fits the link.
+const LOAD_OF_A_SHAPE: f64 = 0.1;
+const MAX_NAME: usize = 200;
+const MAX_BASELINE_BYTES: u64 = 200_000_000;
 
-/// Probe a device, and find the highest load that it carries: at a constant rate, and under self-similar traffic
+/// Probe a device, and find the highest load that it carries: at a constant rate, and under bursty traffic in the long run
 #[derive(Args)]
 #[command(mut_args = as_for_a_benchmark)]
-#[command(after_help = "It takes one or two minutes for each size. Interrupt it, and it keeps what is finished.")]
+#[command(after_help = "It takes three or four minutes for each size. Interrupt it, and it keeps what is finished.")]
 pub(super) struct Benchmark {
-    /// Use the durations of RFC 2544, which take about an hour for each size
+    /// Use the durations of RFC 2544, which take one or two hours for each size
     #[arg(long, alias = "rfc2544")]
     full: bool,
-    /// The highest loss ratio that passes under self-similar traffic; at a constant rate none does
+    /// The highest long-run loss ratio that passes under bursty traffic
     #[arg(long, value_name = "RATIO", default_value = "0.001")]
     max_loss: String,
+    /// Test traffic like that of a capture, or of anything else that `fit` reads
+    #[arg(long, value_name = "FILE")]
+    like: Option<PathBuf>,
+    /// The windows of bursty traffic that are sent at each load; more give a narrower interval [default: 12; 50 with --full]
+    #[arg(long, value_name = "N")]
+    windows: Option<String>,
+    /// The loss ratio of the second constant rate that is found; the first has none
+    #[arg(long, value_name = "RATIO", default_value = "0.005")]
+    partial_loss: String,
+    /// The most trials at one constant rate, of which the majority decides; an odd number
+    #[arg(long, value_name = "N", default_value = "3")]
+    repeats: String,
+    /// Compare with the saved output of an earlier --json, and exit with 4 if a result is worse beyond both intervals
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
+    baseline: Option<PathBuf>,
+    /// The title of the report
+    #[arg(long, value_name = "TEXT", help_heading = "Results")]
+    title: Option<String>,
+    /// The device under test, with its software version, for the report
+    #[arg(long, value_name = "TEXT", help_heading = "Results")]
+    device_name: Option<String>,
     #[command(flatten)]
     settings: DeviceSettings,
     #[command(flatten)]
@@ -38,8 +75,10 @@ pub(super) struct Benchmark {
 
 impl Benchmark {
     pub fn execute(self) -> Result<(), Failure> {
-        let Self { full, max_loss, settings, mut traffic } = self;
-        let (hursts, duration) = traffic.take_hurst_and_duration();
+        let mut traffic = self.traffic.clone();
+        let hursts = traffic.take_hurst();
+        let length = read_length(traffic.take_duration())?;
+        let reading = if self.like.is_some() { traffic.take_reading() } else { ReadingFlags::default() };
         let named_sizes = traffic.size_mut().as_deref().map(read_sizes).transpose()?;
         *traffic.size_mut() = named_sizes.as_ref().map(|sizes| sizes[0].name.clone());
         if let Some(flag) = traffic.load_or_slots() {
@@ -48,32 +87,121 @@ impl Benchmark {
             )));
         }
         let has_model_flag = traffic.has_model();
-        let (config, provenance) = settings.load(traffic, DeviceFlags::default())?;
+        let inputs: Vec<_> = [self.like.as_deref(), self.baseline.as_deref()].into_iter().flatten().collect();
+        let (config, provenance) = self.settings.load(traffic, DeviceFlags::default(), &inputs)?;
+        let title = config::read_flag("title", self.title.as_deref(), name)?;
+        let device_name = config::read_flag("device_name", self.device_name.as_deref(), name)?;
+        let baseline = self.baseline.as_deref().map(read_baseline).transpose()?;
 
-        let durations = if full { Durations::FULL } else { Durations::QUICK };
-        let length = config::read_flag(
-            "duration",
-            duration.as_deref(),
-            span_or_seconds(Span::millis(100)..=Span::seconds(3600)),
-        )?;
-        let plan = BenchmarkPlan {
-            sizes: named_sizes.unwrap_or_else(|| vec![size_of(&config)]),
-            model: self_similar_model(&config, has_model_flag)?,
-            hursts: read_hursts(hursts.as_deref().unwrap_or(DEFAULT_HURSTS))?,
-            max_loss: config::read_flag("max_loss", Some(&max_loss), values::loss_target)?.unwrap_or_default(),
-            durations: length.map_or(durations, |length| durations.with_trials_of(length)),
+        let model = self_similar_model(&config, has_model_flag)?;
+        let hursts =
+            read_hursts(hursts.as_deref().unwrap_or(if self.like.is_some() { "none" } else { DEFAULT_HURSTS }))?;
+        if self.like.is_some() && has_model_flag && hursts.is_empty() {
+            return Err(Failure::Usage("--like chooses the model: give --hurst too, to test another beside it".into()));
+        }
+        let fitted = self.like.as_deref().map(|file| fit_to(file, reading, &config)).transpose()?;
+        let sizes = named_sizes.unwrap_or_else(|| match &fitted {
+            Some((_, fit)) => sizes_of(fit.config.stream.iter(), config.least_size()),
+            None => sizes_of(config.stream_settings(), config.least_size()),
+        });
+        let with_hurst = |hurst| {
+            let settings = ModelSettings { hurst: Some(hurst), ..model.settings.clone() };
+            BurstyTraffic::SelfSimilar(ModelUpdate { settings, ..model.clone() })
         };
+        let like = fitted.map(|(file, FitResult { config: proposal, warnings, .. })| {
+            let [stream] = proposal.stream;
+            BurstyTraffic::Like { file, model: stream.model, warnings: warnings.list }
+        });
+        let plan = self.plan(sizes, like.into_iter().chain(hursts.into_iter().map(with_hurst)).collect(), length)?;
         let subject = check_plan(&config, &plan)?;
         let about = humanize::rough_time(plan.seconds());
         tracing::info!("benchmarking with {subject}. It takes about {about}, or longer if the buffer is large");
 
         let interrupted = super::interruption(true)?;
         let mut bed = RealDevice::new(&config, &interrupted);
-        let mut observer = settings.observer(config.kind().into());
-        let (result, error) = experiment::benchmark(TrialRunner::new(&mut bed, RETRIES, &mut observer), &config, &plan);
-        let ended = settings.end(&result, &provenance, || result.page(&subject, &provenance), || result.csv());
+        let mut observer = self.settings.observer(config.kind().into(), 1);
+        let runner = TrialRunner::new(&mut bed, RETRIES, &mut observer);
+        let (mut result, error) = experiment::benchmark(runner, &config, &plan, &interrupted);
+        drop(observer);
+        result.title = title;
+        result.device_name = device_name;
+        result.baseline = baseline;
+        let ended = self.settings.end(&result, &provenance, || result.page(&subject, &provenance), || result.csv());
         error.map_or(ended, |error| Err(error.into()))
     }
+
+    fn plan(
+        &self,
+        sizes: Vec<Size>,
+        bursty: Vec<BurstyTraffic>,
+        length: Option<Span>,
+    ) -> Result<BenchmarkPlan, Failure> {
+        let max_loss = config::read_flag("max_loss", Some(&self.max_loss), values::loss_target)?.unwrap_or_default();
+        if max_loss == 0.0 && !bursty.is_empty() {
+            return Err(Failure::Usage(NO_LOSS_IN_THE_LONG_RUN.into()));
+        }
+        let above_zero = |text: &str| {
+            values::loss_target(text)
+                .ok()
+                .filter(|&it| it > 0.0)
+                .ok_or("above 0 and below 1, such as 0.005 or 0.5%".into())
+        };
+        let odd =
+            |text: &str| whole(1..=99)(text).ok().filter(|it| it % 2 == 1).ok_or("an odd number from 1 to 99".into());
+        let usual_windows = if self.full { WINDOWS_WITH_FULL } else { LongRunPlan::USUAL_WINDOWS };
+        let durations = if self.full { Durations::FULL } else { Durations::QUICK };
+        Ok(BenchmarkPlan {
+            sizes,
+            bursty,
+            long_run: LongRunPlan {
+                against: Subject::Device,
+                max_loss,
+                max_load: HIGHEST_BURSTY_LOAD,
+                windows: read_windows(self.windows.as_deref())?.unwrap_or(usual_windows),
+                longest_counted: length,
+            },
+            partial_loss: config::read_flag("partial_loss", Some(&self.partial_loss), above_zero)?.unwrap_or_default(),
+            repeats: config::read_flag("repeats", Some(&self.repeats), odd)?.unwrap_or_default(),
+            durations: length.map_or(durations, |length| durations.with_trials_of(length)),
+        })
+    }
+}
+
+fn name(text: &str) -> Result<String, Expected> {
+    let fits = (1..=MAX_NAME).contains(&text.chars().count()) && !text.chars().any(char::is_control);
+    fits.then(|| text.to_owned()).ok_or_else(|| Expected(format!("1 to {MAX_NAME} characters on one line")))
+}
+
+fn read_baseline(path: &Path) -> Result<Baseline, Failure> {
+    let refuse = |problem: &dyn std::fmt::Display| Failure::Usage(format!("--baseline {}: {problem}", path.display()));
+    let mut bytes = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_BASELINE_BYTES + 1).read_to_end(&mut bytes));
+    if read.map_err(|error| refuse(&error))? as u64 > MAX_BASELINE_BYTES {
+        return Err(refuse(&format!("it has over {}", humanize::bytes(MAX_BASELINE_BYTES as f64))));
+    }
+    Baseline::parse(&file_name(path), &input::decode(&bytes)).map_err(|error| refuse(&error))
+}
+
+/// The name of the file, and a model of its traffic on the run's link.
+fn fit_to(file: &Path, reading: ReadingFlags, config: &RunConfig) -> Result<(String, FitResult), Failure> {
+    let input = super::analyze::Input::of(file, reading);
+    // The benchmark sets the load itself, but a file that is no burden to the link is compared with its model as it is.
+    let options = |load| FitOptions { link: config.link.clone(), load, step: None };
+    let fit = match super::fit::fit_file(&input, options(None))? {
+        Err(FitError::Overload(_) | FitError::Input(InputError::NegativeValues)) => {
+            super::fit::fit_file(&input, options(Some(LOAD_OF_A_SHAPE)))?
+        }
+        fit => fit,
+    };
+    let fit = fit.map_err(|error| Failure::Usage(format!("--like {}: {error}", file.display())))?;
+    for warning in fit.warnings.iter() {
+        tracing::warn!("{}: {}", file.display(), warning.in_words(config.kind().into()));
+    }
+    Ok((file_name(file), fit))
+}
+
+fn file_name(path: &Path) -> String {
+    humanize::shorten(&path.file_name().unwrap_or(path.as_os_str()).to_string_lossy())
 }
 
 /// Each item of a list is a size of its own. With weights, the whole is one mix.
@@ -85,16 +213,25 @@ fn read_sizes(text: &str) -> Result<Vec<Size>, Failure> {
     } else {
         config::read_flag("size", Some(text), list(MAX_LIST))?.unwrap_or_default()
     };
-    names.dedup();
+    let mut seen = std::collections::HashSet::new();
+    names.retain(|name| seen.insert(name.clone()));
     let size = |name: String| Ok(Size { pattern: config::read_flag("size", Some(&name), sizes)?, name });
     names.into_iter().map(size).collect()
 }
 
-fn size_of(config: &RunConfig) -> Size {
-    match config.stream_settings().find_map(|stream| stream.packets()) {
-        Some(packets) => Size { name: packets.size.clone(), pattern: Some(packets.pattern.clone().recorded(false)) },
-        None => Size { name: CELL_BYTES.to_string(), pattern: None },
+/// The distinct sizes of these streams. Frames that are too short for the run's headers are padded to `least_size`.
+fn sizes_of<'a>(streams: impl Iterator<Item = &'a StreamConfig>, least_size: u16) -> Vec<Size> {
+    let mut sizes: Vec<Size> = Vec::new();
+    for stream in streams {
+        let name = stream.packets().map_or_else(|| CELL_BYTES.to_string(), |packets| packets.size.clone());
+        let padded = |pattern: &SizePattern| {
+            SizePattern::in_order(pattern.sizes().iter().map(|&size| size.max(least_size)).collect())
+        };
+        if sizes.iter().all(|size| size.name != name) {
+            sizes.push(Size { name, pattern: stream.pattern().map(padded) });
+        }
     }
+    sizes
 }
 
 fn read_hursts(text: &str) -> Result<Vec<f64>, Failure> {
@@ -133,7 +270,11 @@ fn check_plan(config: &RunConfig, plan: &BenchmarkPlan) -> Result<String, Failur
             let problem = format!("has no room for the headers and the test payload: use sizes of {least} or more");
             return Err(Failure::Usage(format!("--size {}: a frame {problem}", size.name)));
         }
-        subject = check_path("benchmark", &size.apply(config).with_model(&plan.model)?)?;
+        let run = size.apply(config);
+        for traffic in &plan.bursty {
+            traffic.apply(&run)?;
+        }
+        subject = check_path("benchmark", &run.at_constant_rate(0.5)?)?;
     }
     Ok(subject)
 }
@@ -145,12 +286,11 @@ fn as_for_a_benchmark(flag: Arg) -> Arg {
             .alias("sizes")
             .help("Frame sizes to test in turn, such as 64,512,1518,imix, or rfc2544 for its seven [default: cells]"),
         "hurst" => {
-            flag.value_name("LIST").help(format!("The values of H to test, or none [default: {DEFAULT_HURSTS}]"))
+            flag.value_name("LIST").help(format!("The values of H to test, or none [default: {DEFAULT_HURSTS}; none with --like]"))
         }
         "model" => flag.help("The self-similar model: mginf, fgn, farima or onoff [default: mginf, with --mean 5]"),
-        "duration" => flag.help("The length of each trial [default: 1s to 4s; with --full 60s, and 120s for latency]"),
+        "duration" => flag.help("The length of each trial at a constant rate, and a limit on windows of bursty traffic [default: 1s to 3s; with --full 60s, and 120s for latency]"),
         "load" | "slots" | "loop" | "speed" | "file" => flag.hide(true),
-        _ if flag.get_help_heading().is_some_and(|heading| heading.starts_with("Reading")) => flag.hide(true),
         _ => flag,
     }
 }

@@ -5,6 +5,7 @@ use clap::Args;
 use super::Failure;
 use super::ending::{Judging, rendered};
 use super::settings::RunSettings;
+use super::trial_display::TrialDisplay;
 use crate::config::setting::values::span_or_seconds;
 use crate::engine::{EngineError, Survey};
 use crate::experiment::measure_capacity;
@@ -29,6 +30,9 @@ pub(super) struct Check {
     #[arg(long, value_name = "TIME", num_args = 0..=1, require_equals = true, default_missing_value = "1s", conflicts_with = "quiet")]
     #[arg(help_heading = None::<&str>)]
     measure: Option<String>,
+    /// Log each finding of --measure, in place of the progress bar that a terminal gets
+    #[arg(long, requires = "measure", help_heading = None::<&str>)]
+    verbose: bool,
 }
 
 impl Check {
@@ -60,11 +64,16 @@ impl Check {
         }
 
         let interrupted = super::interruption(trial.is_some())?;
+        let measure = |trial| {
+            let display = TrialDisplay::new(config.kind().into(), 1, self.verbose);
+            display.show_step(0.0, &format!("measuring on loopback, in 26 to 219 runs of {trial}"));
+            measure_capacity(&config, trial, &interrupted, &|share, found| display.show_step(share, &found.line()))
+        };
         let report = CheckReport {
             config: &config,
             burst_needs: survey.senders.iter().map(|sender| (sender.port, sender.burst_rate)).collect(),
             warnings: warnings.into(),
-            measured: trial.map(|trial| measure_capacity(&config, trial, &interrupted)).transpose()?,
+            measured: trial.map(measure).transpose()?,
         };
         Judging::NotAsked.end(&report.conclusion(), [super::print(rendered(&report, self.json))])
     }

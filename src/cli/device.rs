@@ -1,20 +1,20 @@
 //! What `search`, `probe` and `benchmark` share: the settings and output of trials on a real device.
 
 use std::cell::Cell;
-use std::collections::HashSet;
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
 use super::Failure;
 use super::ending::Judging;
 use super::report_files::ReportFlags;
+use super::trial_display::TrialDisplay;
 use crate::config::{
     self, DeviceFlags, Flags, OutputFlags, PacingFlags, ReceiveFlags, RunConfig, TrafficFlags, WatchFlags,
 };
 use crate::engine::Survey;
-use crate::report::{BenchmarkStage, InWords, JsonObject, Page, Provenance, Record, Report, ToJson, Trial, Unit};
+use crate::report::{BenchmarkStage, JsonObject, Page, Provenance, Record, Report, ToJson, Trial, Unit};
 
 #[derive(Args)]
 #[command(about = None, long_about = None)]
@@ -24,6 +24,9 @@ pub(super) struct DeviceSettings {
     /// Print JSON: each trial, and the summary last
     #[arg(long)]
     pub json: bool,
+    /// Log each trial, in place of the progress bar that a terminal gets
+    #[arg(long)]
+    verbose: bool,
     #[command(flatten)]
     output: OutputFlags,
     #[command(flatten)]
@@ -38,7 +41,13 @@ pub(super) struct DeviceSettings {
 }
 
 impl DeviceSettings {
-    pub fn load(&self, traffic: TrafficFlags, device: DeviceFlags) -> Result<(RunConfig, Provenance), Failure> {
+    /// Reads the settings. No report may replace the config, or any of the `other_inputs`.
+    pub fn load(
+        &self,
+        traffic: TrafficFlags,
+        device: DeviceFlags,
+        other_inputs: &[&Path],
+    ) -> Result<(RunConfig, Provenance), Failure> {
         let flags = Flags {
             traffic,
             output: self.output.clone(),
@@ -48,22 +57,22 @@ impl DeviceSettings {
             device,
         };
         let config = RunConfig::load(self.config.as_deref(), &flags, config::random_seed())?;
-        let provenance = self.files.prepare(self.config.as_deref(), &config)?;
+        let provenance =
+            self.files.prepare(self.config.as_deref().into_iter().chain(other_inputs.iter().copied()), &config)?;
         Ok((config, provenance))
     }
 
-    /// Shows each trial as it is made: in JSON on standard output, or else in the log, with any new warning.
-    pub fn observer(&self, unit: Unit) -> impl FnMut(&Trial, Option<&BenchmarkStage>) -> ControlFlow<()> {
-        let mut logged = HashSet::new();
+    /// Shows each trial as it is made, with any new warning: in JSON on standard output, or else on standard error.
+    pub fn observer(
+        &self,
+        unit: Unit,
+        expected_trials: u32,
+    ) -> impl FnMut(&Trial, Option<&BenchmarkStage>) -> ControlFlow<()> {
+        let mut display = TrialDisplay::new(unit, expected_trials, self.verbose || self.json);
         move |trial, stage| {
-            // A probe overloads the device on purpose, and its result says which warnings matter.
-            for warning in
-                trial.warnings.iter().filter(|warning| trial.probe_step.is_none() && logged.insert(warning.topic()))
-            {
-                tracing::warn!("{}", warning.in_words(unit));
-            }
+            display.warn_of(trial);
             if !self.json {
-                tracing::info!("{}{}", stage.map(|stage| format!("{stage}, ")).unwrap_or_default(), trial.line(unit));
+                display.show(trial, stage);
                 return ControlFlow::Continue(());
             }
             let mut line = JsonObject::of(unit, trial);

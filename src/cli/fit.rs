@@ -8,11 +8,12 @@ use super::ending::{Judging, rendered};
 
 use crate::config::setting::values;
 use crate::config::setting::values::span;
-use crate::config::{self};
+use crate::config::{self, Flags, RECORDED, RunConfig};
 use crate::experiment;
-use crate::experiment::FitOptions;
+use crate::experiment::{FitError, FitOptions};
 use crate::files::input::Quantity;
-use crate::report::Report;
+use crate::report::{FitResult, Report};
+use crate::schedule::LinkKind;
 
 /// Print a config whose traffic resembles a file's
 #[derive(Args)]
@@ -48,9 +49,20 @@ impl Fit {
         let slot = link.rate.time_of(1);
         let step = config::read_flag("step", self.step.as_deref(), span(slot..=config::LONGEST_STEP))?;
         let load = config::read_flag("load", self.load.as_deref(), values::load)?;
-        let series = self.input.read(if self.packets { Quantity::LineBytes } else { Quantity::Cells })?;
-        let result = experiment::fit(series, FitOptions { link, load, step })
+        let result = fit_file(&self.input, FitOptions { link, load, step })?
             .map_err(|error| Failure::Usage(format!("{}: {error}", self.input.name())))?;
         Judging::NotAsked.end(&result.conclusion(), [super::print(rendered(&result, self.json))])
     }
+}
+
+/// Reads the input and fits a model to it. A file of packets is also replayed, to see whether the model loses as much.
+pub(super) fn fit_file(input: &Input, options: FitOptions) -> Result<Result<FitResult, FitError>, Failure> {
+    let is_of_packets = options.link.rate.kind() == LinkKind::Packets;
+    let series = input.read(if is_of_packets { Quantity::LineBytes } else { Quantity::Cells })?;
+    let replay = input.replay(&options.link.name).filter(|_| series.packets.is_some()).and_then(|mut traffic| {
+        *traffic.size_mut() = is_of_packets.then(|| RECORDED.into());
+        // A file that cannot be replayed, as on too slow a link, is still compared with its model bin by bin.
+        RunConfig::load(None, &Flags { traffic, ..Flags::default() }, 1).ok()
+    });
+    Ok(experiment::fit(series, options, replay.as_ref()))
 }

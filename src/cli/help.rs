@@ -9,7 +9,7 @@ struct ShortHelp {
     examples: &'static str,
 }
 
-const SHORT_HELP: [ShortHelp; 7] = [
+const SHORT_HELP: [ShortHelp; 8] = [
     ShortHelp {
         command: "run",
         flags: &[
@@ -30,8 +30,8 @@ const SHORT_HELP: [ShortHelp; 7] = [
     ShortHelp {
         command: "search",
         flags: &[
-            "target", "receive", "link", "duration", "max_loss", "hurst", "model", "service", "buffer", "report",
-            "json",
+            "target", "receive", "link", "duration", "long_run", "max_loss", "hurst", "model", "service", "buffer",
+            "report", "json",
         ],
         examples: "  burstline search --model mginf --service 0.5 --buffer 200   # an ideal queue; nothing is sent
   burstline search --target 127.0.0.1:5300 --receive 127.0.0.1:5300 -t 1s   # real cells, on loopback",
@@ -53,6 +53,8 @@ const SHORT_HELP: [ShortHelp; 7] = [
             "transport",
             "interface",
             "remote_receiver",
+            "like",
+            "baseline",
             "full",
             "report",
             "json",
@@ -63,6 +65,12 @@ const SHORT_HELP: [ShortHelp; 7] = [
         command: "predict",
         flags: &["service", "buffer", "link", "load", "duration", "hurst", "model", "report", "json"],
         examples: "  burstline predict --service 0.5 --buffer 10,100,1000 --load 0.3",
+    },
+    ShortHelp {
+        command: "dimension",
+        flags: &["service", "buffer", "max_loss", "max_delay", "size", "link", "load", "hurst", "model", "json"],
+        examples: "  burstline dimension --size 1518 --model mginf --mean 5 --load 0.3 --service 50Mbps   # the buffer
+  burstline dimension --size 1518 --model mginf --mean 5 --load 0.3 --buffer 150kB     # the rate",
     },
     ShortHelp {
         command: "generate",

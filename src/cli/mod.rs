@@ -6,6 +6,7 @@ mod benchmark;
 mod check;
 mod client;
 mod device;
+mod dimension;
 mod ending;
 mod failure;
 mod fit;
@@ -30,6 +31,7 @@ mod set;
 mod settings;
 mod status;
 mod status_lines;
+mod trial_display;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -47,7 +49,7 @@ use crate::engine::EngineError;
 #[derive(Parser)]
 #[command(name = "burstline", version, max_term_width = 110)]
 #[command(
-    after_help = "To begin: burstline run -t 10s\n\nExit status: 0 passed or measured; 1 failed while running, or a search, probe or benchmark cannot be judged; 2 bad usage, config or input; 3 --strict or --max-loss, and the run cannot be judged; 4 the device failed its loss target."
+    after_help = "To begin: burstline run -t 10s\n\nExit status: 0 passed or measured; 1 failed while running, or a search, probe, benchmark or dimension cannot be judged; 2 bad usage, config or input; 3 --strict or --max-loss, and the run cannot be judged; 4 the device failed its loss target or its baseline, or no buffer will do."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -63,6 +65,7 @@ enum Command {
     Analyze(analyze::Analyze),
     Fit(fit::Fit),
     Predict(predict::Predict),
+    Dimension(dimension::Dimension),
     Search(search::Search),
     Probe(probe::Probe),
     Benchmark(benchmark::Benchmark),
@@ -100,6 +103,7 @@ pub fn main() -> ExitCode {
         Command::Series(command) => command.execute(),
         Command::Fit(command) => command.execute(),
         Command::Predict(command) => command.execute(),
+        Command::Dimension(command) => command.execute(),
         Command::Search(command) => command.execute(),
         Command::Probe(command) => command.execute(),
         Command::Benchmark(command) => command.execute(),

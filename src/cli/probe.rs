@@ -7,6 +7,9 @@ use super::device::{DeviceSettings, check_path};
 use crate::config::{DeviceFlags, PacketFlags, TrafficFlags};
 use crate::experiment::{self, RETRIES, RealDevice, TrialRunner};
 
+/// For the progress bar.
+pub(super) const USUAL_TRIALS: u32 = 12;
+
 /// Find the rate and the buffer of a device's bottleneck, and print them as a [device]
 #[derive(Args)]
 #[command(after_help = "It overloads the device for about 10 s, so the link must be faster than the bottleneck.")]
@@ -26,13 +29,15 @@ pub(super) struct Probe {
 impl Probe {
     pub fn execute(self) -> Result<(), Failure> {
         let Self { link, seed, settings, packets } = self;
-        let (config, provenance) = settings.load(TrafficFlags::of_line(link, seed, packets), DeviceFlags::default())?;
+        let (config, provenance) =
+            settings.load(TrafficFlags::of_line(link, seed, packets), DeviceFlags::default(), &[])?;
         let subject = check_path("probe", &config)?;
         tracing::info!("probing with {subject}");
         let interrupted = super::interruption(true)?;
         let mut bed = RealDevice::new(&config, &interrupted);
-        let mut observer = settings.observer(config.kind().into());
+        let mut observer = settings.observer(config.kind().into(), USUAL_TRIALS);
         let result = experiment::probe(&mut TrialRunner::new(&mut bed, RETRIES, &mut observer), &config, true)?;
+        drop(observer);
         settings.end(&result, &provenance, || result.page(&subject, &provenance), || result.csv())
     }
 }

@@ -3,25 +3,36 @@
 use std::ops::ControlFlow;
 
 use clap::{Args, ValueEnum};
-use indicatif::ProgressBar;
 
 use super::device::{DeviceSettings, check_path};
-use super::{Failure, progress};
+use super::{Failure, probe};
 use crate::config::setting::values;
-use crate::config::setting::values::{whole, within};
+use crate::config::setting::values::{span_or_seconds, whole, within};
 use crate::config::{self, DeviceFlags, RunConfig, TrafficFlags};
 use crate::experiment;
-use crate::experiment::{RealDevice, SearchPlan, SimulatedDevice, TestBed, TrialRunner};
+use crate::experiment::{LongRunPlan, RealDevice, SearchPlan, SimulatedDevice, TestBed, TrialRunner};
 use crate::queueing::Device;
-use crate::report::{BenchmarkStage, Subject, Trial, text};
+use crate::report::{Subject, text};
+use crate::schedule::Span;
+
+pub(super) const NO_LOSS_IN_THE_LONG_RUN: &str =
+    "--max-loss 0: random traffic loses something in the long run, so give a ratio above 0, such as 0.001";
 
 /// Find the highest load that keeps loss within a target, in the model or in the real device
 #[derive(Args)]
-#[command(after_help = "Each trial has the same seed, and lasts --duration, which is 60s by default.")]
+#[command(
+    after_help = "Each trial has the same seed, and lasts --duration, which is 60s by default. With --long-run, many short windows of different seeds are tried, and --duration only limits their length."
+)]
 pub(super) struct Search {
     /// What to try the loads on [default: device if there is a target, and model if not]
     #[arg(long, value_enum, ignore_case = true)]
     against: Option<Against>,
+    /// Find the load for endless traffic, with a 95% interval, in place of one seed's
+    #[arg(long)]
+    long_run: bool,
+    /// The windows of traffic that a long-run search tries at each load; more give a narrower interval [default: 12]
+    #[arg(long, value_name = "N", requires = "long_run")]
+    windows: Option<String>,
     /// The highest loss ratio that passes; 0 is RFC 2544's
     #[arg(long, value_name = "RATIO", default_value = "0.001")]
     max_loss: String,
@@ -29,7 +40,7 @@ pub(super) struct Search {
     #[arg(long, value_name = "SHARE", default_value = "0.99")]
     max_load: String,
     /// Stop when the loads that pass and fail are this close
-    #[arg(long, value_name = "SHARE", default_value = "0.005")]
+    #[arg(long, value_name = "SHARE", default_value = "0.005", conflicts_with = "long_run")]
     resolution: String,
     /// Times to make a void trial again
     #[arg(long, value_name = "N", default_value = "2")]
@@ -52,8 +63,9 @@ enum Against {
 
 impl Search {
     pub fn execute(self) -> Result<(), Failure> {
-        let (config, provenance) = self.settings.load(self.traffic.clone(), self.device.clone())?;
-        let config = config.bounded();
+        let mut traffic = self.traffic.clone();
+        let window_limit = if self.long_run { read_length(traffic.take_duration())? } else { None };
+        let (config, provenance) = self.settings.load(traffic, self.device.clone(), &[])?;
         let model = self.model(&config)?;
         let plan = SearchPlan {
             against: if model.is_some() { Subject::Model } else { Subject::Device },
@@ -62,6 +74,7 @@ impl Search {
             resolution: config::read_flag("resolution", Some(&self.resolution), within(1e-6..=0.5))?
                 .unwrap_or_default(),
         };
+        let long_run = self.long_run.then(|| self.plan_long_run(&config, plan, window_limit)).transpose()?;
         let retries = config::read_flag("retries", Some(&self.retries), whole(0..=100))?.unwrap_or_default();
         let unit = config.kind().into();
         let subject = match model {
@@ -76,28 +89,54 @@ impl Search {
             None => check_path("search", &config)?,
         };
         let interrupted = super::interruption(model.is_none())?;
-        let bar =
-            if self.settings.json || model.is_none() { ProgressBar::hidden() } else { progress::bar(config.slots()) };
-        let show_progress = |slots| {
-            bar.inc(slots);
-            ControlFlow::Continue(())
-        };
         let mut bed: Box<dyn TestBed> = match model {
-            Some(device) => {
-                Box::new(SimulatedDevice { device, tuning: config.generator.tuning(1), progress: &show_progress })
-            }
+            Some(device) => Box::new(SimulatedDevice {
+                device,
+                tuning: config.generator.tuning(1),
+                progress: &|_| ControlFlow::Continue(()),
+            }),
             None => Box::new(RealDevice::new(&config, &interrupted)),
         };
 
-        let mut show_trial = self.settings.observer(unit);
-        let mut observer = |trial: &Trial, stage: Option<&BenchmarkStage>| {
-            bar.reset();
-            bar.suspend(|| show_trial(trial, stage))
+        let expected_trials = match long_run {
+            Some(plan) => 3 * plan.windows as u32 + if config.device.is_none() { probe::USUAL_TRIALS } else { 0 },
+            None => 1 + (plan.max_load / plan.resolution).log2().ceil().max(0.0) as u32,
         };
-        let result = experiment::search(TrialRunner::new(bed.as_mut(), retries, &mut observer), &config, plan);
-        bar.finish_and_clear();
-        let result = result?;
-        self.settings.end(&result, &provenance, || result.page(&subject, &provenance), || result.csv())
+        let mut observer = self.settings.observer(unit, expected_trials);
+        let runner = TrialRunner::new(bed.as_mut(), retries, &mut observer);
+        if let Some(plan) = long_run {
+            let result = experiment::search_long_run(runner, &config, plan, &interrupted)?;
+            drop(observer);
+            self.settings.end(&result, &provenance, || result.page(&subject, &provenance), || result.csv())
+        } else {
+            let result = experiment::search(runner, &config.clone().bounded(), plan)?;
+            drop(observer);
+            self.settings.end(&result, &provenance, || result.page(&subject, &provenance), || result.csv())
+        }
+    }
+
+    fn plan_long_run(
+        &self,
+        config: &RunConfig,
+        plan: SearchPlan,
+        longest_counted: Option<Span>,
+    ) -> Result<LongRunPlan, Failure> {
+        if plan.max_loss == 0.0 {
+            return Err(Failure::Usage(NO_LOSS_IN_THE_LONG_RUN.into()));
+        } else if config.files().next().is_some() {
+            return Err(Failure::Usage(
+                "a replay has no long run: search the config that `fit` makes of its file, or use `benchmark --like`"
+                    .into(),
+            ));
+        }
+        let windows = read_windows(self.windows.as_deref())?.unwrap_or(LongRunPlan::USUAL_WINDOWS);
+        Ok(LongRunPlan {
+            against: plan.against,
+            max_loss: plan.max_loss,
+            max_load: plan.max_load,
+            windows,
+            longest_counted,
+        })
     }
 
     /// The queue to try the loads on, or `None` for the real device.
@@ -119,4 +158,14 @@ impl Search {
             }
         }
     }
+}
+
+/// Reads `--duration`, where it is the length of a trial and not a setting of the run.
+pub(super) fn read_length(text: Option<String>) -> Result<Option<Span>, Failure> {
+    Ok(config::read_flag("duration", text.as_deref(), span_or_seconds(Span::millis(100)..=Span::seconds(3600)))?)
+}
+
+/// Fewer windows than the usual number would say too little of their own error.
+pub(super) fn read_windows(text: Option<&str>) -> Result<Option<usize>, Failure> {
+    Ok(config::read_flag("windows", text, whole(LongRunPlan::USUAL_WINDOWS..=10_000))?)
 }

@@ -21,15 +21,31 @@ pub(super) struct Limits {
 
 pub(super) fn read(table: &Table, limits: &Limits) -> Result<Option<Device>, ConfigError> {
     keys::DEVICE.check(table)?;
-    let Limits { link, largest, most_service } = *limits;
+    match (read_service(table, limits)?, read_buffer(table, limits)?) {
+        (Some(service), Some((buffer, buffer_in_bytes))) => Ok(Some(Device { service, buffer, buffer_in_bytes })),
+        _ => match table.entry("service").or(table.entry("buffer")) {
+            Some(entry) => Err(entry.error("a device needs both a service and a buffer")),
+            None => Ok(None),
+        },
+    }
+}
+
+/// The size of the buffer, and whether that is in bytes.
+pub(super) fn read_buffer(table: &Table, limits: &Limits) -> Result<Option<(u64, bool)>, ConfigError> {
+    table.read("buffer", |text: &str| buffer(text, limits.largest))
+}
+
+pub(super) fn read_service(table: &Table, limits: &Limits) -> Result<Option<f64>, ConfigError> {
+    let Limits { link, most_service, .. } = *limits;
     let service = |text: &str| {
         let of_rate = || {
             let rate = values::link(text).ok()?.rate;
             let rate = if link.kind() == LinkKind::Packets { rate.for_packets(link.typical_slots()) } else { rate };
             Some(rate.slots_per_second() / link.slots_per_second())
         };
-        let share =
-            text.parse().ok().or_else(of_rate).filter(|share| (Device::LEAST_SERVICE..=most_service).contains(share));
+        let share = values::number_or_percentage(text)
+            .or_else(of_rate)
+            .filter(|share| (Device::LEAST_SERVICE..=most_service).contains(share));
         share.ok_or_else(|| {
             Expected(format!(
                 "a share of the link's rate from {} to {most_service}, or a rate such as 50Mbps up to {}",
@@ -38,13 +54,7 @@ pub(super) fn read(table: &Table, limits: &Limits) -> Result<Option<Device>, Con
             ))
         })
     };
-    match (table.read("service", service)?, table.read("buffer", |text: &str| buffer(text, largest))?) {
-        (Some(service), Some((buffer, buffer_in_bytes))) => Ok(Some(Device { service, buffer, buffer_in_bytes })),
-        _ => match table.entry("service").or(table.entry("buffer")) {
-            Some(entry) => Err(entry.error("a device needs both a service and a buffer")),
-            None => Ok(None),
-        },
-    }
+    table.read("service", service)
 }
 
 /// Reads a buffer's size, and whether that is in bytes. Only a link of packets has a `largest` size. For cells, bytes

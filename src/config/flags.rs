@@ -1,12 +1,14 @@
 //! The flags that stand for keys. They stay text here, so that they are checked exactly as keys are.
 
+use std::path::Path;
+
 use clap::Args;
 use serde::Serialize;
 
 use super::keys;
 use super::reading::ReadingFlags;
 use super::tables::Tables;
-use crate::config::setting::values::{list, word};
+use crate::config::setting::values::{list, number_or_percentage, word};
 use crate::config::setting::{ConfigError, Origin, Table};
 use crate::traffic::model::Kind;
 
@@ -246,9 +248,45 @@ impl TrafficFlags {
         Self { link, seed, packets, ..Self::default() }
     }
 
-    /// Takes out the values of `--hurst` and `--duration`, for a command that reads them in a way of its own.
-    pub fn take_hurst_and_duration(&mut self) -> (Option<String>, Option<String>) {
-        (self.model.hurst.take(), self.duration.take())
+    /// The flags that replay a file which is read in this way.
+    pub fn of_replay(file: &Path, reading: ReadingFlags, link: Option<String>) -> Self {
+        Self { link, file: FileFlags { file: None, reading }, ..Self::default() }.replaying(file)
+    }
+
+    /// These flags, with a replay of this file as the model.
+    #[must_use]
+    pub fn replaying(mut self, file: &Path) -> Self {
+        self.model.model = Some(Kind::Replay.name().into());
+        self.file.file = Some(file.to_string_lossy().into_owned());
+        self
+    }
+
+    /// Takes out the value of `--hurst`, for a command that reads it in a way of its own.
+    pub fn take_hurst(&mut self) -> Option<String> {
+        self.model.hurst.take()
+    }
+
+    /// Takes out the value of `--duration`, for a command that reads it in a way of its own.
+    pub fn take_duration(&mut self) -> Option<String> {
+        self.duration.take()
+    }
+
+    /// Takes out the flags that say how to read a file, for a command that reads one itself.
+    pub fn take_reading(&mut self) -> ReadingFlags {
+        std::mem::take(&mut self.file.reading)
+    }
+
+    pub fn reading(&self) -> &ReadingFlags {
+        &self.file.reading
+    }
+
+    pub fn link_mut(&mut self) -> &mut Option<String> {
+        &mut self.link
+    }
+
+    /// Whether `--model` or `--file` is given.
+    pub fn names_model(&self) -> bool {
+        self.model.model.is_some() || self.file.file.is_some()
     }
 
     pub fn size_mut(&mut self) -> &mut Option<String> {
@@ -288,6 +326,11 @@ impl WatchFlags {
 }
 
 impl DeviceFlags {
+    /// Whether `--service` is a share of the link's rate, and not a rate.
+    pub fn has_share_of_link(&self) -> bool {
+        self.service.as_deref().and_then(number_or_percentage).is_some_and(|share| share <= 1.0)
+    }
+
     pub(super) fn apply(&self, table: &mut Table) {
         table.set_flags([("service", &self.service), ("buffer", &self.buffer)]);
     }

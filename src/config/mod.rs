@@ -2,6 +2,7 @@
 
 mod change;
 mod device;
+mod dimension;
 mod flags;
 mod keys;
 mod length;
@@ -35,13 +36,14 @@ use std::net::IpAddr;
 use std::path::Path;
 
 pub(crate) use change::{Change, MeanLoad, Step, unfold};
+pub(crate) use dimension::Given;
 pub(crate) use flags::{
     DeviceFlags, Flags, ModelFlags, OutputFlags, PacingFlags, PacketFlags, ReceiveFlags, TrafficFlags, WatchFlags,
 };
 pub(crate) use length::Length;
 pub(crate) use model::{LONGEST_STEP, read_model_request};
 pub(crate) use output::{MAX_FRAME_WINDOW, Output, RemoteReceiver};
-pub(crate) use packets::PacketSettings;
+pub(crate) use packets::{PacketSettings, RECORDED};
 pub(crate) use ports::{Port, RunStream};
 pub(crate) use prediction::{PredictionConfig, Subject};
 use rand::RngExt;

@@ -12,7 +12,7 @@ use crate::os::net::public_address_in;
 use crate::schedule::SizePattern;
 
 /// The value of `size` that keeps the sizes of a replay's file.
-pub(super) const RECORDED: &str = "recorded";
+pub(crate) const RECORDED: &str = "recorded";
 /// The most flows. With no range of their own, this many flows stay within 198.18.0.0/16.
 const MAX_FLOWS: u32 = 1_000_000_000;
 

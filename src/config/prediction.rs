@@ -170,8 +170,7 @@ impl PredictionConfig {
 
 /// The mean load over time of the busiest egress queue.
 fn queue_load(run: &RunConfig) -> f64 {
-    let steady = run.as_poisson();
-    steady.egress_ports().into_iter().map(|egress| steady.load_towards(egress)).fold(0.0, f64::max)
+    run.as_poisson().busiest_queue_load()
 }
 
 fn schedule_settings(run: &RunConfig) -> String {

@@ -62,13 +62,18 @@ impl RunConfig {
                 "the ports differ in rate, and so in their slots: give a duration",
             )?;
         }
-        if run.length.is_none() {
-            for port in run.sending_ports() {
-                run.ports[port].replays_end = run.sender(port).traffic().replays_end();
-            }
-        }
+        run.find_ends_of_replays();
         run.device = device::read(&tables.device, &run.device_limits())?;
         Ok(run)
+    }
+
+    /// Lets each port end with its replays, unless the run has a length.
+    pub(super) fn find_ends_of_replays(&mut self) {
+        if self.length.is_none() {
+            for port in self.sending_ports() {
+                self.ports[port].replays_end = self.sender(port).traffic().replays_end();
+            }
+        }
     }
 
     pub fn kind(&self) -> LinkKind {
@@ -90,6 +95,15 @@ impl RunConfig {
     /// The files that the streams replay.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         self.stream_settings().filter_map(|stream| stream.model.file())
+    }
+
+    /// Whether the model of any stream takes this key.
+    pub fn has_model_key(&self, key: &str) -> bool {
+        self.senders().any(|sender| sender.traffic().has_key(key))
+    }
+
+    pub fn is_self_similar(&self) -> bool {
+        self.stream_settings().any(|stream| stream.model.hurst().is_some())
     }
 
     pub fn has_target(&self) -> bool {
@@ -124,6 +138,17 @@ impl RunConfig {
     #[must_use]
     pub fn bounded(self) -> Self {
         if self.slots().is_some() { self } else { self.lasting(Span::seconds(60)) }
+    }
+
+    /// `device` with its service and its buffer times these factors, as far as the run's ports and frames allow.
+    pub fn scaled_device(&self, device: Device, service: f64, buffer: f64) -> Device {
+        let limits = self.device_limits();
+        let least_buffer = if device.buffer_in_bytes { limits.largest.map_or(1, u64::from) } else { 1 };
+        Device {
+            service: (device.service * service).clamp(Device::LEAST_SERVICE, limits.most_service),
+            buffer: ((device.buffer as f64 * buffer).round() as u64).clamp(least_buffer, Device::MAX_BUFFER),
+            ..device
+        }
     }
 
     pub(super) fn device_limits(&self) -> device::Limits {

@@ -6,18 +6,29 @@ use super::{Control, Listen, Pacing, PacketSettings, Port, RunConfig, RunStream,
 use crate::config::setting::ConfigError;
 use crate::dataplane::wire::{Flows, PacketStream, ShortPayload};
 use crate::queueing::Device;
-use crate::schedule::{PortId, SizePattern, Span};
+use crate::schedule::{ByStream, PortId, SizePattern, Span};
 use crate::traffic::model::{Kind, Model, ModelSettings, ModelUpdate, OnOff, Poisson, Trains};
 
 impl RunConfig {
-    /// The run with only the first stream of each port, and no changes.
     #[must_use]
-    pub fn with_one_stream_a_port(mut self) -> Self {
-        self.streams.dedup_by_key(|stream| stream.from);
+    pub fn without_changes(mut self) -> Self {
         for port in &mut self.ports {
             port.changes.clear();
         }
         self
+    }
+
+    /// The run with no changes, and from each port only the first stream that is bound for `egress`.
+    #[must_use]
+    pub fn with_one_stream_a_port_to(&self, egress: Option<PortId>) -> Self {
+        let mut run = Self { streams: ByStream::new(), ..self.clone().without_changes() };
+        for sender in self.senders() {
+            if let Some(index) = sender.streams().iter().position(|stream| stream.to == egress) {
+                run.streams.push(sender.streams()[index].clone());
+                run.ports[sender.id].output.transport.keep_only_stream(index);
+            }
+        }
+        run
     }
 
     /// The smallest frame that every stream's headers and the test payload fit in.
@@ -59,10 +70,30 @@ impl RunConfig {
         Ok(run)
     }
 
-    /// The run with every stream evenly spaced, at this load of its port.
+    /// The run with this model for every stream, at the load that the stream has.
+    pub fn with_model_like(&self, model: &Model) -> Result<Self, ConfigError> {
+        let mut run = self.clone();
+        for RunStream { settings, from, .. } in &mut run.streams {
+            let load = ModelUpdate::of_load(settings.model.load());
+            settings.model = model.clone();
+            settings.model = settings.updated(&load, self.ports[*from].link.rate)?;
+        }
+        Ok(run)
+    }
+
+    /// The run with this load on every sending port. The streams of a port keep their proportions.
+    pub fn with_each_port_at(&self, load: f64) -> Result<Self, ConfigError> {
+        let mut run = self.clone();
+        for sender in self.senders() {
+            run.set_traffic(sender.id, sender.traffic().at_load(load)?);
+        }
+        Ok(run)
+    }
+
+    /// The run with every stream evenly spaced, and this load on every sending port.
     pub fn at_constant_rate(&self, load: f64) -> Result<Self, ConfigError> {
-        let settings = ModelSettings { load: Some(load), train: Some(1), ..ModelSettings::default() };
-        self.with_model(&ModelUpdate { model: Some(Kind::Cbr), settings })
+        let settings = ModelSettings { train: Some(1), ..ModelSettings::default() };
+        self.with_model(&ModelUpdate { model: Some(Kind::Cbr), settings })?.with_each_port_at(load)
     }
 
     pub fn has_constant_rate(&self) -> bool {

@@ -15,21 +15,39 @@ pub(super) struct Bisection {
     /// A value below any that failed, at which every trial was void. The bisection goes on under it.
     pub void: Option<f64>,
     most: f64,
+    /// The bisection ends when its bounds are `resolution` apart, or this share of the upper one if that is more.
     resolution: f64,
+    relative_resolution: f64,
     /// Values to try first, as long as they are within the bounds.
     guesses: [Option<f64>; 4],
 }
 
 impl Bisection {
     pub fn new(most: f64, resolution: f64) -> Self {
-        Self { passed: None, failed: None, void: None, most, resolution, guesses: [None; 4] }
+        Self { passed: None, failed: None, void: None, most, resolution, relative_resolution: 0.0, guesses: [None; 4] }
     }
 
-    /// Begins on either side of where the answer is expected, `near` and then `far` from it. If the guess is wrong,
-    /// that costs four trials at most.
     #[must_use]
-    pub fn around(self, guess: f64, near: f64, far: f64) -> Self {
-        Self { guesses: [-near, near, -far, far].map(|offset| Some(rounded(guess + offset))), ..self }
+    pub fn or_within(self, relative_resolution: f64) -> Self {
+        Self { relative_resolution, ..self }
+    }
+
+    /// Begins close on either side of where the answer is expected, and then further out. Two trials are enough if the
+    /// guess is right, and a wrong one costs four at most.
+    #[must_use]
+    pub fn around(self, guess: f64) -> Self {
+        let step = self.resolution_at(guess);
+        Self { guesses: [-0.49, 0.49, -4.0, 4.0].map(|steps| Some(rounded(guess + steps * step))), ..self }
+    }
+
+    /// Whether a pass and a fail are within this many times the resolution.
+    pub fn is_within(&self, resolutions: f64) -> bool {
+        self.failed
+            .is_some_and(|failed| failed - self.passed.unwrap_or(0.0) <= resolutions * self.resolution_at(failed))
+    }
+
+    fn resolution_at(&self, value: f64) -> f64 {
+        self.resolution.max(self.relative_resolution * value)
     }
 
     pub fn next_value(&self) -> Option<f64> {
@@ -40,7 +58,7 @@ impl Bisection {
         };
         let is_near_void = self.failed.is_none() && low >= (1.0 - RESOLUTION_BELOW_VOID) * high;
         let halfway = (!is_near_void).then(|| rounded(low.midpoint(high)));
-        guess_below(high).or(halfway).filter(|_| high - low > self.resolution)
+        guess_below(high).or(halfway).filter(|_| high - low > self.resolution_at(high))
     }
 
     /// Takes the verdict at [`next_value`](Self::next_value).
@@ -88,9 +106,15 @@ mod tests {
     #[test]
     fn a_good_guess_saves_trials_and_a_bad_one_changes_nothing() {
         for (guess, most_trials) in [(0.3001, 2), (0.05, 14), (0.89, 14)] {
-            let (found, trials) = finish(Bisection::new(0.9, 0.001).around(guess, 0.00049, 0.004), 0.3, 1.0);
+            let (found, trials) = finish(Bisection::new(0.9, 0.001).around(guess), 0.3, 1.0);
             assert!(trials <= most_trials && (0.299..=0.3).contains(&found.passed.unwrap()), "{guess}: {trials}");
         }
+    }
+
+    #[test]
+    fn a_relative_resolution_finds_a_value_far_below_the_first() {
+        let (found, _) = finish(Bisection::new(1e6, 1.0).or_within(0.01), 300.0, 1e6);
+        assert!((297.0..=300.0).contains(&found.passed.unwrap()));
     }
 
     #[test]

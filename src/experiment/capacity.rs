@@ -24,15 +24,15 @@ const HIGHEST_LOAD: f64 = 0.96;
 /// Five halvings of the highest load.
 const RESOLUTION: f64 = 0.031;
 
-/// Measures this host's capacity. Each run lasts `trial`.
+/// Measures this host's capacity. Each run lasts `trial`. `progress` is told of each finding, with the share that is done.
 pub(crate) fn measure_capacity(
     config: &RunConfig,
     trial: Span,
     interrupted: &dyn Fn() -> bool,
+    progress: &dyn Fn(f64, &LinkCapacity),
 ) -> Result<Capacity, ExperimentError> {
     let plain = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|socket| Ok((socket.local_addr()?, socket)));
     let (plain, _socket): (SocketAddr, _) = plain.map_err(ExperimentError::NoLoopback)?;
-    tracing::info!("measuring on loopback, in 26 to 219 runs of {trial}");
     let own = config.on_loopback(config.has_target().then_some(plain))?.lasting(trial);
     let attempt = with_runner(&mut RealDevice::new(&own, interrupted), |runner| {
         runner.run(&own, own.busiest_load(), Criterion::Faithful)
@@ -52,8 +52,7 @@ pub(crate) fn measure_capacity(
         let (found, diagnosis) = highest_faithful_load(&mut RealDevice::new(&standard, interrupted), &standard)?;
         let capacity =
             LinkCapacity { link, cells_per_frame, offload, load: found.passed, load_failed: found.failed, diagnosis };
-        let offload = if offload { "with" } else { "no" };
-        tracing::info!("{link}, {cells_per_frame} in a frame, {offload} offload: {}", capacity.load_in_words());
+        progress((links.len() + 1) as f64 / (LINKS.len() * COLUMNS.len()) as f64, &capacity);
         links.push(capacity);
     }
     Ok(Capacity { trial_seconds: trial.as_seconds(), diagnosis: attempt.measurement.diagnosis, links })

@@ -1,15 +1,24 @@
 //! From a series of cell counts to a config whose traffic resembles it.
 
+use rayon::prelude::*;
+
+use super::simulation::Simulation;
 use crate::config::setting::packet_values::{imix, sizes};
 use crate::config::setting::values::Link;
-use crate::config::{LONGEST_STEP, PacketSettings, StreamConfig};
+use crate::config::{LONGEST_STEP, PacketSettings, RunConfig, StreamConfig, to_toml};
 use crate::files::input::{InputError, Series};
 use crate::humanize::figure;
+use crate::queueing::{Device, Fifo};
 use crate::report::{FitResult, Proposal};
 use crate::schedule::{LinkKind, Span};
-use crate::stats::Analysis;
-use crate::traffic::model::{Fitted, OnOff};
+use crate::stats::{Analysis, ratio};
+use crate::traffic::model::{FIT_SEEDS, Fitted, OnOff, loses_much_less};
 use crate::warning::{EstimateWarning, Estimator, FileWarning, NoEstimate, Warning};
+
+/// The queues that a model is compared with a file's packets in: how busy each is, and the seconds that its buffer takes
+/// to drain. No buffer holds fewer cells or packets than `LEAST_HELD`.
+const QUEUES: [(f64, f64); 6] = [(0.6, 0.004), (0.4, 0.004), (0.8, 0.004), (0.6, 0.02), (0.8, 0.02), (0.8, 0.1)];
+const LEAST_HELD: f64 = 32.0;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct FitOptions {
@@ -35,7 +44,8 @@ pub(crate) enum FitError {
     Input(#[from] InputError),
 }
 
-pub(crate) fn fit(mut series: Series, options: FitOptions) -> Result<FitResult, FitError> {
+/// Fits a model to the series. `replay` sends the packets that the series was counted from, if it has any.
+pub(crate) fn fit(mut series: Series, options: FitOptions, replay: Option<&RunConfig>) -> Result<FitResult, FitError> {
     let FitOptions { link, mut load, step } = options;
     let packets = (link.rate.kind() == LinkKind::Packets).then(|| size_mix(&mut series));
     let pattern = packets.as_ref().map(|packets| &packets.pattern);
@@ -84,8 +94,12 @@ pub(crate) fn fit(mut series: Series, options: FitOptions) -> Result<FitResult, 
     let mut warnings: Vec<_> = series.warnings.into_iter().map(Warning::File).collect();
     warnings.extend(analysis.warnings.into_iter().filter(bears_on_the_fit).map(Warning::Estimate));
     warnings.extend(fitted.warnings.into_iter().map(Warning::File));
+    let config = Proposal { link, stream: [StreamConfig::of_model(fitted.model, packets)] };
+    if !warnings.iter().any(Warning::is_fit_too_mild) {
+        warnings.extend(replay.and_then(|replay| compare_with_packets(&config, replay)).map(Warning::File));
+    }
     Ok(FitResult {
-        config: Proposal { link, stream: [StreamConfig::of_model(fitted.model, packets)] },
+        config,
         input: series.input,
         reading: series.reading,
         how_read,
@@ -96,6 +110,35 @@ pub(crate) fn fit(mut series: Series, options: FitOptions) -> Result<FitResult, 
         original: fitted.original,
         synthetic: fitted.synthetic,
         warnings: warnings.into(),
+    })
+}
+
+/// A warning if the model loses much less than the file's own packets do. The bins hide bursts that are shorter than one.
+fn compare_with_packets(config: &Proposal, replay: &RunConfig) -> Option<FileWarning> {
+    let link = replay.link.rate;
+    let slots = replay.slots()?;
+    let load = replay.total_load();
+    let model = RunConfig::from_text(&to_toml(config), 1).ok()?.at_load(load).ok()?.lasting(link.time_of(slots));
+    let queue = |(busy, seconds): (f64, f64)| {
+        let service = (load / busy).min(1.0);
+        let held = (seconds * service * model.link.rate.units_per_second()).max(LEAST_HELD);
+        let buffer_in_bytes = link.kind() == LinkKind::Packets;
+        let bytes_each = if buffer_in_bytes { model.link.rate.typical_slots() as f64 } else { 1.0 };
+        replay.scaled_device(Device { service, buffer: (held * bytes_each) as u64, buffer_in_bytes }, 1.0, 1.0)
+    };
+    let devices = QUEUES.map(queue);
+    let losses = |run: &RunConfig, seed| {
+        let queues = devices.iter().map(|&device| Fifo::loss_only(device, run.kind())).collect();
+        let mut simulation = Simulation::new(run, seed, queues, run.generator.tuning(1)).ok()?;
+        simulation.advance_to(Span::CENTURY).ok()?;
+        Some(simulation.into_queues().iter().map(|it| ratio(it.lost() as f64, it.offered as f64)).collect::<Vec<_>>())
+    };
+    let of_file = losses(replay, 1)?;
+    let of_seeds = (1..=FIT_SEEDS).into_par_iter().map(|seed| losses(&model, seed)).collect::<Option<Vec<_>>>()?;
+    (0..devices.len()).find_map(|index| {
+        let device = devices[index];
+        let of_model: Vec<_> = of_seeds.iter().map(|losses| losses[index]).collect();
+        loses_much_less(of_file[index], &of_model, load / device.service, device.drain_seconds(model.link.rate))
     })
 }
 
@@ -143,7 +186,7 @@ mod tests {
         };
         let values: Vec<_> = std::iter::repeat_with(next).take(20_000).collect();
         let options = FitOptions { load: Some(0.2), ..FitOptions::default() };
-        fit(Series { values, ..Series::default() }, options).unwrap().warnings.list
+        fit(Series { values, ..Series::default() }, options, None).unwrap().warnings.list
     }
 
     #[test]

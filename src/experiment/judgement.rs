@@ -6,7 +6,7 @@ use super::test_bed::Measurement;
 use crate::config::RunConfig;
 use crate::dataplane::meter::RxFigures;
 use crate::dataplane::pacer::QueueLoss;
-use crate::report::{ProbeStep, Trial, Verdict, VoidReason};
+use crate::report::{ProbeStep, Role, Trial, Verdict, VoidReason};
 use crate::stats::ratio;
 use crate::warning::{PathWarning, Warning};
 
@@ -19,6 +19,11 @@ pub(super) enum Criterion {
     Burst,
     /// When did each frame leave and arrive? Those times are real, so lateness does no harm.
     Arrivals(ProbeStep),
+    /// What does the device lose of this window on long-run traffic? Timing errors may change the loss ratio of the run's
+    /// ideal queue by `tolerance`.
+    Window { max_loss: f64, tolerance: f64 },
+    /// What share does the device forward of the rate that was really sent?
+    Forwarding,
     /// Does this host send the traffic faithfully?
     Faithful,
 }
@@ -33,7 +38,10 @@ enum Timing {
 
 /// Judges a trial. `load` is the setting of the run's busiest port.
 pub(super) fn judge(run: &RunConfig, load: f64, measurement: &Measurement, criterion: Criterion) -> Trial {
-    let max_loss = if let Criterion::Load { max_loss } = criterion { max_loss } else { 0.0 };
+    let max_loss = match criterion {
+        Criterion::Load { max_loss } | Criterion::Window { max_loss, .. } => max_loss,
+        _ => 0.0,
+    };
     let has_passed = match criterion {
         Criterion::Faithful => measurement.diagnosis.is_none(),
         _ => measurement.mishandled_ratio() <= max_loss,
@@ -41,7 +49,8 @@ pub(super) fn judge(run: &RunConfig, load: f64, measurement: &Measurement, crite
     let timing = match criterion {
         Criterion::Load { .. } => weigh_timing(run, measurement, max_loss, run.has_constant_rate()),
         Criterion::Burst => weigh_timing(run, measurement, max_loss, false),
-        Criterion::Arrivals(_) | Criterion::Faithful => Timing::Harmless,
+        Criterion::Window { tolerance, .. } => weigh_timing_of_window(measurement, tolerance),
+        Criterion::Arrivals(_) | Criterion::Forwarding | Criterion::Faithful => Timing::Harmless,
     };
     let void_reason = match (measurement.fault.clone(), &timing, criterion) {
         (fault @ Some(VoidReason::Interrupted), ..) => fault,
@@ -81,7 +90,11 @@ pub(super) fn judge(run: &RunConfig, load: f64, measurement: &Measurement, crite
             (None, false) => Verdict::Fail,
         },
         void_reason,
-        probe_step: if let Criterion::Arrivals(step) = criterion { Some(step) } else { None },
+        role: match criterion {
+            Criterion::Arrivals(step) => Role::Probe(step),
+            Criterion::Window { .. } => Role::Window { seed: run.seed },
+            Criterion::Load { .. } | Criterion::Burst | Criterion::Forwarding | Criterion::Faithful => Role::Test,
+        },
         warnings: measurement.warnings.iter().cloned().chain(of_order).collect(),
     }
 }
@@ -107,6 +120,17 @@ fn weigh_timing(run: &RunConfig, measurement: &Measurement, max_loss: f64, is_st
         false => Timing::Harmless,
         true if has_passed && is_steady_rate => Timing::LoweredRate,
         true => Timing::Misleading(not_faithful.unwrap_or(VoidReason::TimingDecidedLoss)),
+    }
+}
+
+/// A window's loss is a measurement and not a verdict, so an error in either direction misleads.
+fn weigh_timing_of_window(measurement: &Measurement, tolerance: f64) -> Timing {
+    let is_changed = |queue: &QueueLoss| (queue.loss_as_sent - queue.loss_scheduled).abs() > tolerance;
+    match &measurement.diagnosis {
+        Some(diagnosis) if !diagnosis.is_only_changed_loss() || measurement.queues.iter().any(is_changed) => {
+            Timing::Misleading(VoidReason::NotFaithful(Arc::clone(diagnosis)))
+        }
+        _ => Timing::Harmless,
     }
 }
 

@@ -1,11 +1,16 @@
-//! The highest load that a device carries within a loss target, by bisection as in RFC 2544.
+//! The highest load that a device carries within a loss target: for one seed by bisection, as in RFC 2544, or in the long
+//! run.
 
+use super::benchmark::Durations;
 use super::bisection::Bisection;
 use super::error::ExperimentError;
 use super::judgement::Criterion;
+use super::long_run::{LongRunPlan, long_run};
+use super::probe::probe;
 use super::trial_runner::{Stop, TrialRunner};
 use crate::config::RunConfig;
-use crate::report::{SearchResult, Subject};
+use crate::report::{LongRun, LongRunSearch, ProbeResult, SearchResult, Subject, text};
+use crate::schedule::Span;
 use crate::warning::{ExperimentWarning, Warning, Warnings};
 
 #[derive(Clone, Copy, Debug)]
@@ -39,13 +44,48 @@ pub(crate) fn search(
         early_end: ending.err().map(Stop::into_early_end).transpose()?,
         trials: runner.trials().to_vec(),
         warnings: Warnings::default(),
-        has_max_burst: run.senders().any(|sender| sender.traffic().has_key("max_burst")),
+        is_self_similar: run.is_self_similar(),
+        has_max_burst: run.has_model_key("max_burst"),
     };
     if result.highest_pass().is_some_and(|trial| trial.is_too_short_for(max_loss)) {
         result.warnings.list.push(Warning::Experiment(ExperimentWarning::TooLittleTraffic { max_loss }));
     }
     result.warnings.add_new(runner.trials().iter().flat_map(|trial| trial.warnings.iter()));
     Ok(result)
+}
+
+/// Finds the long-run load of the traffic of `run`. A real device that the run has no model of is probed first.
+pub(crate) fn search_long_run(
+    mut runner: TrialRunner<'_>,
+    run: &RunConfig,
+    plan: LongRunPlan,
+    interrupted: &dyn Fn() -> bool,
+) -> Result<LongRunSearch, ExperimentError> {
+    let mut run = run.clone().with_default_wait(Durations::QUICK.wait);
+    let needs_probe = run.device.is_none() && run.egress_ports().len() == 1;
+    let probe = needs_probe.then(|| probe(&mut runner, &run, true)).transpose()?;
+    if let Some(found) = probe.as_ref().and_then(ProbeResult::bottleneck) {
+        run.device = Some(run.scaled_device(found.device(), 1.0, 1.0));
+        runner.rest = Span::from_seconds(found.refill_seconds());
+    }
+    let (found, stop) = match probe.as_ref().and_then(ProbeResult::early_end) {
+        Some(end) => {
+            (LongRun::new(plan.against, plan.max_loss, run.bits_per_second_at_full_load()), Some(Stop::Early(end)))
+        }
+        None => long_run(&mut runner, &run, plan, interrupted),
+    };
+    let mut warnings = Warnings::default();
+    warnings.add_new(found.trials.iter().flat_map(|trial| trial.warnings.iter()));
+    Ok(LongRunSearch {
+        unit: run.kind().into(),
+        seed: run.seed,
+        traffic: text::models(&run),
+        probe,
+        found,
+        early_end: stop.map(Stop::into_early_end).transpose()?,
+        warnings,
+        has_max_burst: run.has_model_key("max_burst"),
+    })
 }
 
 #[cfg(test)]

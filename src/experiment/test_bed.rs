@@ -23,8 +23,29 @@ pub(crate) trait TestBed {
     /// Offers the run's traffic, which has a set length, and counts what is lost.
     fn trial(&mut self, run: &RunConfig, logs_arrivals: bool) -> Result<Measurement, ExperimentError>;
 
+    /// What a trial that logged its arrivals lost of the traffic in its lead-in.
+    fn lost_in_lead_in(
+        &mut self,
+        _run: &RunConfig,
+        lead_in: LeadIn<'_>,
+        measurement: &Measurement,
+    ) -> Result<u64, ExperimentError> {
+        let is_in_lead_in = |arrival: &&LoggedArrival| {
+            lead_in.offered_by_stream.get(usize::from(arrival.stream)).is_some_and(|&count| arrival.sequence < count)
+        };
+        let arrived = measurement.arrivals.iter().filter(is_in_lead_in).count() as u64;
+        Ok(lead_in.offered_by_stream.iter().sum::<u64>().saturating_sub(arrived))
+    }
+
     /// Leaves the device alone for this long.
     fn rest(&mut self, _time: Span) {}
+}
+
+/// The first part of a trial, in which the device's queue settles.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LeadIn<'a> {
+    pub time: Span,
+    pub offered_by_stream: &'a [u64],
 }
 
 #[derive(Clone, Debug, Default)]
@@ -73,10 +94,13 @@ pub(crate) struct RealDevice<'a> {
 }
 
 impl Measurement {
-    /// The share of the traffic that counts against a loss target.
+    /// The cells or packets that count against a loss target.
+    pub fn mishandled(&self) -> u64 {
+        self.received.as_ref().map_or(self.lost, RxFigures::mishandled)
+    }
+
     pub fn mishandled_ratio(&self) -> f64 {
-        let mishandled = self.received.as_ref().map_or(self.lost, RxFigures::mishandled);
-        ratio(mishandled as f64, self.offered as f64)
+        ratio(self.mishandled() as f64, self.offered as f64)
     }
 }
 
@@ -96,6 +120,16 @@ impl TestBed for SimulatedDevice<'_> {
             delay_seconds: queue.delay(link.seconds(1)).map(|delay| delay.percentiles),
             ..Measurement::default()
         })
+    }
+
+    /// An ideal queue logs no arrivals, but what it loses depends on nothing that comes later.
+    fn lost_in_lead_in(
+        &mut self,
+        run: &RunConfig,
+        lead_in: LeadIn<'_>,
+        _: &Measurement,
+    ) -> Result<u64, ExperimentError> {
+        Ok(self.trial(&run.clone().lasting(lead_in.time), false)?.lost)
     }
 }
 

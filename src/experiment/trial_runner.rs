@@ -2,21 +2,23 @@
 //!
 //! - The device rests before each trial.
 //! - A void trial says nothing of the device, and is made again a few times.
-//! - A trial in which the path is dead, a port is down or the device is bypassed may be an outage. After two in a row
-//!   the experiment ends, since other loads would only take time.
+//! - A trial in which the path is dead or the device is bypassed may be an outage. After two in a row the experiment
+//!   ends, since other loads would only take time. A port that is down ends it at once.
 
 use std::ops::ControlFlow;
 
 use super::bisection::Bisection;
 use super::error::ExperimentError;
 use super::judgement::{Criterion, judge};
-use super::test_bed::{Measurement, TestBed};
+use super::test_bed::{LeadIn, Measurement, TestBed};
 use crate::config::RunConfig;
 use crate::report::{BenchmarkStage, EarlyEnd, Trial, Verdict, VoidReason};
 use crate::schedule::Span;
 
 /// The times that a void trial is made again, unless the user chose.
 pub(crate) const RETRIES: u32 = 2;
+/// A window of a long-run search cannot be left out, so it has this many times the retries.
+const WINDOW_PATIENCE: u32 = 3;
 const BAD_PATHS_TO_GIVE_UP: u32 = 2;
 /// Whether this host is faithful is settled by the first verdict to come this often, so that one pause of the host, or
 /// one lucky run, is not enough.
@@ -67,6 +69,7 @@ impl<'a> TrialRunner<'a> {
             let attempt = self.attempt(run, load, criterion)?;
             let alike = self.trials[first..].iter().filter(|earlier| earlier.verdict == attempt.trial.verdict).count();
             let is_settled = match (attempt.trial.verdict, criterion) {
+                (Verdict::Void, Criterion::Window { .. }) => alike > (WINDOW_PATIENCE * self.retries) as usize,
                 (Verdict::Void, _) => alike > self.retries as usize,
                 (_, Criterion::Faithful) => alike == VOTES,
                 _ => true,
@@ -97,9 +100,20 @@ impl<'a> TrialRunner<'a> {
         Ok(lowest_fail)
     }
 
+    /// What the trial of a window lost in its lead-in.
+    pub(super) fn lost_in_lead_in(
+        &mut self,
+        run: &RunConfig,
+        lead_in: LeadIn<'_>,
+        measurement: &Measurement,
+    ) -> Result<u64, ExperimentError> {
+        self.bed.lost_in_lead_in(run, lead_in, measurement)
+    }
+
     fn attempt(&mut self, run: &RunConfig, load: f64, criterion: Criterion) -> Result<Attempt, Stop> {
         self.bed.rest(self.rest);
-        let measurement = self.bed.trial(run, matches!(criterion, Criterion::Arrivals(_)))?;
+        let measurement =
+            self.bed.trial(run, matches!(criterion, Criterion::Arrivals(_) | Criterion::Window { .. }))?;
         let trial = judge(run, load, &measurement, criterion);
         self.trials.push(trial.clone());
         let observer_is_done = (self.observer)(&trial, self.stage.as_ref()).is_break();
@@ -108,7 +122,7 @@ impl<'a> TrialRunner<'a> {
         }
         let bad_path = measurement.fault.clone().filter(|fault| fault.is_bad_path() || measurement.has_port_down);
         self.bad_paths_in_a_row = if bad_path.is_some() { self.bad_paths_in_a_row + 1 } else { 0 };
-        match bad_path.filter(|_| self.bad_paths_in_a_row >= BAD_PATHS_TO_GIVE_UP) {
+        match bad_path.filter(|_| measurement.has_port_down || self.bad_paths_in_a_row >= BAD_PATHS_TO_GIVE_UP) {
             Some(reason) => Err(Stop::Early(EarlyEnd::BadPath(reason))),
             None => Ok(Attempt { trial, measurement }),
         }
@@ -127,7 +141,10 @@ impl Stop {
 
 impl<E: Into<ExperimentError>> From<E> for Stop {
     fn from(error: E) -> Self {
-        Self::Error(error.into())
+        match error.into() {
+            ExperimentError::Interrupted => Self::Early(EarlyEnd::Interrupted),
+            error => Self::Error(error),
+        }
     }
 }
 
@@ -177,7 +194,7 @@ mod tests {
             ("dld", LOAD, "Void"),
             ("dd", LOAD, "BadPath(DeadPath)"),
             ("dd", PROBE, "BadPath(DeadPath)"),
-            ("pp", Criterion::Burst, "BadPath(NotFaithful"),
+            ("p", Criterion::Burst, "BadPath(NotFaithful"),
             ("li", LOAD, "Interrupted"),
             ("glg", Criterion::Faithful, "Pass"),
             ("gll", Criterion::Faithful, "Fail"),

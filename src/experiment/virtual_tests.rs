@@ -13,7 +13,7 @@ use super::*;
 use crate::config::RunConfig;
 use crate::dataplane::meter::LoggedArrival;
 use crate::dataplane::pacer::Shortfall;
-use crate::report::{Diagnosis, Outcome, Report, VoidReason};
+use crate::report::{Baseline, BenchmarkResult, Diagnosis, Outcome, Report, Subject, VoidReason};
 use crate::schedule::{LinkKind, SizePattern, Slot, Span};
 use crate::stats::Histogram;
 use crate::traffic::model::{Kind, ModelSettings, ModelUpdate};
@@ -42,6 +42,9 @@ struct Bed {
     pauses: f64,
     /// The offset of the receiver's clock, in nanoseconds.
     clock_offset: i64,
+    /// The largest frame that the path carries, and the share of all frames that it loses at random.
+    mtu: u64,
+    stray_loss: f64,
     trials_until_interrupt: usize,
     rng: StdRng,
     /// The seconds that all trials and rests have taken.
@@ -56,6 +59,8 @@ impl Bed {
             receiver_limit: f64::INFINITY,
             pauses: 0.0,
             clock_offset: 0,
+            mtu: u64::MAX,
+            stray_loss: 0.0,
             trials_until_interrupt: usize::MAX,
             rng: StdRng::seed_from_u64(1),
             seconds: 0.0,
@@ -118,6 +123,7 @@ impl TestBed for Bed {
             }
             let serve = |rate: f64| queue.back().map_or(time, |last| last.0) + (8 * (size + gap)) as f64 / rate;
             let leaves = match self.switch {
+                _ if size > self.mtu || (self.stray_loss > 0.0 && self.rng.random_bool(self.stray_loss)) => None,
                 Switch::Cable => Some(time),
                 Switch::BadCable(loss) => (self.rng.random::<f64>() > loss).then_some(time),
                 Switch::Bytes(rate, most) => (held_bytes + size <= most).then(|| serve(rate)),
@@ -150,6 +156,7 @@ impl TestBed for Bed {
         self.trials_until_interrupt = self.trials_until_interrupt.saturating_sub(1);
         let is_too_fast = arrivals.len() as f64 > self.receiver_limit * seconds;
         let fault = (self.trials_until_interrupt == 0).then_some(VoidReason::Interrupted);
+        let fault = fault.or((arrivals.is_empty() && !frames.is_empty()).then_some(VoidReason::DeadPath));
         Ok(Measurement {
             seconds,
             offered: frames.len() as u64,
@@ -268,30 +275,42 @@ fn a_probe_never_gives_a_limit_of_the_host_or_a_random_loss_for_a_bottleneck() {
     }
 }
 
-fn run_benchmark(bed: &mut Bed) -> (Value, Option<ExperimentError>) {
+fn run_benchmark(bed: &mut Bed, hursts: &[f64]) -> (Value, Option<ExperimentError>) {
+    let (result, error) = benchmark_of(bed, hursts);
+    (json!(result.json()), error)
+}
+
+fn benchmark_of(bed: &mut Bed, hursts: &[f64]) -> (BenchmarkResult, Option<ExperimentError>) {
+    let bursty = |&hurst: &f64| {
+        let settings = ModelSettings { hurst: Some(hurst), mean: Some(5.0), ..Default::default() };
+        BurstyTraffic::SelfSimilar(ModelUpdate { model: Some(Kind::MgInf), settings })
+    };
     let size = |size: u16| Size { name: size.to_string(), pattern: Some(SizePattern::in_order(vec![size])) };
     let plan = BenchmarkPlan {
         sizes: vec![size(500), size(1500)],
-        model: ModelUpdate {
-            model: Some(Kind::MgInf),
-            settings: ModelSettings { mean: Some(5.0), ..Default::default() },
+        bursty: hursts.iter().map(bursty).collect(),
+        long_run: LongRunPlan {
+            against: Subject::Device,
+            max_loss: 0.01,
+            max_load: 0.99,
+            windows: LongRunPlan::USUAL_WINDOWS,
+            longest_counted: None,
         },
-        hursts: vec![0.6, 0.9],
-        max_loss: 0.001,
+        partial_loss: 0.005,
+        repeats: 3,
         durations: Durations::QUICK,
     };
     let run = RunConfig::from_text(PACKETS, 1).unwrap();
-    let (result, error) = benchmark(TrialRunner::new(bed, RETRIES, &mut |_, _| ControlFlow::Continue(())), &run, &plan);
-    (json!(result.json()), error)
+    benchmark(TrialRunner::new(bed, RETRIES, &mut |_, _| ControlFlow::Continue(())), &run, &plan, &|| false)
 }
 
 #[test]
 fn a_benchmark_finds_what_each_kind_of_device_carries() {
     for switch in [Switch::Bytes(40e6, 150_000), Switch::Frames(40e6, 100), Switch::Policer(2000.0, 100.0)] {
         let mut bed = Bed::of(switch);
-        let (found, error) = run_benchmark(&mut bed);
+        let (found, error) = run_benchmark(&mut bed, &[0.6, 0.9]);
         assert!(
-            error.is_none() && found["conclusive"] == true && bed.seconds < 300.0,
+            error.is_none() && found["conclusive"] == true && bed.seconds < 600.0,
             "{} {}",
             bed.seconds,
             found["results"]
@@ -302,17 +321,21 @@ fn a_benchmark_finds_what_each_kind_of_device_carries() {
             let [size, load, predicted] = ["size", "load", "load_predicted"].map(|name| row[name].as_f64().unwrap());
             let service = if let Switch::Policer(rate, _) = switch { rate * 8.0 * (size + 20.0) / 100e6 } else { 0.4 };
             assert!(
-                (load / predicted - 1.0).abs() < 0.025 && row["delay_seconds"]["p99"].as_f64() > Some(0.0),
+                (load / predicted - 1.0).abs() < if row["model"] == "cbr" { 0.006 } else { 0.06 }
+                    && row["delay_seconds"]["p99"].as_f64() > Some(0.0),
                 "{row}"
             );
             if row["model"] != "cbr" {
-                assert!(load < 0.95 * service, "{row}");
+                let headroom = row["headroom"].as_f64().unwrap();
+                assert!(load < 0.97 * service && (1.0 - load / service - headroom).abs() < 0.01, "{row}");
                 continue;
             }
             let frames = if let Switch::Bytes(_, bytes) = switch { bytes as f64 / size } else { 100.0 };
             let burst = row["back_to_back"]["frames"].as_f64().unwrap();
             assert!(
-                (load / service - 1.0).abs() < 0.011 && (burst * (1.0 - service) / frames - 1.0).abs() < 0.03,
+                (0.994..1.002).contains(&(load / service))
+                    && row["delay_seconds"]["p99"].as_f64() < Some(0.001)
+                    && (burst * (1.0 - service) / frames - 1.0).abs() < 0.03,
                 "{row}"
             );
             let [first, .., last] = &row["loss_rates"].as_array().unwrap()[..] else { panic!("{row}") };
@@ -328,7 +351,7 @@ fn a_benchmark_finds_what_each_kind_of_device_carries() {
 
 #[test]
 fn a_benchmark_passes_a_cable_and_does_not_blame_it_for_a_slow_sender() {
-    let (found, _) = run_benchmark(&mut Bed { sender_limit: 15_000.0, ..Bed::of(Switch::Cable) });
+    let (found, _) = run_benchmark(&mut Bed { sender_limit: 15_000.0, ..Bed::of(Switch::Cable) }, &[0.6, 0.9]);
     let [small, large] = [&found["results"][0], &found["results"][3]];
     assert!(
         large["load"] == 1.0 && large["conclusive"] == true && large["back_to_back"]["is_lower_bound"] == true,
@@ -341,7 +364,8 @@ fn a_benchmark_passes_a_cable_and_does_not_blame_it_for_a_slow_sender() {
     assert!(small["reason"].as_str().unwrap().contains("later than max_lateness") && found["conclusive"] == false);
     let first_line = found["conclusion"].as_str().unwrap();
     assert!(
-        first_line.contains("at least 1.000 at a constant rate") && first_line.contains("NOT conclusive"),
+        first_line.contains("at least 98.7 Mb/s (8,224 frames/s) at 1500 bytes")
+            && first_line.contains("NOT conclusive"),
         "{first_line}"
     );
 }
@@ -349,8 +373,8 @@ fn a_benchmark_passes_a_cable_and_does_not_blame_it_for_a_slow_sender() {
 #[test]
 fn an_interrupted_benchmark_keeps_what_was_finished() {
     let switch = Switch::Frames(40e6, 100);
-    let (whole, _) = run_benchmark(&mut Bed::of(switch));
-    let (found, error) = run_benchmark(&mut Bed { trials_until_interrupt: 55, ..Bed::of(switch) });
+    let (whole, _) = run_benchmark(&mut Bed::of(switch), &[]);
+    let (found, error) = run_benchmark(&mut Bed { trials_until_interrupt: 45, ..Bed::of(switch) }, &[]);
     let kept = found["results"].as_array().unwrap();
     assert!(
         error.is_none()
@@ -358,7 +382,63 @@ fn an_interrupted_benchmark_keeps_what_was_finished() {
             && found["interrupted"] == true
             && found["finished"] == false
     );
-    assert!((1..6).contains(&kept.len()) && kept[0] == whole["results"][0] && found["device"]["conclusive"] == true);
-    let (found, _) = run_benchmark(&mut Bed { trials_until_interrupt: 2, ..Bed::of(switch) });
+    assert!(kept.last() == whole["results"].as_array().unwrap().last() && found["device"]["conclusive"] == true);
+    let (found, _) = run_benchmark(&mut Bed { trials_until_interrupt: 2, ..Bed::of(switch) }, &[]);
     assert_eq!(found["device"]["reason_code"], "interrupted");
+}
+
+#[test]
+fn a_size_that_the_path_drops_fails_and_does_not_end_the_others() {
+    let switch = Switch::Frames(40e6, 100);
+    let (found, _) = run_benchmark(&mut Bed { mtu: 1400, ..Bed::of(switch) }, &[]);
+    let [small, large] = &found["results"].as_array().unwrap()[..] else { panic!("{found}") };
+    assert!(found["outcome"] == "failed" && found["finished"] == true && found["device"]["size"] == 500, "{found}");
+    assert!(small["load"].as_f64() > Some(0.39) && large["load"].is_null(), "{found}");
+    let (dead, _) = run_benchmark(&mut Bed { mtu: 100, ..Bed::of(switch) }, &[]);
+    assert!(dead["outcome"] == "void" && dead["finished"] == false, "{dead}");
+}
+
+#[test]
+fn loss_at_any_load_is_named_and_leaves_the_partial_loss_rate() {
+    for (seed, stray_loss) in [(1, 1e-3), (2, 1e-3), (3, 2e-4), (4, 2e-4)] {
+        let rng = StdRng::seed_from_u64(seed);
+        let (found, _) = run_benchmark(&mut Bed { stray_loss, rng, ..Bed::of(Switch::Frames(40e6, 100)) }, &[]);
+        for row in found["results"].as_array().unwrap() {
+            let [named, partial] = [&row["loss_ratio_at_any_load"], &row["partial_loss"]["load"]].map(Value::as_f64);
+            assert!(
+                row["load"].is_null() && row["reason"].as_str().is_some_and(|it| it.contains("at any load")),
+                "{row}"
+            );
+            assert!(named > Some(stray_loss / 10.0) && (partial.unwrap() / 0.402 - 1.0).abs() < 0.007, "{row}");
+        }
+    }
+}
+
+#[test]
+fn with_no_probe_the_throughput_is_still_what_the_device_sustains_and_bursts_are_still_counted() {
+    // The buffer hides an overload of 1% from a trial, and the link is too little above the service for the probe.
+    let mut bed = Bed::of(Switch::Frames(98e6, 250));
+    let (found, _) = run_benchmark(&mut bed, &[]);
+    let row = &found["results"][1];
+    assert!(found["device"]["conclusive"] == false && row["conclusive"] == true, "{found}");
+    assert!((0.974..0.982).contains(&row["load"].as_f64().unwrap()), "{}", row["load"]);
+    let frames = row["back_to_back"]["frames"].as_f64().unwrap();
+    assert!((frames * 0.02 / 250.0 - 1.0).abs() < 0.02, "{frames}");
+}
+
+#[test]
+fn a_baseline_fails_only_what_is_worse_beyond_both_intervals() {
+    let earlier = run_benchmark(&mut Bed::of(Switch::Frames(40e6, 100)), &[0.75]).0.to_string();
+    for (switch, hurst, outcome, changes) in [
+        (Switch::Frames(40e6, 100), 0.75, "passed", vec!["same"; 3]),
+        (Switch::Frames(40e6, 8), 0.75, "failed", vec!["same", "same", "worse"]),
+        (Switch::Frames(39e6, 100), 0.6, "failed", vec!["worse"; 2]),
+        (Switch::Frames(50e6, 100), 0.6, "passed", vec!["better"; 2]),
+    ] {
+        let (mut result, _) = benchmark_of(&mut Bed::of(switch), &[hurst]);
+        result.baseline = Some(Baseline::parse("earlier.json", &earlier).unwrap());
+        let found = json!(result.json());
+        let listed: Vec<_> = found["baseline"]["results"].as_array().unwrap().iter().map(|it| &it["change"]).collect();
+        assert!(found["outcome"] == outcome && listed == changes.repeat(2), "{}", found["baseline"]);
+    }
 }

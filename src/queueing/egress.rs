@@ -7,7 +7,7 @@
 
 use super::fifo::Fifo;
 use super::merge::{Arrival, Merge};
-use crate::schedule::{LinkRate, PortId, RunTime, Slot, Train};
+use crate::schedule::{LinkRate, PortId, Run, RunTime, Slot, Train};
 
 #[derive(Debug)]
 pub(crate) struct EgressQueues {
@@ -37,6 +37,19 @@ impl EgressQueues {
         } else if let Some((input, rate)) = self.input_of(port) {
             for slot in train.starts() {
                 self.merge.push(input, Arrival { time: rate.due(slot), count: 1, slots_each: train.slots_each });
+            }
+        }
+    }
+
+    /// Offers the next runs of a port's schedule, each a run of cells or one packet.
+    pub fn offer_runs(&mut self, port: PortId, runs: &[Run]) {
+        if self.takes_whole_trains {
+            for queue in &mut self.queues {
+                queue.offer_runs(runs);
+            }
+        } else {
+            for &run in runs {
+                self.offer_train(port, Train::of(run, self.link.kind()));
             }
         }
     }

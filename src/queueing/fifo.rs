@@ -4,7 +4,7 @@
 use super::counts::{Delay, Delays, Hop, ModelCounts};
 use super::loss_queue::{CELL, Device, LossQueue};
 use super::merge::Arrival;
-use crate::schedule::{LinkKind, LinkRate, RunTime, Slot, Train};
+use crate::schedule::{LinkKind, LinkRate, Run, RunTime, Slot, Train};
 use crate::stats::Histogram;
 
 #[derive(Clone, Debug)]
@@ -31,6 +31,13 @@ impl Fifo {
     /// A queue that counts no delays.
     pub fn loss_only(device: Device, kind: LinkKind) -> Self {
         Self { counts_delays: false, ..Self::new(device, kind) }
+    }
+
+    /// The queue with its buffer full of the typical cells or packets of `link`. They count as offered.
+    #[must_use]
+    pub fn filled(mut self, link: LinkRate) -> Self {
+        self.offer_at_once(self.device.units_held(link) as u64, link.typical_slots() as u16);
+        self
     }
 
     /// Changes the service rate. The delays so far keep the unit that they had.
@@ -99,8 +106,28 @@ impl Fifo {
         }
     }
 
+    /// Offers runs of cells, or runs that are each one packet.
+    pub(super) fn offer_runs(&mut self, runs: &[Run]) {
+        if self.counts_delays {
+            for run in runs {
+                self.offer(run.start, run.end);
+            }
+        } else if self.queue.takes_packets() {
+            self.offered += runs.len() as u64;
+            for run in runs {
+                self.slots_offered += run.cells();
+                self.queue.serve_until(run.start);
+                self.queue.offer_packet(run.cells() as u16);
+            }
+        } else {
+            for &run in runs {
+                self.offer_train(Train::of(run, LinkKind::Cells));
+            }
+        }
+    }
+
     /// Offers a cell in each slot from `start` to before `end`, or one packet that fills those slots.
-    #[inline]
+    #[inline(always)]
     fn offer(&mut self, start: u64, end: u64) {
         let queue = &mut self.queue;
         queue.serve_until(start);
@@ -144,6 +171,11 @@ impl Fifo {
 
     pub fn lost(&self) -> u64 {
         self.queue.lost()
+    }
+
+    /// The cells or packets that waited longer than this many slots, to within the histogram's 1.6%.
+    pub fn waited_over(&self, slots: f64) -> u64 {
+        self.delays.counts.count() - self.delays.counts.count_up_to((slots / self.delays.unit) as u64)
     }
 
     pub fn delay(&self, slot_seconds: f64) -> Option<Delay> {

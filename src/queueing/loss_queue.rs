@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::held_packets::{HeldPackets, Limit};
 
-use crate::schedule::{LinkKind, Slot, Train};
+use crate::schedule::{LinkKind, LinkRate, Slot, Train};
 
 /// The work that one cell brings, or one byte of a packet.
 pub(super) const CELL: u64 = 1_000_000_000;
@@ -35,6 +35,16 @@ impl Device {
     /// A device whose buffer holds a number of cells or packets.
     pub const fn new(service: f64, buffer: u64) -> Self {
         Self { service, buffer, buffer_in_bytes: false }
+    }
+
+    /// How many of the typical cells or packets of `link` the buffer holds.
+    pub fn units_held(self, link: LinkRate) -> f64 {
+        self.buffer as f64 / if self.buffer_in_bytes { link.bytes(1, link.typical_slots()) as f64 } else { 1.0 }
+    }
+
+    /// The time that the full buffer takes to drain.
+    pub fn drain_seconds(self, link: LinkRate) -> f64 {
+        self.units_held(link) / (self.service * link.units_per_second())
     }
 }
 

@@ -4,7 +4,7 @@ use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::counts::{Delay, Delays, Hop, ModelCounts};
-use crate::stats::{jackknife, ratio};
+use crate::stats::{PooledRatio, jackknife, ratio};
 
 /// The outcomes of one case, in order of seed.
 #[derive(Clone, Debug, Default)]
@@ -44,6 +44,8 @@ pub(crate) struct Loss {
     pub loss_interval: Option<Interval>,
     /// If nothing was lost, the ratio that one lost cell or packet would have given.
     pub loss_detectable: Option<f64>,
+    /// The number of seeds that the loss is in effect spread over: 1 if one seed has nearly all, and 0 if there is none.
+    pub seeds_with_loss: f64,
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -115,6 +117,7 @@ impl Pool {
         let lost = hops().map(|hop| hop.lost).sum();
         let student = StudentsT::new(0.0, 1.0, self.counts.len() as f64 - 1.0).ok().filter(|_| lost > 0);
         let error = |t: StudentsT| t.inverse_cdf(0.975) * jackknife(self.counts.iter().map(Some).map(without));
+        let lost_by_seed = |counts: &Vec<[u64; 2]>| (path.iter().map(|&index| counts[index][1] as f64).sum(), 1.0);
         let fewest = hops().map(|hop| hop.offered).filter(|&offered| offered > 0).min();
         Loss {
             offered: hops().map(|hop| hop.offered).sum(),
@@ -123,6 +126,7 @@ impl Pool {
             loss_interval: student
                 .map(error)
                 .map(|error| Interval { low: (loss_ratio - error).max(0.0), high: (loss_ratio + error).min(1.0) }),
+            seeds_with_loss: self.counts.iter().map(lost_by_seed).collect::<PooledRatio>().effective_parts(),
             loss_detectable: fewest.filter(|_| lost == 0).map(|offered| 1.0 / offered as f64),
         }
     }

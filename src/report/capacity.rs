@@ -44,7 +44,13 @@ impl Capacity {
 }
 
 impl LinkCapacity {
-    pub fn load_in_words(&self) -> String {
+    /// The finding as a line of the log.
+    pub fn line(&self) -> String {
+        let offload = if self.offload { "with" } else { "no" };
+        format!("{}, {} in a frame, {offload} offload: {}", self.link, self.cells_per_frame, self.load_in_words())
+    }
+
+    fn load_in_words(&self) -> String {
         match (self.load, self.load_failed) {
             (None, _) => "none".into(),
             (Some(load), None) => format!("{load:.2} or more"),

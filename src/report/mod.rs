@@ -2,14 +2,16 @@
 
 mod analysis;
 mod benchmark;
-mod benchmark_page;
 mod burst_rate;
 mod capacity;
 mod check;
 mod csv_table;
 mod diagnosis;
+mod dimension;
 mod fit;
 mod json;
+mod long_run;
+mod long_run_search;
 mod loss_check;
 mod outcome;
 mod page;
@@ -37,13 +39,19 @@ mod void;
 mod warnings;
 
 pub(crate) use analysis::AnalysisReport;
-pub(crate) use benchmark::{BackToBack, BenchmarkResult, BenchmarkRow, BenchmarkStage, InconclusiveReason, Stage};
+pub(crate) use benchmark::{
+    BackToBack, Baseline, BenchmarkResult, BenchmarkStage, BurstyResult, ConstantRate, InconclusiveReason, SizeResult,
+    Stage, TestTraffic, Throughput, Unfinished,
+};
 pub(crate) use burst_rate::BurstRate;
 pub(crate) use capacity::{Capacity, LinkCapacity};
 pub(crate) use check::CheckReport;
 pub(crate) use diagnosis::Diagnosis;
+pub(crate) use dimension::{DimensionResult, Need, OtherModel, Question};
 pub(crate) use fit::{FitResult, Proposal};
 pub(crate) use json::{JsonObject, Record, ToJson};
+pub(crate) use long_run::{LongRun, LongRunAnswer, Round};
+pub(crate) use long_run_search::LongRunSearch;
 pub(crate) use outcome::{Conclusion, Outcome, Report};
 pub(crate) use page::{CONTENT_POLICY, Page};
 pub(crate) use prediction::Predicted;
@@ -57,6 +65,6 @@ pub(crate) use run_summary::{
     StreamSummary, TxSummary,
 };
 pub(crate) use search::{SearchResult, Subject};
-pub(crate) use trial::{EarlyEnd, ProbeStep, Purpose, TesterError, Trial, Verdict};
+pub(crate) use trial::{EarlyEnd, ProbeStep, Purpose, Role, TesterError, Trial, Verdict};
 pub(crate) use unit::{InWords, Unit};
 pub(crate) use void::VoidReason;

@@ -44,13 +44,7 @@ impl Predicted {
                 + &row("delay", first.delay_seconds.map_or_else(|| "none".into(), delay));
         }
         let (head, rows) = Self::table(cases);
-        let rows = [vec![head.map(String::from)], rows].concat();
-        let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0) + 2;
-        let widths: [_; COLUMNS] = std::array::from_fn(width);
-        let line = |row: &[String; COLUMNS]| {
-            row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect::<String>()
-        };
-        rows.iter().map(|row| line(row).trim_end().to_owned() + "\n").collect()
+        text::aligned(head, rows)
     }
 
     /// Adds the curves and the table.

@@ -2,10 +2,14 @@
 
 use super::prediction::Predicted;
 use super::text::{self, row};
-use super::{Conclusion, JsonObject, Outcome, Page, Report, ToJson, Unit};
+use super::{Conclusion, InWords, JsonObject, Outcome, Page, Report, ToJson, Unit};
 use crate::config::{PredictionConfig, Subject};
 use crate::humanize::{self, figure};
-use crate::queueing::{Aggregate, HopFigures, Loss, Prediction};
+use crate::queueing::{Aggregate, Device, HopFigures, Loss, Prediction};
+use crate::warning::{ExperimentWarning, Warning};
+
+/// An interval over seeds holds only if the loss is spread over this many.
+const LEAST_SEEDS_WITH_LOSS: f64 = 5.0;
 
 pub(crate) struct PredictionReport {
     pub config: PredictionConfig,
@@ -35,7 +39,12 @@ impl Report for PredictionReport {
             }
         };
         let how = if self.config.aggregate().is_some() { "an approximate model" } else { "simulation" };
-        Outcome::Measured.because(format!("in {how}, with {}, the loss ratio is {loss}", self.seeds()))
+        let caution = self.few_seeds_lose().map(|warning| format!(". But {}", warning.in_words(self.unit())));
+        Outcome::Measured.because(format!(
+            "in {how}, with {}, the loss ratio is {loss}{}",
+            self.seeds(),
+            caution.unwrap_or_default()
+        ))
     }
 
     fn details(&self) -> String {
@@ -54,6 +63,18 @@ impl PredictionReport {
         }
         Predicted::add_to(&mut page, &self.cases, self.unit());
         page
+    }
+
+    /// A warning if self-similar traffic that can overload a queue lost in too few seeds for its interval to hold. One
+    /// seed has no interval, and is warned of only if it lost nothing.
+    fn few_seeds_lose(&self) -> Option<Warning> {
+        let least = if self.replications > 1 { LEAST_SEEDS_WITH_LOSS } else { 1.0 };
+        let run = &self.config.run;
+        let can_overload = |device: Device| device.service * run.link.rate.units_per_second() < run.full_rate();
+        let has_too_few =
+            |case: &Predicted| case.device.is_some_and(can_overload) && case.prediction.loss.seeds_with_loss < least;
+        (run.is_self_similar() && self.cases.iter().any(has_too_few))
+            .then_some(Warning::Experiment(ExperimentWarning::FewSeedsLose))
     }
 
     fn seeds(&self) -> String {
@@ -92,7 +113,7 @@ impl ToJson for PredictionReport {
         if matches!(config.subject, Subject::Queue(..)) {
             out.set_list("cases", cases);
         }
-        out.set_warnings(config.warnings.iter());
+        out.set_warnings(config.warnings.iter().chain(&self.few_seeds_lose()));
     }
 }
 
@@ -132,7 +153,7 @@ impl ToJson for HopFigures {
 
 impl ToJson for Loss {
     fn write_json(&self, out: &mut JsonObject) {
-        let Self { offered, lost, loss_ratio, loss_interval, loss_detectable } = self;
+        let Self { offered, lost, loss_ratio, loss_interval, loss_detectable, seeds_with_loss: _ } = self;
         out.set_count("cells_offered", "packets_offered", offered);
         out.set_count("cells_lost", "packets_lost", lost);
         out.set("loss_ratio", loss_ratio);

@@ -173,6 +173,11 @@ impl ProbeResult {
     pub fn reason(&self) -> Option<&Inconclusive> {
         self.found.as_ref().err()
     }
+
+    /// The reason to end the experiment, if no other test of this path can say anything either.
+    pub fn early_end(&self) -> Option<EarlyEnd> {
+        self.reason()?.early_end()
+    }
 }
 
 impl Inconclusive {
@@ -194,6 +199,11 @@ impl Measured {
     #[must_use]
     pub fn widened(self, by: f64) -> Self {
         Self { low: (self.low - by).max(0.0), high: self.high + by, ..self }
+    }
+
+    #[must_use]
+    pub fn scaled(self, factor: f64) -> Self {
+        Self { estimate: self.estimate * factor, low: self.low * factor, high: self.high * factor }
     }
 
     pub fn relative_width(self) -> f64 {

@@ -3,7 +3,7 @@
 use super::plot::{Axis, BLUE, Chart, Series, Style};
 use super::probe::{Bottleneck, Limit, Measured, ProbeResult};
 use super::text::{self, comments, row};
-use super::trial_charts::{self, Curve};
+use super::trial_charts;
 use super::{Conclusion, InWords, Outcome, Page, Provenance, Purpose, Report, Trial, Unit, csv_table};
 use crate::humanize::{self, bit_rate, count};
 use crate::schedule::LinkKind;
@@ -69,10 +69,10 @@ impl ProbeResult {
         if let Some(found) = self.bottleneck() {
             page.code(&found.config());
         }
-        let purpose = |trial: &Trial| trial.probe_step.map(|step| step.purpose);
+        let purpose = |trial: &Trial| trial.probe_step().map(|step| step.purpose);
         let steady =
             self.trials.iter().filter(|trial| !matches!(purpose(trial), Some(Purpose::Buffer | Purpose::OtherSize)));
-        let [loss, delay] = trial_charts::against_load(&[Curve::of("", steady)], "");
+        let [loss, delay] = trial_charts::against_load(steady);
         page.heading("Loss and delay");
         page.charts([loss, delay].into_iter().chain(self.bottleneck().map(Bottleneck::chart_of_waits)));
         trial_charts::add_tester_error(&mut page, self.unit, &self.trials);

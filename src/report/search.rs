@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::text::{self, row};
-use super::trial_charts::{self, Curve};
+use super::trial_charts;
 use super::{
     Conclusion, EarlyEnd, InWords, JsonObject, Outcome, Page, Provenance, Report, ToJson, Trial, Unit, Verdict,
     VoidReason, csv_table,
@@ -23,6 +23,8 @@ pub(crate) struct SearchResult {
     pub early_end: Option<EarlyEnd>,
     pub trials: Vec<Trial>,
     pub warnings: Warnings,
+    /// Whether one seed says little of the long run.
+    pub is_self_similar: bool,
     /// Whether the traffic's model has the key `max_burst`.
     pub has_max_burst: bool,
 }
@@ -67,8 +69,13 @@ impl Report for SearchResult {
         let subject = if self.against == Subject::Model { "the ideal queue" } else { "the device" };
         let (at_least, no_higher) =
             if self.load_failed.is_none() { ("at least ", ". No higher load was tried") } else { ("", "") };
+        let one_seed = if self.is_self_similar {
+            ". That is one seed's load, and the long run usually allows less: --long-run finds how much"
+        } else {
+            ""
+        };
         Outcome::Passed.because(format!(
-            "with seed {}, {subject} carries {at_least}load {} with at most {target} loss{no_higher}",
+            "with seed {}, {subject} carries {at_least}load {} with at most {target} loss{no_higher}{one_seed}",
             self.seed,
             self.load_in_words(passed)
         ))
@@ -102,11 +109,13 @@ impl ToJson for SearchResult {
             early_end,
             trials,
             warnings,
+            is_self_similar: _,
             has_max_burst: _,
         } = self;
         let passed = self.highest_pass();
         out.set("against", against);
         out.set("seed", seed);
+        out.set("long_run", false);
         out.set("max_loss", max_loss);
         out.set("load", self.load());
         out.set("load_failed", load_failed);
@@ -143,7 +152,7 @@ impl SearchResult {
             ("Trials", self.trials.len().to_string(), format!("with seed {}", self.seed)),
         ]);
         page.heading("Loss and delay against load");
-        page.charts(trial_charts::against_load(&[Curve::of("measured", &self.trials)], ""));
+        page.charts(trial_charts::against_load(self.trials.iter()));
         trial_charts::add_tester_error(&mut page, self.unit, &self.trials);
         trial_charts::add_table(&mut page, self.unit, self.trials.iter().map(|trial| (String::new(), trial)));
         provenance.add_to(&mut page);

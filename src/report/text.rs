@@ -1,9 +1,11 @@
 //! Pieces of text that several reports share.
 
 use super::{InWords, Unit};
+use crate::config::RunConfig;
 use crate::humanize::{count, figure, samples, time};
 use crate::queueing::{Device, Loss};
 use crate::stats::{Estimate, Hurst, Percentiles};
+use crate::traffic::model::Model;
 use crate::warning::Warning;
 
 /// A row of a summary.
@@ -27,6 +29,29 @@ pub(super) fn comments(lines: &str) -> String {
 /// A device's buffer, such as "100 cells" or "256,000 bytes".
 pub(crate) fn buffer(device: Device, unit: Unit) -> String {
     if device.buffer_in_bytes { format!("{} bytes", count(device.buffer)) } else { unit.count(device.buffer) }
+}
+
+/// The distinct models of a run's streams, such as "mginf, H = 0.9".
+pub(crate) fn models(run: &RunConfig) -> String {
+    let mut models: Vec<_> = run.stream_settings().map(|stream| model(&stream.model)).collect();
+    models.sort();
+    models.dedup();
+    models.join("; ")
+}
+
+pub(super) fn model(model: &Model) -> String {
+    model.kind().name().to_owned() + &model.hurst().map(|hurst| format!(", H = {hurst}")).unwrap_or_default()
+}
+
+/// Rows of a table, with each column as wide as its longest cell.
+pub(super) fn aligned<const N: usize>(head: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let rows: Vec<_> = [head.map(str::to_lowercase)].into_iter().chain(rows).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let line = |row: &[String; N]| {
+        let cells = row.iter().enumerate().map(|(column, cell)| format!("{cell:<0$}  ", width(column)));
+        cells.collect::<String>().trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
 }
 
 /// The counts that are not 0, such as ", 3 tagged, 1 duplicated", to follow other counts.

@@ -34,8 +34,7 @@ pub(crate) struct Trial {
     pub tester: Option<TesterError>,
     pub verdict: Verdict,
     pub void_reason: Option<VoidReason>,
-    /// The step of a probe, if the trial is a probe's. Most such trials are meant to lose.
-    pub probe_step: Option<ProbeStep>,
+    pub role: Role,
     pub warnings: Warnings,
 }
 
@@ -46,6 +45,17 @@ pub(crate) enum Verdict {
     Fail,
     /// The trial says nothing of the device.
     Void,
+}
+
+/// What a trial is for. Only a test is meant to pass: most of the others are meant to lose.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Role {
+    Test,
+    Probe(ProbeStep),
+    /// A window on the traffic of a long-run search.
+    Window {
+        seed: u64,
+    },
 }
 
 /// How far this host was from the schedule.
@@ -88,13 +98,17 @@ impl Trial {
     pub fn line(&self, unit: Unit) -> String {
         let counts = self.counts_in_words();
         let verdict = self.verdict_in_words(unit);
-        match self.probe_step {
-            None => format!("{counts}: {verdict}"),
-            Some(ProbeStep { purpose, .. }) => {
-                let void = if self.verdict == Verdict::Void { format!(": {verdict}") } else { String::new() };
-                format!("{purpose}, {}, {counts}{void}", humanize::time(self.seconds))
-            }
+        let void = if self.verdict == Verdict::Void { format!(": {verdict}") } else { String::new() };
+        let length = humanize::time(self.seconds);
+        match self.role {
+            Role::Test => format!("{counts}: {verdict}"),
+            Role::Probe(ProbeStep { purpose, .. }) => format!("{purpose}, {length}, {counts}{void}"),
+            Role::Window { .. } => format!("window, {length}, {counts}{void}"),
         }
+    }
+
+    pub fn probe_step(&self) -> Option<ProbeStep> {
+        if let Role::Probe(step) = self.role { Some(step) } else { None }
     }
 
     /// Whether the trial was so short that one lost cell or packet would have been above this target, which is not 0.
@@ -105,6 +119,7 @@ impl Trial {
     pub(super) fn verdict_in_words(&self, unit: Unit) -> String {
         match (&self.void_reason, self.verdict) {
             (Some(reason), _) => format!("void, because {}", reason.in_words(unit)),
+            (None, _) if !matches!(self.role, Role::Test) => "measured".into(),
             (None, Verdict::Pass) => "pass".into(),
             (None, _) => "fail".into(),
         }
@@ -154,7 +169,7 @@ impl ToJson for Trial {
             tester,
             verdict,
             void_reason,
-            probe_step,
+            role,
             warnings,
         } = self;
         out.set("load", load);
@@ -176,7 +191,11 @@ impl ToJson for Trial {
         out.flatten(tester);
         out.set("verdict", verdict);
         out.set_words("reason", void_reason.as_ref());
-        out.flatten(probe_step);
+        match role {
+            Role::Test => {}
+            Role::Probe(step) => out.flatten(step),
+            Role::Window { seed } => out.set("window_seed", seed),
+        }
         out.set_warnings(warnings.iter());
     }
 }

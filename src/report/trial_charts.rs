@@ -1,45 +1,25 @@
 //! What the pages of a search, a probe and a benchmark show of their trials.
 
-use super::plot::{Axis, BLUE, Chart, ORANGE, PALETTE, Series, Style};
+use super::plot::{Axis, BLUE, Chart, ORANGE, Series, Style};
 use super::{Page, Trial, Unit};
 use crate::humanize::{self, count, figure};
 
 use crate::stats::{Percentiles, median, ratio};
 
-/// The trials of one kind of traffic, and the trials of an ideal queue with that traffic.
-pub(super) struct Curve<'a> {
-    pub name: String,
-    pub measured: Vec<&'a Trial>,
-    pub predicted: &'a [Trial],
-}
-
-impl<'a> Curve<'a> {
-    pub fn of(name: &str, trials: impl IntoIterator<Item = &'a Trial>) -> Self {
-        Self { name: name.into(), measured: trials.into_iter().collect(), predicted: &[] }
-    }
-}
-
-/// Charts of loss and delay against load. Void trials are left out, and predictions are dashes. `of` follows each
-/// title.
-pub(super) fn against_load(curves: &[Curve<'_>], of: &str) -> [Chart; 2] {
-    let series = |value: fn(&Trial) -> Option<f64>, beside: fn(&Trial) -> Option<f64>| {
-        let mut series = Vec::new();
-        for (curve, &colour) in curves.iter().zip(PALETTE.iter().cycle()) {
-            let valid = || curve.measured.iter().copied().filter(|trial| trial.void_reason.is_none());
-            let mut predicted = points(curve.predicted.iter(), value);
-            predicted.extend(points(valid(), beside));
-            predicted.sort_by(|one, other| one.0.total_cmp(&other.0));
-            series.push(Series::new("", colour, Style::Dashes, predicted));
-            series.push(Series::new(&curve.name, colour, Style::Dots, points(valid(), value)));
-        }
-        series
-    };
-    let loss = series(|trial| Some(100.0 * trial.loss_ratio), |trial| Some(100.0 * trial.loss_ratio_predicted?));
-    let delay = series(|trial| Some(trial.delay_seconds?.p99), |_| None);
+/// Charts of loss and delay against load. Void trials are left out, and the predictions of a `[device]` are dashes.
+pub(super) fn against_load<'a>(trials: impl Iterator<Item = &'a Trial> + Clone) -> [Chart; 2] {
+    let valid = || trials.clone().filter(|trial| trial.void_reason.is_none());
+    let mut predicted = points(valid(), |trial| Some(100.0 * trial.loss_ratio_predicted?));
+    predicted.sort_by(|one, other| one.0.total_cmp(&other.0));
+    let loss = vec![
+        Series::new("predicted", ORANGE, Style::Dashes, predicted),
+        Series::new("measured", BLUE, Style::Dots, points(valid(), |trial| Some(100.0 * trial.loss_ratio))),
+    ];
+    let delay = vec![Series::new("", BLUE, Style::Dots, points(valid(), |trial| Some(trial.delay_seconds?.p99)))];
     let seconds = Axis { covers: [0.0; 2], ..Axis::SECONDS };
     [
-        Chart { title: format!("Loss in % against load{of}"), x: Axis::PLAIN, y: Axis::FROM_ZERO, series: loss },
-        Chart { title: format!("Delay (p99) against load{of}"), x: Axis::PLAIN, y: seconds, series: delay },
+        Chart { title: "Loss in % against load".into(), x: Axis::PLAIN, y: Axis::FROM_ZERO, series: loss },
+        Chart { title: "Delay (p99) against load".into(), x: Axis::PLAIN, y: seconds, series: delay },
     ]
 }
 

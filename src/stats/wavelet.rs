@@ -104,7 +104,7 @@ impl Estimate {
             return Err(NoEstimate::TooFewBursts);
         }
         let scales_samples = [starts.estimate + 1, diagram.points.len()].map(|octave| 1 << octave);
-        let warning = if low >= 1.0 {
+        let warning = if estimate >= 1.0 {
             Some(EstimateWarning::NotStationary { estimator: Estimator::Wavelet })
         } else {
             starts.is_seen_to_bend(diagram).then_some(EstimateWarning::NoStraightStretch)

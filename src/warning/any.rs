@@ -77,6 +77,10 @@ impl Warning {
         self.code() == Self::Path(PathWarning::NothingArrived).code()
     }
 
+    pub fn is_fit_too_mild(&self) -> bool {
+        matches!(self, Self::File(FileWarning::FitLosesLess { .. }))
+    }
+
     pub fn is_outage(&self) -> bool {
         self.code() == Self::Path(PathWarning::Outage { count: 0, longest_seconds: 0.0, goes_on: false }).code()
     }

@@ -116,6 +116,8 @@ pub(crate) enum ExperimentWarning {
         offered: f64,
         speed: f64,
     },
+    /// Too few of a prediction's seeds lost anything for their loss to stand for the long run.
+    FewSeedsLose,
     #[strum(serialize = "too_few_cells")]
     TooLittleTraffic {
         max_loss: f64,
@@ -188,6 +190,13 @@ pub(crate) enum FileWarning {
     CvOutOfRange {
         found: f64,
         used: f64,
+    },
+    /// Loss ratios in one queue, which is `busy` for that share of the time.
+    FitLosesLess {
+        of_file: f64,
+        of_model: f64,
+        busy: f64,
+        drain_seconds: f64,
     },
 }
 

@@ -74,7 +74,7 @@ fn the_guide_to_packets_ends_with_a_measured_switch() {
         }
         let after = |marker: &str| printed.split(marker).nth(1).unwrap().split_whitespace().next().unwrap();
         let number = |text: &str| text.replace(',', "").parse::<f64>().unwrap();
-        let [even, bursty] = [even, bursty].map(|line| number(line.split_whitespace().nth(1).unwrap()));
+        let [even, bursty] = [even, bursty].map(|line| number(line.split_whitespace().nth(2).unwrap()));
         assert!(even == 0.0 && (bursty / number(after("like the device's loses")) - 1.0).abs() < 0.2, "{printed}");
         assert!((0.47..0.53).contains(&number(after("highest pass"))), "{printed}");
         return;

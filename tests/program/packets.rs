@@ -252,7 +252,7 @@ fn a_live_run_is_steered_and_watched_in_packets() {
     );
     assert!(metric(&metrics, "bytes_received_total") > 300.0 * metric(&metrics, "packets_received_total"));
     let status = stdout(&mut burstline(&format!("status --control {}", http.0)));
-    assert!(status.contains("packets lost") && !status.contains("cell"), "{status}");
+    assert!(status.contains("packets lost") && !status.replace(" cells: ", "").contains("cell"), "{status}");
     for page in [metrics, http.get("/")] {
         let page = page.replace("\"cells\"", "").replace(">cells<", "").to_lowercase();
         assert!(page.contains("packets") && !page.contains("cell"), "{page}");

@@ -113,7 +113,7 @@ pub(crate) fn hurst(text: &str) -> Result<f64, Expected> {
     })
 }
 
-fn number_or_percentage(text: &str) -> Option<f64> {
+pub(crate) fn number_or_percentage(text: &str) -> Option<f64> {
     match text.strip_suffix('%') {
         // Dividing by 100 would make 7% differ from 0.07 in the last bit, and so give another schedule.
         Some(percent) => real_number(&format!("{}e-2", percent.trim_end())),

@@ -13,4 +13,7 @@ pub(super) trait Configurable: Sized {
         let target = stream.entry("target");
         target.map_or(Ok(()), |entry| Err(entry.error("with this transport, every stream goes to its port's target")))
     }
+
+    /// Forgets what `read_stream` kept of every stream but the one with this index.
+    fn keep_only_stream(&mut self, _index: usize) {}
 }

@@ -31,6 +31,10 @@ impl Configurable for Raw {
         self.stream_targets.push(read_target(stream, self.allow_public_target)?);
         Ok(())
     }
+
+    fn keep_only_stream(&mut self, index: usize) {
+        self.stream_targets = vec![self.stream_targets.swap_remove(index)];
+    }
 }
 
 fn read_target(table: &Table, allow_public: bool) -> Result<Option<Target>, ConfigError> {

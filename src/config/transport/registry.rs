@@ -43,6 +43,10 @@ macro_rules! register_transports {
             pub fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
                 match self { $(Self::$variant(settings) => settings.read_stream(stream),)* }
             }
+
+            pub fn keep_only_stream(&mut self, index: usize) {
+                match self { $(Self::$variant(settings) => settings.keep_only_stream(index),)* }
+            }
         }
 
         /// Every transport. The first is the default.

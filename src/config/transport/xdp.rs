@@ -16,4 +16,8 @@ impl Configurable for Xdp {
     fn read_stream(&mut self, stream: &Table) -> Result<(), ConfigError> {
         self.frames.read_stream(stream)
     }
+
+    fn keep_only_stream(&mut self, index: usize) {
+        self.frames.keep_only_stream(index);
+    }
 }

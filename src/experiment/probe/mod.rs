@@ -80,12 +80,12 @@ pub(crate) fn probe(
 
 /// The run with one stream on each port, of one size: the mean, if the user gave a mix.
 fn prepared(run: &RunConfig) -> Result<RunConfig, ConfigError> {
-    if run.egress_ports().len() > 1 {
+    let [egress] = run.egress_ports()[..] else {
         return Err(ConfigError::inconsistent(
             "one egress port of the device is measured: give every stream the same `to`",
         ));
-    }
-    let mut run = run.clone().with_one_stream_a_port().with_device(None).with_default_wait(WAIT);
+    };
+    let mut run = run.with_one_stream_a_port_to(egress).with_device(None).with_default_wait(WAIT);
     run.pacing.cdvt = run.pacing.cdvt.min(CDVT);
     for port in &mut run.ports {
         // Frames of several cells are then full at any rate.

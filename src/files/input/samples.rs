@@ -93,8 +93,10 @@ impl Samples {
 
         let mut steps = Steps::new(step, options.missing.unwrap_or(Missing::Fill));
         // A value covers the time since the row before. A counter's first row is only where it begins.
+        let jittery = spacing.filter(|spacing| spacing.has_jitter && !is_counter);
+        let gaps = jittery.map(|spacing| spacing.without_jitter(&gaps)).unwrap_or(gaps);
         let gaps = (!is_counter).then_some(step).into_iter().chain(gaps);
-        let is_on_grid = spacing.is_none_or(|spacing| spacing.is_on_grid);
+        let is_on_grid = jittery.is_some() || spacing.is_none_or(|spacing| spacing.is_on_grid);
         let is_amount = is_counter || (self.unit.measure != Measure::Unknown && !self.unit.per_second);
         for (value, gap) in values.into_iter().zip(gaps) {
             // An amount is spread over its time, as when a poll came late. A rate holds throughout it.

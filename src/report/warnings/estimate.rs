@@ -14,7 +14,10 @@ impl fmt::Display for EstimateWarning {
             }
             Self::EstimatorFailed { estimator, reason } => write!(out, "{estimator} gives no estimate: {reason}"),
             Self::NotStationary { estimator } => {
-                write!(out, "the {estimator} estimate is 1 or more, so the series is not stationary: its mean drifts")
+                write!(
+                    out,
+                    "the {estimator} estimate is 1 or more, so the series may not be stationary: its mean may drift"
+                )
             }
             Self::NoStraightStretch => write!(
                 out,

@@ -17,6 +17,11 @@ impl InWords for ExperimentWarning {
                 "{name} is overloaded: it is offered {} cells a slot and serves {speed}, so no buffer can stop its loss",
                 figure(*offered)
             ),
+            Self::FewSeedsLose => {
+                "too few seeds lost anything to show the long-run loss, which may be far higher, since rare \
+                 long bursts hold most of it: give more --replications, or use `dimension` or `search --long-run`"
+                    .into()
+            }
             Self::TooLittleTraffic { max_loss } => {
                 format!("a trial has too few {units} to show a loss ratio of {max_loss}: give a longer --duration")
             }

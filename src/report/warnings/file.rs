@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::humanize::{count, figure, time};
+use crate::humanize::{count, figure, percent, time};
 use crate::warning::FileWarning;
 
 impl fmt::Display for FileWarning {
@@ -111,6 +111,15 @@ impl fmt::Display for FileWarning {
             Self::HurstOutOfRange { found, used } => {
                 write!(out, "H reads {found:.2}, which the model cannot have, so it is set to {used}")
             }
+            Self::FitLosesLess { of_file, of_model, busy, drain_seconds } => write!(
+                out,
+                "the model loses much less than the file: {} against {}, in a queue that is {} busy and holds {}. So its \
+                 results are optimistic: try a shorter --bin, or use the file itself, with `dimension` or --model replay",
+                percent(*of_model),
+                percent(*of_file),
+                percent(*busy),
+                time(*drain_seconds)
+            ),
             Self::CvOutOfRange { found, used } => write!(out, "cv is {found:.3} in these bins, and is held to {used}"),
         }
     }

@@ -55,11 +55,11 @@ pub(super) fn of_estimates(headline: &Hurst, estimators: &Estimators, scale: &Lo
             }
         };
         models.extend(fit.beran_p.map(|_| fit.is_rejected()));
-        // An estimate with no interval, or from a model that does not fit, is no evidence.
-        let Some((low, high)) = fit.low.zip(fit.high).filter(|_| !fit.is_rejected()) else { continue };
-        if low >= 1.0 && headline.is_none() {
+        if fit.estimate >= 1.0 && headline.is_none() {
             warnings.push(EstimateWarning::NotStationary { estimator });
         }
+        // An estimate with no interval, or from a model that does not fit, is no evidence.
+        let Some((low, high)) = fit.low.zip(fit.high).filter(|_| !fit.is_rejected()) else { continue };
         let low = match estimator {
             // The two models differ by up to 0.1 on the same series, so only one takes part.
             Estimator::WhittleFarima => continue,

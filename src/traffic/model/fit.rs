@@ -7,7 +7,7 @@
 use super::likeness::{IdealQueue, TrafficStats, rounded};
 use super::process::{Arma, Empirical, Family, Gaussian, Marginal};
 use super::registry::Model;
-use super::shaped::{Drive, Farima};
+use super::shaped::{Drive, Farima, QuantileCache};
 use super::trains::Trains;
 use super::{Key, Limit};
 use crate::schedule::{LinkRate, Span};
@@ -21,6 +21,9 @@ const TRIAL_SAMPLES: usize = 1 << 15;
 /// A series says next to nothing about scales above this share of its length, and its own mean hides
 /// them. So dependence ends there, and a run as long as the series has its load.
 const REACH: f64 = 1.0 / 8.0;
+/// A model is too mild if a file loses this many times as much, and enough to matter.
+const MUCH_MORE_LOSS: f64 = 2.0;
+const LEAST_LOSS: f64 = 3e-4;
 
 pub(crate) struct Fitted {
     pub model: Model,
@@ -67,6 +70,7 @@ impl Fitted {
             marginal: Marginal::Empirical(distribution),
             reach: Some(Span((rounded(seconds, 2) * 1e9).round() as u64)),
             link,
+            quantile_cache: QuantileCache::default(),
         };
         let quantiles = model.quantiles();
         let runs = |model: &Farima, samples: usize| -> Vec<_> {
@@ -91,8 +95,26 @@ impl Fitted {
 
         let stats_of = |run: Vec<f64>| TrafficStats::of(&run, &Analysis::of(&run, None), queues, slots_per_step);
         let all: Vec<_> = runs(&model, cells.len()).into_iter().map(|run| stats_of(run.collect())).collect();
+        warnings.extend(queues.iter().enumerate().find_map(|(index, queue)| {
+            let of_model: Vec<_> = all.iter().map(|stats| stats.loss_ratio[index]).collect();
+            let drain = queue.buffer as f64 / queue.service / link.slots_per_second();
+            loses_much_less(original.loss_ratio[index], &of_model, load / queue.service, drain)
+        }));
         Ok(Self { model: Model::Farima(model), queues, original, synthetic: TrafficStats::median(&all), warnings })
     }
+}
+
+/// A warning if a file loses much more in a queue than each seed of its model does. The queue is `busy` for that share of
+/// the time, and its buffer drains in `drain_seconds`.
+pub(crate) fn loses_much_less(of_file: f64, of_seeds: &[f64], busy: f64, drain_seconds: f64) -> Option<FileWarning> {
+    let of_model = of_seeds.iter().sum::<f64>() / of_seeds.len() as f64;
+    let is_much_less = of_file > MUCH_MORE_LOSS * of_model && of_seeds.iter().all(|&loss| loss < of_file);
+    (is_much_less && of_file >= LEAST_LOSS).then_some(FileWarning::FitLosesLess {
+        of_file,
+        of_model,
+        busy,
+        drain_seconds,
+    })
 }
 
 fn lag1(values: &[f64]) -> f64 {

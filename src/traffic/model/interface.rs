@@ -48,6 +48,12 @@ pub(crate) trait TrafficModel {
         None
     }
 
+    /// Whether a seed begins at a typical arrival, and not at a typical moment. Busy spells have more arrivals, so such
+    /// seeds begin in one more often than a long run is in one.
+    fn starts_at_an_arrival(&self) -> bool {
+        false
+    }
+
     /// The number of sources or customers whose state the model keeps.
     fn source_count(&self) -> u32 {
         0

@@ -33,7 +33,7 @@ mod trains;
 
 pub(crate) use alternating::{Alternating, Law, Switching};
 pub(crate) use conflict::Conflict;
-pub(crate) use fit::{Fitted, SEEDS as FIT_SEEDS};
+pub(crate) use fit::{Fitted, SEEDS as FIT_SEEDS, loses_much_less};
 pub(crate) use interface::{Share, Sources};
 pub(crate) use lanes::Lanes;
 pub(crate) use likeness::{AtScale, IdealQueue, SCALES as FIT_SCALES, TrafficStats};

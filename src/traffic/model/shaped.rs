@@ -2,6 +2,8 @@
 //!
 //! The two models differ only in the process, so [`Shaped`] does the work of both.
 
+use std::sync::{Arc, OnceLock};
+
 use rand::RngExt;
 use serde::Serialize;
 
@@ -35,7 +37,13 @@ pub(crate) struct Shaped<const IS_FARIMA: bool> {
     pub reach: Option<Span>,
     #[serde(skip)]
     pub link: LinkRate,
+    #[serde(skip)]
+    pub(super) quantile_cache: QuantileCache,
 }
+
+/// The table of a model's marginal, which its clones share. It takes longer to build than a short run does to draw.
+#[derive(Clone, Default)]
+pub(super) struct QuantileCache(Arc<OnceLock<Quantiles>>);
 
 /// What each sample of the process sets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -86,6 +94,7 @@ impl<const IS_FARIMA: bool> Configurable for Shaped<IS_FARIMA> {
             marginal: settings.marginal(old.map_or(usual, |old| old.marginal.clone()))?,
             reach: settings.reach.or(old.and_then(|old| old.reach)),
             link: basics.link,
+            quantile_cache: QuantileCache::default(),
         })
     }
 }
@@ -101,6 +110,10 @@ impl<const IS_FARIMA: bool> TrafficModel for Shaped<IS_FARIMA> {
 
     fn steadying_key(&self) -> Option<&'static str> {
         Some("reach")
+    }
+
+    fn starts_at_an_arrival(&self) -> bool {
+        self.drive == Drive::Gaps
     }
 
     /// Gaps can stay far below their mean for long, so slices of them are kept short at any load.
@@ -135,7 +148,8 @@ impl<const IS_FARIMA: bool> Shaped<IS_FARIMA> {
     }
 
     pub(super) fn quantiles(&self) -> Quantiles {
-        self.marginal.quantiles(if self.drive == Drive::Gaps { LEAST_GAP / self.trains.gap() } else { 0.0 })
+        let least = if self.drive == Drive::Gaps { LEAST_GAP / self.trains.gap() } else { 0.0 };
+        self.quantile_cache.0.get_or_init(|| self.marginal.quantiles(least)).clone()
     }
 
     fn slots_per_sample(&self) -> f64 {
@@ -150,5 +164,18 @@ impl<const IS_FARIMA: bool> Shaped<IS_FARIMA> {
         let reach = self.reach.map(|reach| self.link.slots_in(reach) / self.slots_per_sample());
         let mut process = Endless::new(&self.process, reach, key);
         move || quantiles.at(process.sample())
+    }
+}
+
+/// The table follows from the model's other fields, so it tells no two models apart.
+impl PartialEq for QuantileCache {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl std::fmt::Debug for QuantileCache {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("QuantileCache")
     }
 }

@@ -63,7 +63,10 @@ impl Occupancy {
         let rate = |time: u64| arrivals * (service.survival(time - 1) - service.survival(time));
         // The chances are zero below the law's scale, and rise before they fall. The first group is always
         // made, since the others are drawn given that they are above it.
-        let worthy = (1..RING as u64).rev().find(|&time| rate(time) > WORTH_A_GROUP);
+        let is_too_rare = |time: &u64| arrivals * service.survival(*time) <= WORTH_A_GROUP;
+        let rare_from =
+            (0..RING.ilog2()).map(|power| 1 << power).find(is_too_rare).map_or(RING as u64, |time| time + 1);
+        let worthy = (1..rare_from).rev().find(|&time| rate(time) > WORTH_A_GROUP);
         let last_group = if decomposed { worthy.unwrap_or(1) } else { 0 };
 
         let mut busy = Departures { clock: 0, count: 0, ring: Box::new([0; RING]), later: BinaryHeap::new() };
