@@ -104,10 +104,11 @@ impl Estimate {
             return Err(NoEstimate::TooFewBursts);
         }
         let scales_samples = [starts.estimate + 1, diagram.points.len()].map(|octave| 1 << octave);
-        let warning = if estimate >= 1.0 {
-            Some(EstimateWarning::NotStationary { estimator: Estimator::Wavelet })
+        // A bend explains a slope above 1 too, unless the whole interval is above it.
+        let warning = if low < 1.0 && starts.is_seen_to_bend(diagram) {
+            Some(EstimateWarning::NoStraightStretch)
         } else {
-            starts.is_seen_to_bend(diagram).then_some(EstimateWarning::NoStraightStretch)
+            (estimate >= 1.0).then_some(EstimateWarning::NotStationary { estimator: Estimator::Wavelet })
         };
         Ok(Self {
             estimate,

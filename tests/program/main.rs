@@ -18,6 +18,7 @@ mod in_step;
 mod lab;
 mod layout;
 mod limits;
+mod long_run;
 mod manual;
 mod models;
 mod names;

@@ -130,10 +130,13 @@ fn one_raw_port_reaches_two_and_flooded_copies_are_at_the_wrong_port() {
 #[test]
 #[ignore = "needs root and iproute2"]
 fn a_benchmark_of_the_lab_switch_finds_its_shaper() {
-    let found = first_conclusive(|| on_lab_switch("", "benchmark config/lab.toml --hurst 0.75 --seed 1"));
+    let found = first_conclusive(|| on_lab_switch("", "benchmark config/lab.toml --size 1518 --hurst 0.75 --seed 1"));
     let [constant, bursty] = &found["results"].as_array().unwrap()[..] else { panic!("{found}") };
     assert_near(constant, "/load", 0.5, 0.02);
-    assert!((real(bursty, "/load") - real(bursty, "/load_predicted")).abs() <= 0.05 && real(bursty, "/load") < 0.45);
+    assert!(real(constant, "/load") < 0.5005 && real(constant, "/delay_seconds/p50") < 5e-4, "{constant}");
+    // The long-run load of this queue is from 3,000 seeds of 20 s in `predict`.
+    let [load, low, high] = ["/load", "/load_low", "/load_high"].map(|field| real(bursty, field));
+    assert!((load - 0.376).abs() <= 0.02 && high - low <= 0.04, "{bursty}");
 }
 
 #[test]
@@ -166,4 +169,28 @@ fn a_search_with_a_remote_receiver_agrees_with_one_in_its_own_process() {
         (real(&own, "/load") - real(&remote, "/load")).abs() < 0.021 && real(&own, "/load") > 0.25,
         "{own} {remote}"
     );
+}
+
+#[test]
+#[ignore = "needs root and iproute2"]
+fn a_benchmark_sends_every_stream_and_finds_the_egress_that_fills_first() {
+    let config = ConfigFile::patient(
+        "link.rate = '10Mbps'
+        port = [
+            { name = 'west', transport = 'raw', interface = 'west', target = '02:00:00:00:00:02', receive = 'west' },
+            { name = 'north', transport = 'raw', interface = 'north', target = '02:00:00:00:00:01', receive = 'north' },
+            { name = 'east', receive = 'east' },
+        ]
+        stream = [
+            { port = 'west', to = 'north', size = 512, load = 0.2 },
+            { port = 'west', to = 'east', size = 512, load = 0.2, target = '02:00:00:00:00:03' },
+            { port = 'north', to = 'west', size = 512 },
+        ]",
+    );
+    let line = format!("benchmark {config} --hurst none -t 0.5s");
+    let found = first_conclusive(|| on_lab_switch("--rate 2mbit --bytes 20000", &line));
+    // Half of west's traffic goes through the shaper, and north sends as much as west.
+    let row = &found["results"][0];
+    assert_near(row, "/load", 0.4, 0.02);
+    assert_near(row, "/packets_per_second", 4.0 * 2e6 / 8.0 / 532.0, 0.02);
 }

@@ -141,7 +141,7 @@ impl HostBlame {
             warnings.push(Warning::Receive(ReceiveWarning::ReceivePortDropped {
                 name: self.dropping_port.clone(),
                 frames: self.port_drops,
-                count: count,
+                count,
             }));
         }
         warnings

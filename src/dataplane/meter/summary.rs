@@ -191,7 +191,7 @@ impl RxSummary {
         let mut warnings = Vec::new();
         if self.started_late {
             let count = self.streams.iter().fold(0u64, |sum, stream| sum.saturating_add(stream.before_start));
-            warnings.push(Warning::Receive(ReceiveWarning::ReceiverStartedLate { count: count }));
+            warnings.push(Warning::Receive(ReceiveWarning::ReceiverStartedLate { count }));
         }
         if self.figures.too_late > 0 {
             warnings.push(Warning::Receive(ReceiveWarning::TooLate));

@@ -184,8 +184,7 @@ impl<'bed> Benchmark<'_, 'bed> {
         let (found, stop) = long_run(runner, &run, plan.long_run, interrupted);
         stop.map_or(Ok(()), Err)?;
         let criterion = Criterion::Window { max_loss: found.max_loss, tolerance: 1.0 };
-        let one_seed =
-            |load| Ok::<_, Stop>(runner.run(&run.at_load(load)?.lasting(plan.durations.loss_rate), load, criterion)?);
+        let one_seed = |load| runner.run(&run.at_load(load)?.lasting(plan.durations.loss_rate), load, criterion);
         let one_seed = found.load().map(one_seed).transpose()?.map(|attempt| attempt.trial);
         let (like, of_fit) = match traffic {
             BurstyTraffic::Like { file, warnings, .. } => (Some(file.clone()), &warnings[..]),

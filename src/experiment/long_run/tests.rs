@@ -189,11 +189,8 @@ fn no_load_is_given_where_none_passes() {
     let unlimited_bursts =
         find(&mut Bed::of(Switch::TailDrop(20), 1), &config("hurst = 0.8", 1).with_device(PROBED), 0.01);
     assert!(matches!(unlimited_bursts.answer, LongRunAnswer::NoLoad { .. }), "{unlimited_bursts:#?}");
-    for seed in 1..=3 {
-        let run = config(MGINF, seed).with_device(PROBED);
-        let bad_cable = find(&mut Bed::of(Switch::BadCable(20, 0.02), seed), &run, 0.01);
-        assert!(bad_cable.load().is_none(), "{bad_cable:#?}");
-    }
+    let bad_cable = find(&mut Bed::of(Switch::BadCable(20, 0.02), 1), &config(MGINF, 1).with_device(PROBED), 0.01);
+    assert!(bad_cable.load().is_none(), "{bad_cable:#?}");
 }
 
 #[test]

@@ -104,7 +104,7 @@ fn each_kind_of_trouble_gets_its_warning() {
         ),
         (analyse(noise().map(|(time, value)| value + time % 2.0)), &["period of 2 samples"]),
         (analyse(filtered(0.95)), &["no straight stretch"]),
-        (analyse(filtered(1.0)), &["not stationary"]),
+        (analyse(filtered(1.0)), &["may not be stationary"]),
         // Too short for the headline (wavelet) estimate, so Whittle's estimates are all that there is.
         (analyse(filtered(1.0).take(250)), &["whittle_fgn gives no estimate: the search ran into its limit of 1"]),
         (
@@ -170,6 +170,19 @@ fn long_memory_is_no_trend_and_slow_short_memory_is_no_drift() {
         Some(*level)
     });
     assert_eq!(analyse(stationary).warnings[0], EstimateWarning::NoStraightStretch);
+}
+
+#[test]
+fn an_estimate_above_one_is_warned_of_even_if_its_interval_reaches_below() {
+    let mut reaching_below = 0;
+    for seed in 0..40 {
+        let analysis = analyse(fgn(0.98, 1000, seed));
+        if let Some(hurst) = analysis.hurst.hurst.filter(|hurst| hurst.estimate >= 1.0) {
+            assert!(analysis.warnings.iter().any(|it| matches!(it, EstimateWarning::NotStationary { .. })));
+            reaching_below += u32::from(hurst.low < 1.0);
+        }
+    }
+    assert!(reaching_below > 0);
 }
 
 #[test]

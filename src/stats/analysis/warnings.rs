@@ -39,7 +39,10 @@ pub(super) fn of_estimates(headline: &Hurst, estimators: &Estimators, scale: &Lo
     let mut intervals = Vec::new();
     let headline = headline.hurst.as_ref();
     if let Some(Estimate { estimate, low, high, warning, .. }) = headline.cloned() {
+        let is_above_one_unsaid = estimate >= 1.0 && warning.0 == Some(EstimateWarning::NoStraightStretch);
         warnings.extend(warning.0);
+        warnings
+            .extend(is_above_one_unsaid.then_some(EstimateWarning::NotStationary { estimator: Estimator::Wavelet }));
         intervals.push(Interval { estimator: Estimator::Wavelet, estimate, low, high });
     }
     let margin = headline.map_or(0.0, |headline| whittle_margin(headline, scale));

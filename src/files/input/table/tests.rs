@@ -176,3 +176,18 @@ fn a_spoilt_time_under_the_header_is_not_taken_for_a_title() {
         assert!(read(&format!("time,size\n{spoilt},64\n{rest}"), &PLAIN).unwrap_err().starts_with("line 2: "));
     }
 }
+
+#[test]
+fn samples_whose_times_are_half_a_step_off_keep_their_steps_and_missing_ones_are_still_filled() {
+    for share_off in [0.03, 0.1, 0.3, 0.5] {
+        let mut rng = StdRng::seed_from_u64(1);
+        let offsets: Vec<_> = values().iter().map(|_| usize::from(rng.random_bool(share_off))).collect();
+        let text = table("time,value\n", |row, value| format!("{},{value}", 1_700_000_000 + 2 * row + offsets[row]));
+        let series = read(&text, &PLAIN).unwrap();
+        assert!(series.bin_seconds == Some(2.0) && series.values == values(), "{share_off}: {}", series.how_read());
+    }
+    let mut rng = StdRng::seed_from_u64(1);
+    let times: Vec<_> = (1_700_000_000..).filter(|_| rng.random_bool(0.45)).take(values().len()).collect();
+    let series = read(&table("time,value\n", |row, value| format!("{},{value}", times[row])), &PLAIN).unwrap();
+    assert!(series.bin_seconds == Some(1.0) && series.reading.rows_filled > 1500, "{}", series.how_read());
+}
