@@ -30,7 +30,7 @@ pub struct HurstEstimate {
     pub estimate: f64,
     /// The lower end of the 95% interval.
     pub low: f64,
-    /// Its upper end.
+    /// The upper end of that interval.
     pub high: f64,
 }
 

@@ -101,7 +101,12 @@ impl Benchmark {
         }
         let fitted = self.like.as_deref().map(|file| fit_to(file, reading, &config)).transpose()?;
         let sizes = named_sizes.unwrap_or_else(|| match &fitted {
-            Some((_, fit)) => sizes_of(fit.config.stream.iter(), config.least_size()),
+            Some((_, fit)) => {
+                let named = |size: Size| {
+                    if size.name.contains(':') { Size { name: "file's mix".into(), ..size } } else { size }
+                };
+                sizes_of(fit.config.stream.iter(), config.least_size()).into_iter().map(named).collect()
+            }
             None => sizes_of(config.stream_settings(), config.least_size()),
         });
         let with_hurst = |hurst| {

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use clap::{Arg, Args};
 
-use super::Failure;
 use super::ending::Judging;
 use super::output_file::OutputFile;
 use super::report_files::provenance;
+use super::{Failure, progress};
 use crate::config::setting::values::{self, span, within};
 use crate::config::{self, DeviceFlags, Flags, Given, RECORDED, TrafficFlags};
 use crate::experiment;
@@ -16,8 +16,10 @@ use crate::report::{Question, Record, Report};
 use crate::schedule::Span;
 
 const DEFAULT_MAX_LOSS: f64 = 0.001;
-/// The link for a capture, unless the user gives one. A slower one would smooth the capture's bursts.
-const LINK_OF_A_CAPTURE: &str = "100Gbps";
+/// Unless the user gives a link, that of a capture is the power of ten below this many times its mean rate, within these
+/// limits. A slower one would smooth its bursts, and on a faster one its mean would be too small a share to compute with.
+const LINK_OVER_MEAN: f64 = 1e5;
+const LINKS_OF_A_CAPTURE: [f64; 2] = [1e6, 1e11];
 
 /// Find the buffer, or the rate, that traffic needs for a target of loss or delay; nothing is sent
 #[derive(Args)]
@@ -72,7 +74,12 @@ impl Dimension {
 
         let provenance = provenance(&run);
         let max_loss = max_loss.or(max_delay.is_none().then_some(DEFAULT_MAX_LOSS));
-        let result = experiment::dimension(&run, Question { given, max_loss, max_delay }, effort)?;
+        let bar = progress::bar(Some(100));
+        bar.tick();
+        let show_progress = |share: f64| bar.set_position((100.0 * share) as u64);
+        let result = experiment::dimension(&run, Question { given, max_loss, max_delay }, effort, &show_progress);
+        bar.finish_and_clear();
+        let result = result?;
         let written = self.report.as_deref().map(|path| OutputFile::write(path, &result.page(&provenance).html(false)));
         let printed = super::print(if self.json { Record::Summary.line(&result.json()) } else { result.text() });
         Judging::Experiment.end(&result.conclusion(), written.into_iter().chain([printed]))
@@ -89,14 +96,19 @@ impl Dimension {
         let series = input::open(&[file.to_owned()], &options)
             .map_err(|error| Failure::Usage(format!("{}: {}", file.display(), error.cause)))?;
         let mut traffic = self.traffic.clone().replaying(file);
-        if series.packets.is_some() && series.bytes.is_some() {
+        if series.is_sampled() {
+            traffic.size_mut().get_or_insert("imix".into());
+        } else if let Some(bytes) = series.packets.and(series.bytes) {
             traffic.size_mut().get_or_insert(RECORDED.into());
             if traffic.link_mut().is_none() && self.device.has_share_of_link() {
                 return Err(Failure::Usage(
                     "a capture has no link: give --service as a rate, such as 50Mbps, or a --link".into(),
                 ));
             }
-            traffic.link_mut().get_or_insert(LINK_OF_A_CAPTURE.into());
+            let mean = 8.0 * bytes as f64 / (series.values.len() as f64 * series.bin_seconds.unwrap_or(1.0));
+            let [least, most] = LINKS_OF_A_CAPTURE;
+            let link = 10f64.powf((LINK_OVER_MEAN * mean).clamp(least, most).log10().floor());
+            traffic.link_mut().get_or_insert(format!("{}Mbps", link / 1e6));
         }
         Ok(traffic)
     }
@@ -105,9 +117,7 @@ impl Dimension {
 fn as_for_dimensioning(flag: Arg) -> Arg {
     match flag.get_id().as_str() {
         "duration" => flag.help("How much of a file to use. A model's answer is for the long run [default: all]"),
-        "link" => flag.help(format!(
-            "The rate at which bursts arrive [default: oc3; 100Mbps with --size; {LINK_OF_A_CAPTURE} for a capture]"
-        )),
+        "link" => flag.help("The rate at which bursts arrive [default: oc3; 100Mbps with --size; for a capture, so fast as to keep its times]"),
         _ => flag,
     }
 }

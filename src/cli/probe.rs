@@ -17,7 +17,7 @@ pub(super) struct Probe {
     /// The highest rate to offer, such as 1Gbps [default: oc3; 100Mbps with --size]
     #[arg(long, value_name = "RATE")]
     link: Option<String>,
-    /// Its traffic is not random, so this changes nothing
+    /// A probe's traffic is not random, so this changes nothing
     #[arg(long, hide = true)]
     seed: Option<String>,
     #[command(flatten)]

@@ -125,7 +125,7 @@ pub(crate) struct ModelFlags {
     /// Where an empirical marginal is given, from 0 to 100, such as 0,50,99,100
     #[arg(long, value_name = "LIST")]
     percentiles: Option<String>,
-    /// Its value at each of those, in any unit, such as 0,1,4,5
+    /// The value of an empirical marginal at each percentile, in any unit, such as 0,1,4,5
     #[arg(long, value_name = "LIST")]
     levels: Option<String>,
     /// farima, fgn: the longest time over which traffic is correlated; it steadies the load

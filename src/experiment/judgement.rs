@@ -55,7 +55,7 @@ pub(super) fn judge(run: &RunConfig, load: f64, measurement: &Measurement, crite
     let void_reason = match (measurement.fault.clone(), &timing, criterion) {
         (fault @ Some(VoidReason::Interrupted), ..) => fault,
         (.., Criterion::Faithful) => None,
-        (fault @ Some(VoidReason::DeadPath), ..) => fault,
+        (Some(fault), ..) if fault.is_dead_path() => Some(fault),
         (_, Timing::Misleading(reason), _) => Some(reason.clone()),
         (fault, ..) => fault.or((measurement.offered == 0).then_some(VoidReason::NothingSent)),
     };

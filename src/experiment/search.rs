@@ -69,9 +69,7 @@ pub(crate) fn search_long_run(
         runner.rest = Span::from_seconds(found.refill_seconds());
     }
     let (found, stop) = match probe.as_ref().and_then(ProbeResult::early_end) {
-        Some(end) => {
-            (LongRun::new(plan.against, plan.max_loss, run.bits_per_second_at_full_load()), Some(Stop::Early(end)))
-        }
+        Some(end) => (LongRun::new(&run, plan.against, plan.max_loss), Some(Stop::Early(end))),
         None => long_run(&mut runner, &run, plan, interrupted),
     };
     let mut warnings = Warnings::default();

@@ -432,7 +432,7 @@ fn a_baseline_fails_only_what_is_worse_beyond_both_intervals() {
     for (switch, hurst, outcome, changes) in [
         (Switch::Frames(40e6, 100), Some(0.75), "passed", vec!["same"; 3]),
         (Switch::Frames(40e6, 8), Some(0.75), "failed", vec!["same", "same", "worse"]),
-        (Switch::Frames(39e6, 100), None, "failed", vec!["worse"; 2]),
+        (Switch::Frames(39.4e6, 2000), None, "failed", vec!["worse"; 2]),
         (Switch::Frames(50e6, 100), None, "passed", vec!["better"; 2]),
     ] {
         let (mut result, _) = benchmark_of(&mut Bed::of(switch), hurst.as_slice());

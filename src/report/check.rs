@@ -29,7 +29,8 @@ impl Report for CheckReport<'_> {
             warnings => format!("the settings are valid, with {warnings} warnings at the end"),
         };
         match self.measured.as_ref().map(|measured| measured.diagnosis.is_none()) {
-            None => Outcome::Passed.because(valid),
+            None if self.warnings.list.is_empty() => Outcome::Passed.because(valid),
+            None => Outcome::Measured.because(valid),
             Some(true) => Outcome::Measured.because(format!("{valid}. On loopback their traffic was faithful")),
             Some(false) => {
                 Outcome::Measured.because("the settings are valid, but on loopback their traffic was NOT faithful")

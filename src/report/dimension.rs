@@ -47,6 +47,8 @@ pub(crate) struct DimensionResult {
     pub need: Need,
     /// With a buffer that was found for a loss target: the share that waits too long in it, over the share that may.
     pub late_over_allowed: Option<Measured>,
+    /// What the answer loses, if there is no loss target.
+    pub loss_ratio: Option<f64>,
     /// The share that misses the target which decides the answer, at each value that was tried, and the share that may.
     pub curve: Vec<(f64, Measured)>,
     pub target_share: f64,
@@ -96,6 +98,7 @@ impl DimensionResult {
             capture_seconds,
             need: Need::Overloaded,
             late_over_allowed: None,
+            loss_ratio: None,
             curve: Vec::new(),
             target_share: 0.0,
             other_models: Vec::new(),
@@ -164,8 +167,9 @@ impl DimensionResult {
 
     fn traffic_in_words(&self) -> String {
         format!(
-            "{}, with a mean of {} (load {}) on a link of {}",
+            "{}, as {}, with a mean of {} (load {}) on a link of {}",
             self.traffic,
+            self.unit().plural(),
             self.rate_in_words(self.load),
             figure(self.load),
             self.rate_in_words(1.0)
@@ -194,9 +198,8 @@ impl DimensionResult {
         let by_value = |one: &&OtherModel, other: &&OtherModel| one.value.total_cmp(&other.value);
         let ends = [self.other_models.iter().min_by(by_value)?, self.other_models.iter().max_by(by_value)?];
         let [[_, least], [_, most]] = ends.map(|it| self.columns(it));
-        Some(format!(
-            ". That holds for this model alone: others give {least} to {most}, so use a capture if you have one"
-        ))
+        let range = if least == most { least } else { format!("{least} to {most}") };
+        Some(format!(". That holds for this model alone: others give {range}, so use a capture if you have one"))
     }
 }
 
@@ -239,8 +242,13 @@ impl Report for DimensionResult {
             ),
             (Need::Found { estimate, low, high: Some(high) }, _) => {
                 let verb = if self.is_upper_limit() { "allows" } else { "needs" };
-                let interval = format!("(95%: {} to {})", words(low), words(high));
-                (Outcome::Measured, format!("the traffic {verb} a {sought} of {} {interval}", words(estimate)))
+                let interval = match self.question.max_loss {
+                    Some(0.0) => "for this very file".into(),
+                    _ => format!("(95%: {} to {})", words(low), words(high)),
+                };
+                let loss =
+                    self.loss_ratio.map(|share| format!(", and then loses {}", percent(share))).unwrap_or_default();
+                (Outcome::Measured, format!("the traffic {verb} a {sought} of {} {interval}{loss}", words(estimate)))
             }
             (Need::Found { low: value, .. } | Need::Above { value, .. }, _) => (
                 Outcome::Void,
@@ -276,6 +284,7 @@ impl ToJson for DimensionResult {
             capture_seconds,
             need,
             late_over_allowed: _,
+            loss_ratio,
             curve: _,
             target_share: _,
             other_models,
@@ -304,6 +313,7 @@ impl ToJson for DimensionResult {
             out.set(name, bits_per_second);
         }
         out.set("is_upper_limit", self.is_upper_limit());
+        out.set("loss_ratio", loss_ratio);
         out.set("max_loss", max_loss);
         out.set("max_delay_seconds", max_delay.map(Span::as_seconds));
         out.set("load", load);

@@ -2,6 +2,7 @@
 
 use super::plot::{Axis, BLUE, Chart, GREY, ORANGE, Series, Style};
 use super::{InWords, JsonObject, Subject, ToJson, Trial, Unit, VoidReason};
+use crate::config::RunConfig;
 use crate::humanize::{bit_rate, count, figure, percent, time};
 use crate::stats::STANDARD_ERRORS;
 
@@ -11,6 +12,7 @@ pub(crate) struct LongRun {
     pub max_loss: f64,
     /// The mean rate of whole frames or cells, on all ports together, at load 1.
     pub bits_per_second_at_full_load: f64,
+    pub units_per_second_at_full_load: f64,
     pub answer: LongRunAnswer,
     /// Roughly the answer for the model that the search began with, if it was given one.
     pub load_predicted: Option<f64>,
@@ -65,11 +67,12 @@ pub(crate) struct Round {
 }
 
 impl LongRun {
-    pub fn new(against: Subject, max_loss: f64, bits_per_second_at_full_load: f64) -> Self {
+    pub fn new(run: &RunConfig, against: Subject, max_loss: f64) -> Self {
         Self {
             against,
             max_loss,
-            bits_per_second_at_full_load,
+            bits_per_second_at_full_load: run.bits_per_second_at_full_load(),
+            units_per_second_at_full_load: run.mean_rate() / run.busiest_load(),
             answer: LongRunAnswer::Unfinished,
             load_predicted: None,
             rounds: Vec::new(),
@@ -110,6 +113,9 @@ impl LongRun {
     }
 
     pub(super) fn effort_in_words(&self) -> String {
+        if self.rounds.is_empty() {
+            return "no round was finished".into();
+        }
         let simulated = self.rounds.iter().map(|round| round.windows_simulated as u64).sum();
         let sent = match self.against {
             Subject::Device => format!("; {} trials sent {} of it", self.trials.len(), time(self.sent_seconds())),
@@ -165,8 +171,10 @@ impl InWords for LongRun {
         match &self.answer {
             &LongRunAnswer::Found { load, low, high } => {
                 format!(
-                    "keep the mean below {} (95%: {} to {}) for at most {target} loss",
+                    "keep the mean below {} ({} {}; 95%: {} to {}) for at most {target} loss",
                     rate(load),
+                    count((load * self.units_per_second_at_full_load).round() as u64),
+                    unit.choose("cells/s", "frames/s"),
                     rate(low),
                     rate(high)
                 )
@@ -200,6 +208,7 @@ impl ToJson for LongRun {
             against: _,
             max_loss,
             bits_per_second_at_full_load,
+            units_per_second_at_full_load,
             answer,
             load_predicted,
             rounds,
@@ -219,6 +228,11 @@ impl ToJson for LongRun {
         out.set("bits_per_second", rate(self.load()));
         out.set("bits_per_second_low", rate(low));
         out.set("bits_per_second_high", rate(high));
+        out.set_count(
+            "cells_per_second",
+            "packets_per_second",
+            self.load().map(|load| load * units_per_second_at_full_load),
+        );
         out.set("trial_seconds", window_seconds);
         out.set("simulated_seconds", simulated_seconds);
         out.set("sent_seconds", self.sent_seconds());

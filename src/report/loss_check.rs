@@ -27,8 +27,8 @@ impl LossCheck {
         let share = |count: u64| ratio(count as f64, sent as f64);
         if let Some(reason) = VoidReason::among(of_host) {
             Self::Void(reason)
-        } else if warnings().any(Warning::is_nothing_arrived) {
-            Self::NotShown(VoidReason::DeadPath)
+        } else if let Some(reason) = VoidReason::of_dead_path(warnings(), all.received) {
+            Self::NotShown(reason)
         } else if share(all.mishandled()) > max_loss {
             Self::TooMuchLoss(share(all.mishandled()))
         } else if let Some(reason) = VoidReason::among(warnings()) {

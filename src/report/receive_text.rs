@@ -39,6 +39,7 @@ pub(super) fn other_faults(rx: &RxSummary) -> String {
         (all.tagged, "tagged"),
         (all.duplicated, "duplicated"),
         (all.unknown, "unknown"),
+        (rx.streams_missing, "of the streams wholly missing"),
     ];
     text::counts_above_zero(faults)
 }

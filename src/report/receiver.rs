@@ -6,7 +6,6 @@ use super::void::VoidReason;
 use super::{Conclusion, JsonObject, Outcome, Report, ToJson, Unit, receive_text};
 use crate::dataplane::meter::RxSummary;
 use crate::humanize::{count, figure};
-use crate::warning::Warning;
 
 pub(crate) struct ReceiverSummary {
     pub rx: RxSummary,
@@ -38,9 +37,8 @@ impl Report for ReceiverSummary {
             all.loss_ratio.map_or_else(|| "unknown".into(), figure),
             receive_text::other_faults(&self.rx)
         );
-        let is_dead = self.rx.warnings.iter().any(Warning::is_nothing_arrived);
-        let void_reason =
-            is_dead.then_some(VoidReason::DeadPath).or_else(|| VoidReason::among(self.rx.warnings.iter()));
+        let void_reason = VoidReason::of_dead_path(self.rx.warnings.iter(), all.received)
+            .or_else(|| VoidReason::among(self.rx.warnings.iter()));
         let Conclusion { outcome, sentence } = match (self.max_loss, void_reason) {
             (Some(max_loss), _) => LossCheck::of(&self.rx, &[], max_loss).conclusion(unit, max_loss, &figures),
             (None, Some(reason)) => void_conclusion(&reason, unit, &figures),

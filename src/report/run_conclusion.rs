@@ -7,7 +7,6 @@ use super::run_summary::{RunState, RunSummary};
 use super::void::VoidReason;
 use super::{Conclusion, InWords, Outcome, Report, Unit, receive_text, run_text};
 use crate::humanize::{self, count};
-use crate::warning::Warning;
 
 impl Report for RunSummary {
     fn unit(&self) -> Unit {
@@ -27,7 +26,13 @@ impl Report for RunSummary {
         };
         let is_believable = outcome != Outcome::Void && self.void_reason().is_none();
         let belief = if is_believable { ". Believe it: the run was faithful" } else { "" };
-        outcome.because(format!("{}{sentence}{belief}", self.state.preface(self.tx.elapsed_seconds)))
+        let is_too_short = |max_loss: f64| max_loss > 0.0 && self.tx.traffic.sent as f64 * max_loss < 1.0;
+        let caution = if outcome == Outcome::Passed && self.max_loss.is_some_and(is_too_short) {
+            format!(". But so few {} cannot show so low a ratio: give a longer --duration", unit.plural())
+        } else {
+            belief.into()
+        };
+        outcome.because(format!("{}{sentence}{caution}", self.state.preface(self.tx.elapsed_seconds)))
     }
 
     fn details(&self) -> String {
@@ -39,7 +44,7 @@ impl RunSummary {
     /// Why the loss says nothing of the device, if it does not.
     pub fn void_reason(&self) -> Option<VoidReason> {
         match (self.count_fault(), &self.tx.diagnosis) {
-            (Some(VoidReason::DeadPath), _) => Some(VoidReason::DeadPath),
+            (Some(reason), _) if reason.is_dead_path() => Some(reason),
             (_, Some(diagnosis)) => Some(VoidReason::NotFaithful(Arc::clone(diagnosis))),
             (fault, None) => fault,
         }
@@ -48,12 +53,13 @@ impl RunSummary {
     /// Why the counts are not the device's, even if every cell or packet left on time.
     pub fn count_fault(&self) -> Option<VoidReason> {
         if self.tx.has_lost_traffic() {
-            self.tx.diagnosis.clone().map(VoidReason::NotFaithful)
-        } else if self.all_warnings().any(Warning::is_nothing_arrived) {
-            Some(VoidReason::DeadPath)
-        } else {
-            VoidReason::among(self.all_warnings()).or((self.tx.traffic.sent == 0).then_some(VoidReason::NothingSent))
+            return self.tx.diagnosis.clone().map(VoidReason::NotFaithful);
         }
+        let received = self.received.as_ref().map(|received| &received.figures);
+        VoidReason::of_dead_path(self.all_warnings(), received.map_or(0, |figures| figures.received))
+            .or_else(|| VoidReason::among(self.all_warnings()))
+            .or((self.tx.traffic.sent == 0).then_some(VoidReason::NothingSent))
+            .or(received.filter(|it| it.received + it.lost == 0).map(|_| VoidReason::NothingArrivedYet))
     }
 
     /// One sentence on whether to believe the run.
@@ -75,7 +81,10 @@ impl RunSummary {
 
     fn check_loss(&self, max_loss: f64) -> LossCheck {
         let Some(received) = self.received.as_ref().filter(|_| self.tx.traffic.sent > 0) else {
-            return LossCheck::NotShown(self.void_reason().unwrap_or(VoidReason::NothingSent));
+            return match self.void_reason() {
+                Some(reason @ VoidReason::NotFaithful(_)) => LossCheck::Void(reason),
+                reason => LossCheck::NotShown(reason.unwrap_or(VoidReason::NothingSent)),
+            };
         };
         // No error of timing loses everything.
         let is_dead = received.figures.received == 0 && !self.tx.has_lost_traffic();
@@ -85,6 +94,7 @@ impl RunSummary {
         match (LossCheck::of(received, &self.tx.warnings.list, max_loss), self.state) {
             // The part that was never sent may have held the burst that fails.
             (LossCheck::WithinTarget, RunState::CutShort { .. }) => LossCheck::Void(VoidReason::Interrupted),
+            (LossCheck::WithinTarget, _) => self.void_reason().map_or(LossCheck::WithinTarget, LossCheck::Void),
             (check, _) => check,
         }
     }

@@ -25,7 +25,19 @@ impl TxSummary {
         if let Some(diagnosis) = &mut self.diagnosis {
             Arc::make_mut(diagnosis).port = name.map(String::from);
         }
-        let Sent { load_configured, load_scheduled, load_achieved, .. } = &mut self.traffic;
+        let Sent {
+            load_configured,
+            load_scheduled,
+            load_achieved,
+            scheduled: _,
+            sent: _,
+            skipped: _,
+            failed: _,
+            bytes_sent: _,
+            bits_per_second: _,
+            hurst: _,
+            hurst_scheduled: _,
+        } = &mut self.traffic;
         let recent = self.last_second.as_mut().map(|second| &mut second.load_achieved);
         for load in [load_configured, load_scheduled, load_achieved, &mut self.load_expected].into_iter().chain(recent)
         {

@@ -15,6 +15,9 @@ pub(crate) enum VoidReason {
     /// A warning with a [`ValidityIssue`].
     Warning(Warning),
     NothingSent,
+    /// Traffic was sent, and none has arrived or been given up for lost.
+    NothingArrivedYet,
+    /// Nothing arrived at any port.
     DeadPath,
 }
 
@@ -24,13 +27,21 @@ impl VoidReason {
         warnings.find(|warning| warning.validity_issue().is_some()).cloned().map(Self::Warning)
     }
 
+    /// The reason, if nothing arrived at some port. `received` is what arrived at all ports together.
+    pub fn of_dead_path<'a>(mut warnings: impl Iterator<Item = &'a Warning>, received: u64) -> Option<Self> {
+        let warning = warnings.find(|warning| warning.is_nothing_arrived())?;
+        Some(if received == 0 { Self::DeadPath } else { Self::Warning(warning.clone()) })
+    }
+
+    /// Whether nothing arrived at some port.
+    pub fn is_dead_path(&self) -> bool {
+        matches!(self, Self::DeadPath) || matches!(self, Self::Warning(warning) if warning.is_nothing_arrived())
+    }
+
     /// Whether the cause is in the cabling or the addresses, so that no other load would fare better.
     pub fn is_bad_path(&self) -> bool {
-        match self {
-            Self::DeadPath => true,
-            Self::Warning(warning) => warning.validity_issue() == Some(ValidityIssue::DeviceBypassed),
-            Self::Interrupted | Self::NotFaithful(_) | Self::TimingDecidedLoss | Self::NothingSent => false,
-        }
+        self.is_dead_path()
+            || matches!(self, Self::Warning(warning) if warning.validity_issue() == Some(ValidityIssue::DeviceBypassed))
     }
 }
 
@@ -47,6 +58,7 @@ impl InWords for VoidReason {
             }
             Self::Warning(warning) => warning.in_words(unit),
             Self::NothingSent => format!("no {unit} was sent"),
+            Self::NothingArrivedYet => format!("no {unit} has arrived so far"),
             Self::DeadPath => format!("no {unit} arrived: the path is dead"),
         }
     }

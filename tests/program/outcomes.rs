@@ -117,7 +117,7 @@ fn the_other_commands_have_an_outcome_too() {
     assert_outcome("predict --seed 1 -t 1s --model cbr --load 0.5 --service 0.4 --buffer 10", "measured", 0, "is 0.2");
     for (command, outcome, status) in [
         (format!("fit {counts}"), "measured", 0),
-        ("check".into(), "passed", 0),
+        ("check --link 1000cps --control off".into(), "passed", 0),
         ("receive 127.0.0.1:0 -t 0.1s --control off".into(), "void", 0),
         ("receive 127.0.0.1:0 -t 0.1s --control off --max-loss 0".into(), "failed", 4),
     ] {
@@ -187,4 +187,17 @@ fn a_prediction_that_lacks_some_of_the_traffic_says_so() {
     ));
     assert!(codes(&run).contains(&"prediction_incomplete") && run["outcome"] == "void", "{run}");
     assert!(number(&run, "/predicted/cells_offered") < number(&run, "/cells_scheduled"), "{run}");
+}
+
+#[test]
+fn a_run_from_which_nothing_has_arrived_is_not_believed_while_it_waits() {
+    let sink = udp_socket("127.0.0.1");
+    let path = format!("--target {} --receive {} --receive-wait 1h", sink.local_addr().unwrap(), free_udp_port());
+    let patient = ConfigFile::patient("");
+    let line = format!("run {patient} --link 1000cps --model cbr -t 60s --control 127.0.0.1:0 --strict {path}");
+    let mut daemon = Daemon::start(&line);
+    let status = daemon.http().status_when(|status| number(status, "/cells_sent") > 10);
+    daemon.signal("INT");
+    let (exit_status, summary) = outcome(daemon.output());
+    assert!(status["outcome"] == "void" && summary["outcome"] == "void" && exit_status == 3, "{summary}");
 }

@@ -36,6 +36,8 @@ pub(super) struct ConstantRateTests<'a> {
     bottleneck: Option<&'a Bottleneck>,
     /// The load that just fills the probed bottleneck.
     sustainable_load: Option<f64>,
+    /// The index of the first trial that has not been looked at for loss at any load.
+    first_unchecked_trial: usize,
     pub found: ConstantRate,
 }
 
@@ -49,6 +51,7 @@ impl<'a> ConstantRateTests<'a> {
             run: run.at_constant_rate(0.5)?.lasting(length),
             bottleneck,
             sustainable_load,
+            first_unchecked_trial: 0,
             found: ConstantRate::new(plan.partial_loss, length.as_seconds()),
         })
     }
@@ -56,12 +59,13 @@ impl<'a> ConstantRateTests<'a> {
     /// The highest rates that the device sustains with a little loss, and with none (section 26.1).
     pub fn throughput(&mut self, runner: &mut TrialRunner<'_>) -> Result<(), Stop> {
         let first_trial = runner.trials().len();
-        let ending = self.search_both(runner, first_trial);
+        self.first_unchecked_trial = first_trial;
+        let ending = self.search_both(runner);
         self.found.trials = runner.trials()[first_trial..].to_vec();
         ending
     }
 
-    fn search_both(&mut self, runner: &mut TrialRunner<'_>, first_trial: usize) -> Result<(), Stop> {
+    fn search_both(&mut self, runner: &mut TrialRunner<'_>) -> Result<(), Stop> {
         let mut search = RateSearch::new(self.run.clone(), self.plan.repeats);
         let guess = self.predicted(self.plan.partial_loss)?.map(|load| load * (1.0 - RELATIVE_WIDTH / 2.0));
         let partial = search.find(runner, self.plan.partial_loss, guess.filter(|&load| load < 0.99))?;
@@ -75,59 +79,65 @@ impl<'a> ConstantRateTests<'a> {
         let base_delay = light.delay_seconds.map(|delay| delay.p50);
         self.found.partial_loss = self.throughput_of(&partial, self.plan.partial_loss, base_delay);
 
-        let mut stray_loss = self.loss_at_any_load(runner, first_trial, passed / 2.0, passed / 2.0)?;
-        if stray_loss.is_none() {
+        self.check_for_loss_at_any_load(runner, light.load)?;
+        if self.found.loss_at_any_load.is_none() {
             let none = search.find(runner, 0.0, Some(passed))?;
-            let no_loss = self.throughput_of(&none, 0.0, base_delay);
-            let below_overload = (1.0 - 2.0 * self.plan.partial_loss) * self.found.partial_loss.load.unwrap_or(passed);
-            let half = no_loss.load.unwrap_or(passed).max(passed / 10.0) / 2.0;
-            stray_loss = self.loss_at_any_load(runner, first_trial, below_overload.max(2.0 * half), half)?;
-            self.found.no_loss = no_loss;
-        }
-        if let Some(loss_ratio) = stray_loss {
-            self.found.loss_at_any_load = Some(loss_ratio);
-            self.found.no_loss = Throughput::inconclusive(0.0, InconclusiveReason::LossAtAnyLoad(loss_ratio));
-            if loss_ratio > self.plan.partial_loss / 2.0 {
-                self.found.partial_loss.inconclusive = Some(InconclusiveReason::LossAtAnyLoad(loss_ratio));
-            }
+            self.found.no_loss = self.throughput_of(&none, 0.0, base_delay);
+            self.check_for_loss_at_any_load(runner, self.load_with_no_overload())?;
         }
         Ok(())
     }
 
-    /// If trials up to the load `below` have lost anything: the loss ratio of a trial at the light `load`, which is long
-    /// enough to lose too if the cause is not the load.
-    fn loss_at_any_load(
-        &self,
-        runner: &mut TrialRunner<'_>,
-        first_trial: usize,
-        below: f64,
-        load: f64,
-    ) -> Result<Option<f64>, Stop> {
-        let trials = runner.trials()[first_trial..].iter().filter(|it| it.load <= below && it.void_reason.is_none());
+    /// The highest load at which a loss is no sign of overload, by what the searches have found.
+    fn load_with_no_overload(&self) -> f64 {
+        let below_partial_loss = (1.0 - 2.0 * self.plan.partial_loss) * self.found.partial_loss.load.unwrap_or(0.0);
+        self.found.no_loss.passed.as_ref().map_or(0.0, |trial| trial.load).max(below_partial_loss)
+    }
+
+    /// If the trials since the last check lost anything at loads up to `below`, makes a trial at a light load which is long
+    /// enough to lose too if the cause is not the load. A trial with no loss is then only lucky.
+    fn check_for_loss_at_any_load(&mut self, runner: &mut TrialRunner<'_>, below: f64) -> Result<(), Stop> {
+        let unchecked = &runner.trials()[self.first_unchecked_trial..];
+        let trials = unchecked.iter().filter(|trial| trial.load <= below && trial.void_reason.is_none());
         let (lost, offered) = trials.fold((0, 0), |(lost, offered), it| (lost + it.lost, offered + it.offered));
-        if lost == 0 {
-            return Ok(None);
+        let Some(partial_loss_load) = self.found.partial_loss.load else { return Ok(()) };
+        if lost == 0 || self.found.loss_at_any_load.is_some() {
+            return Ok(());
         }
+        let load = self.found.no_loss.load.unwrap_or(partial_loss_load).max(partial_loss_load / 10.0) / 2.0;
         let run = self.run.at_load(load)?;
         let seconds = EXPECTED_LOSSES * offered as f64 / lost as f64 / run.mean_rate();
         let length = Span::from_seconds(seconds.clamp(self.found.trial_seconds.min(LONGEST_CHECK), LONGEST_CHECK));
+        // Until the check has ended, the search for no loss stands in doubt.
+        let of_search = self.found.no_loss.inconclusive.replace(InconclusiveReason::Unfinished);
         let trial = runner.run(&run.lasting(length), load, NO_LOSS)?.trial;
-        Ok((trial.void_reason.is_none() && trial.lost > 0).then_some(trial.loss_ratio))
+        self.first_unchecked_trial = runner.trials().len();
+        self.found.no_loss.inconclusive =
+            trial.void_reason.clone().map(InconclusiveReason::StrayLossUnchecked).or(of_search);
+        if trial.verdict == Verdict::Fail && trial.lost > 0 {
+            let reason = InconclusiveReason::LossAtAnyLoad(trial.loss_ratio);
+            self.found.loss_at_any_load = Some(trial.loss_ratio);
+            if trial.loss_ratio > self.plan.partial_loss / 2.0 {
+                self.found.partial_loss.inconclusive = Some(reason.clone());
+            }
+            self.found.no_loss = Throughput::inconclusive(0.0, reason);
+        }
+        Ok(())
     }
 
     /// What the bounds of a search say of the rate that the device sustains. A trial may pass at a higher one, because
     /// the buffer takes the excess. The probe shows that, and so does a delay above `base_delay`.
     fn throughput_of(&self, bounds: &Bounds, max_loss: f64, base_delay: Option<f64>) -> Throughput {
         let load_predicted = self.sustainable_load.map(|load| (load / (1.0 - max_loss)).min(1.0));
-        let sustained = |trial: &Trial| {
-            // A queue that fills steadily has half its last delay as the median.
-            let growth = trial.delay_seconds.zip(base_delay).map_or(0.0, |(delay, base)| 2.0 * (delay.p50 - base));
-            let excess = Some(growth / trial.seconds).filter(|&excess| excess > LEAST_GROWTH).unwrap_or(0.0);
-            // Slips lower the rate, so a pass counts for no more than was really sent.
-            (trial.load.min(trial.load_achieved) / (1.0 + excess)).min(load_predicted.unwrap_or(1.0))
-        };
         let passed = bounds.lower.as_ref();
+        // A queue that fills steadily has half its last delay as the median.
+        let growth = |trial: &Trial| Some(2.0 * (trial.delay_seconds?.p50 - base_delay?) / trial.seconds);
+        let excess = passed.and_then(growth).filter(|&excess| excess > LEAST_GROWTH).unwrap_or(0.0);
+        let probed =
+            self.bottleneck.zip(load_predicted).map(|(found, load)| found.rate.scaled(load / found.rate.estimate));
+        // Slips lower the rate, so a pass counts for no more than was really sent.
         let sent = passed.map_or(0.0, |trial| trial.load.min(trial.load_achieved));
+        let load = passed.map(|_| (sent / (1.0 + excess)).min(load_predicted.unwrap_or(1.0)));
         let tried = bounds.upper.or(passed.map(|trial| trial.load));
         let gap = tried.zip(passed).map_or(0.0, |(tried, _)| 1.0 - ratio(sent, tried));
         let is_open = gap > WIDEST_GAP * RELATIVE_WIDTH;
@@ -139,7 +149,12 @@ impl<'a> ConstantRateTests<'a> {
         };
         Throughput {
             max_loss,
-            load: passed.map(sustained),
+            load,
+            load_low: load.map(|load| probed.map_or(load, |probed| load.min(probed.low))),
+            load_high: [bounds.upper, probed.map(|probed| probed.high).filter(|&high| high < 1.0)]
+                .into_iter()
+                .flatten()
+                .reduce(f64::min),
             load_failed: bounds.upper,
             load_predicted,
             passed: passed.cloned(),
@@ -161,7 +176,7 @@ impl<'a> ConstantRateTests<'a> {
     /// The delay of every frame, at the throughput or just below it (section 26.2).
     pub fn latency(&mut self, runner: &mut TrialRunner<'_>) -> Result<(), Stop> {
         let throughput = [&self.found.no_loss, &self.found.partial_loss].into_iter().find(|it| it.load.is_some());
-        let Some((load, is_at_the_limit)) = throughput.and_then(|it| Some((it.load?, it.load_failed.is_some()))) else {
+        let Some((load, is_at_the_limit)) = throughput.and_then(|it| Some((it.load?, it.load_high.is_some()))) else {
             return Ok(());
         };
         let load = if is_at_the_limit { LATENCY_SHARE * load } else { load };
@@ -182,7 +197,7 @@ impl<'a> ConstantRateTests<'a> {
                 break;
             }
         }
-        Ok(())
+        self.check_for_loss_at_any_load(runner, self.load_with_no_overload())
     }
 
     /// The longest burst at the full rate of every port that loses nothing (section 26.4).

@@ -51,11 +51,14 @@ impl RateSearch {
             void = self.settle(runner, load, criterion)?.or(void);
             bounds = self.bounds(criterion, void.clone());
             let lower = bounds.lower.as_ref().map(|trial| trial.load);
+            let void_forwarded =
+                bounds.void.as_ref().map_or(1.0, |trial| trial.load_achieved * (1.0 - trial.loss_ratio));
             let width = if bounds.upper.is_some() { RELATIVE_WIDTH } else { WIDTH_BELOW_VOID };
             next = match (lower, bounds.void.as_ref().map(|trial| trial.load).or(bounds.upper)) {
                 (Some(lower), Some(upper)) => (1.0 - lower / upper > width).then(|| (lower * upper).sqrt()),
                 (Some(lower), None) => (lower < 1.0).then(|| (lower / (1.0 - step)).min(1.0)),
-                (None, Some(upper)) => (upper > LEAST_LOAD).then(|| self.forwarded_at(upper).min(upper * (1.0 - step))),
+                (None, Some(upper)) => (upper > LEAST_LOAD)
+                    .then(|| self.forwarded_at(upper).min(void_forwarded.max(upper / 4.0)).min(upper * (1.0 - step))),
                 (None, None) => None,
             }
             .map(|load| ((load * 1e8).round() / 1e8).max(LEAST_LOAD));
@@ -139,7 +142,7 @@ for seed in range(101):
     config.goals = [SearchGoal(loss_ratio=ratio, exceed_ratio=0.5, relative_width=0.005, duration_sum=3.0) for ratio in (0.005, 0)]
     config.min_load, config.max_load = 1000.0, 1000000.0
     results = MultipleLossRatioSearch(config).search(Noisy(), debug=lambda text: None)
-    print(*(float(result.relevant_lower_bound.intended_load) / 1e6 for result in results.values()))
+    print(*(float(result.relevant_lower_bound) / 1e6 for result in results.values()))
 "#;
 
     impl TestBed for Noisy {

@@ -9,17 +9,20 @@ use crate::report::Measured;
 use crate::schedule::Span;
 use crate::stats::PooledRatio;
 
-/// The share that may wait longer than a delay target, which is for the 99th percentile.
-const LATE_SHARE: f64 = 0.01;
 /// A capture is cut into this many blocks, whose differences give its interval.
 const BLOCKS: u32 = 20;
 /// The shortest window holds about this many cells or packets, so that its start costs little.
 const LEAST_IN_A_WINDOW: f64 = 1000.0;
+/// Traffic with no long bursts may still miss the target in clumps that were too rare to meet: three, of about ten each.
+const UNSEEN_MISSES: f64 = 30.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Target {
     Loss(f64),
+    /// A limit on the wait of what is not lost.
     Delay(Span),
+    /// The same, where what is lost counts as late. A rate is not enough just because it drops what would have waited.
+    Delivery(Span),
 }
 
 /// How much to simulate of a model.
@@ -32,18 +35,31 @@ pub(super) struct Effort {
     pub least_windows: usize,
 }
 
+impl Effort {
+    pub const ROUGH: Self = Self { error: 0.25, work: 1e7, least_windows: 16 };
+    pub const FINE: Self = Self { error: 0.04, work: 1.5e8, least_windows: 50 };
+
+    /// This effort with `factor` times the work.
+    pub fn times(self, factor: f64) -> Self {
+        Self { work: self.work * factor, error: self.error / factor.sqrt(), ..self }
+    }
+}
+
 impl Target {
+    /// The share that may wait longer than a delay target, which is for the 99th percentile.
+    pub const LATE_SHARE: f64 = 0.01;
+
     pub fn share(self) -> f64 {
         match self {
             Self::Loss(share) => share,
-            Self::Delay(_) => LATE_SHARE,
+            Self::Delay(_) | Self::Delivery(_) => Self::LATE_SHARE,
         }
     }
 
     fn queue(self, device: Device, run: &RunConfig) -> Fifo {
         match self {
             Self::Loss(_) => Fifo::loss_only(device, run.kind()),
-            Self::Delay(_) => Fifo::new(device, run.kind()),
+            Self::Delay(_) | Self::Delivery(_) => Fifo::new(device, run.kind()),
         }
     }
 
@@ -51,6 +67,7 @@ impl Target {
         match self {
             Self::Loss(_) => queue.lost(),
             Self::Delay(longest) => queue.waited_over(run.link.rate.slots_in(longest)),
+            Self::Delivery(longest) => queue.lost() + queue.waited_over(run.link.rate.slots_in(longest)),
         }
     }
 }
@@ -112,16 +129,18 @@ fn of_model(
     queues.push(queues[middle].clone().filled(link));
     let count_missed = |queue: &Fifo| target.missed_in(queue, run);
     let set_up = WindowSetUp { count_missed: &count_missed, ..WindowSetUp::new(run, length, queues) };
-    let worst = |device: &Device| match target {
-        _ if !run.is_self_similar() => 0.0,
-        Target::Loss(_) => Window::worst_loss(run, device.service),
-        Target::Delay(_) if Window::worst_loss(run, device.service) == 0.0 => 0.0,
-        Target::Delay(_) => device.service / run.busiest_queue_load(),
+    // The most that one window which was not met could add, times the number of windows.
+    let in_clumps = UNSEEN_MISSES / (run.mean_rate() * length.counted.as_seconds());
+    let worst = |device: &Device| match (Window::worst_loss(run, device.service), target) {
+        (0.0, _) => 0.0,
+        _ if !run.is_self_similar() => in_clumps,
+        (loss, Target::Loss(_)) => loss,
+        (loss, Target::Delay(_) | Target::Delivery(_)) => loss + device.service / run.busiest_queue_load(),
     };
 
     // A first batch shows how much the windows differ, and so how many are needed.
     let affordable = ((effort.work / length.work(run)) as usize).max(effort.least_windows);
-    let for_the_worst = worst(&devices[middle]).max(1.0) / (2.0 * effort.error * target.share());
+    let for_the_worst = worst(&devices[middle]).max(in_clumps) / (2.0 * effort.error * target.share());
     let first_seed = simulator.fresh_seed();
     let mut windows =
         simulator.simulate(&set_up, first_seed, (for_the_worst as usize).clamp(effort.least_windows, affordable))?;

@@ -6,14 +6,16 @@ use serde_json::{Value, json};
 
 use super::*;
 use crate::experiment::through_queues;
+use crate::queueing::Device;
 use crate::report::Report;
+use crate::schedule::Span;
 
 /// Poisson traffic at a load of 0.4, of which 10,000 cells a second would fill the link.
 const POISSON: &str = "link.rate = '10000cps'\nstream = { model = 'poisson', load = 0.4 }";
 
 fn answer(config: &str, given: Given, max_loss: Option<f64>, max_delay: Option<Span>) -> Value {
     let run = RunConfig::from_text(config, 1).unwrap();
-    json!(dimension(&run, Question { given, max_loss, max_delay }, 0.05).unwrap().json())
+    json!(dimension(&run, Question { given, max_loss, max_delay }, 0.05, &|_| {}).unwrap().json())
 }
 
 /// The estimate and its interval.
@@ -64,6 +66,16 @@ fn it_says_when_no_buffer_will_do() {
 fn a_delay_target_alone_limits_the_buffer() {
     let found = answer(POISSON, Given::Service(0.39), None, Some(Span::millis(100)));
     // An overloaded queue stays full, and 390 cells drain in 100 ms.
-    let [buffer, ..] = figures(&found, "buffer_bytes");
+    let [buffer, low, high] = figures(&found, "buffer_bytes");
     assert!((buffer / (390.0 * 53.0) - 1.0).abs() < 0.04 && found["is_upper_limit"] == true, "{found}");
+    assert!(
+        low <= buffer && buffer <= high && (found["loss_ratio"].as_f64().unwrap() - 0.025).abs() < 0.005,
+        "{found}"
+    );
+}
+
+#[test]
+fn a_target_that_is_too_small_to_simulate_gets_no_interval() {
+    let found = answer(POISSON, Given::Service(0.5), Some(1e-12), None);
+    assert!(found["outcome"] == "void" && found["buffer_bytes_high"].is_null(), "{found}");
 }

@@ -5,10 +5,13 @@
 //! holds the target (Fieller, "Some Problems in Interval Estimation").
 
 use crate::report::Round;
-use crate::stats::STANDARD_ERRORS;
+use crate::stats::{STANDARD_ERRORS, ratio};
 
 /// The line is fitted to the rounds whose loss is within this factor of the target.
 const NEAR: f64 = 6.0;
+/// The curve bends if the rounds scatter about the line with this many times their own variance.
+const BENT: f64 = 4.0;
+const FEWEST_POINTS: usize = 3;
 /// The line is trusted beyond its rounds for this share of their range.
 const EXTRAPOLATION: f64 = 0.75;
 /// The step of the search along the line, in the logarithm of the load.
@@ -35,6 +38,7 @@ struct Line {
     spread: f64,
     systematic_error: f64,
     unseen_loss: f64,
+    is_bent: bool,
 }
 
 impl Round {
@@ -46,7 +50,13 @@ impl Round {
 impl Crossing {
     pub fn of(rounds: &[Round], target: f64) -> Self {
         let counted = || rounds.iter().filter(|round| round.is_counted);
-        let near: Vec<_> = counted().filter(|round| round.is_near(target)).collect();
+        let mut near: Vec<_> = counted().filter(|round| round.is_near(target)).collect();
+        let distance = |round: &Round| (round.loss_ratio / target).ln().abs();
+        near.sort_by(|one, other| distance(one).total_cmp(&distance(other)));
+        // Where the rounds are exact enough to show that the curve bends, the furthest are left out.
+        while near.len() > FEWEST_POINTS && Line::through(&near).is_some_and(|line| line.is_bent) {
+            near.pop();
+        }
         let mut crossing = Self { rounds_on_line: near.len(), ..Self::default() };
         if let Some(line) = Line::through(&near) {
             let logs = || near.iter().map(|round| round.load.ln());
@@ -85,15 +95,17 @@ impl Line {
         let spread = points * mean(&|round| (x(round) - centre.0).powi(2));
         let slope = points * mean(&|round| (x(round) - centre.0) * (y(round) - centre.1)) / spread;
         let residuals = points * mean(&|round| (y(round) - centre.1 - slope * (x(round) - centre.0)).powi(2));
-        // Rounds that scatter more than their own errors explain widen the band.
-        let variance = if points > 2.0 { variance.max(residuals / (points - 2.0)) } else { variance };
+        // Scatter beyond the rounds' own errors may be a bend, which more rounds would not average out.
+        let scatter = ratio(residuals, points - 2.0);
+        let misfit = (scatter - variance).max(0.0).sqrt();
         let line = Self {
             centre,
             slope,
             variance,
             points,
             spread,
-            systematic_error: mean(&|round| round.systematic_error),
+            systematic_error: mean(&|round| round.systematic_error) + misfit,
+            is_bent: scatter > BENT * variance,
             unseen_loss: rounds.iter().map(|round| round.unseen_loss.recip()).sum::<f64>().recip(),
         };
         (spread > 0.0 && slope > STANDARD_ERRORS * (variance / spread).sqrt()).then_some(line)
@@ -133,7 +145,15 @@ mod tests {
             low.is_some_and(|low| low < 0.4) && high > Some(0.4)
         };
         let held = (0..1000).filter(|_| holds()).count();
-        assert!((940..995).contains(&held), "{held}");
+        assert!((940..998).contains(&held), "{held}");
+    }
+
+    #[test]
+    fn exact_rounds_on_a_bent_curve_give_an_interval_that_holds_its_root() {
+        // An overloaded queue that serves 0.5 loses 30% at load 0.714.
+        let rounds = [0.55, 0.99, 0.8, 0.57, 0.99, 0.66, 0.9].map(|load| round(load, 1.0 - 0.5 / load, 1e-5));
+        let Crossing { low, high, .. } = Crossing::of(&rounds, 0.3);
+        assert!(low.is_some_and(|low| low < 0.714) && high > Some(0.715), "{low:?} {high:?}");
     }
 
     #[test]

@@ -43,6 +43,8 @@ const STRETCH_IF_UNLIKE: u64 = 6;
 /// The lead-in is doubled if a queue that starts full loses this many times what an empty one does, up to a limit.
 const COLD_START: f64 = 1.6;
 const MOST_STRETCH: u64 = 12;
+/// A round does not count if it shows that the buffer takes this many times as long to drain as the model's.
+const MOST_GROWTH: f64 = 1.5;
 /// With no model, the service is read from an overload of this length, and the buffer is guessed to drain in this time.
 const OVERLOAD: Span = Span::seconds(1);
 const GUESSED_DRAIN_SECONDS: f64 = 0.02;
@@ -72,7 +74,7 @@ pub(super) fn long_run(
     interrupted: &dyn Fn() -> bool,
 ) -> (LongRun, Option<Stop>) {
     let first_trial = runner.trials().len();
-    let mut found = LongRun::new(plan.against, plan.max_loss, run.bits_per_second_at_full_load());
+    let mut found = LongRun::new(run, plan.against, plan.max_loss);
     let ending = WindowSimulator::new(run, interrupted).map_err(Stop::from).and_then(|mut simulator| {
         let answer = search(runner, &mut simulator, run, plan, &mut found);
         found.simulated_seconds = simulator.seconds;
@@ -121,6 +123,10 @@ fn search(
         } else if measured.cold_start_factor > COLD_START {
             set_up.stretch = (2 * set_up.stretch).min(MOST_STRETCH);
         }
+        // The round's lead-in, and its bound on the cold start, were those of a model with a much smaller buffer.
+        let drain = |model: Device| model.drain_seconds(run.link.rate);
+        measured.round.is_counted &=
+            drain(fit.model) < MOST_GROWTH * drain(set_up.model) || measured.round.loss_ratio == 0.0;
         found.window_seconds = measured.length.whole().as_seconds();
         found.rounds.push(measured.round.clone());
 

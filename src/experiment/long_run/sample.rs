@@ -59,13 +59,15 @@ pub(super) fn choose(windows: &[Window], count: usize, offset: f64) -> Vec<Chose
 }
 
 /// `sent` has each chosen window with the device's loss in it. The model's loss is known for every window, and
-/// `model_loss` is its ratio over all. It serves as a control variate: only the device's departure from it is sampled.
+/// `model_loss` is its ratio over all. It serves as a control variate, in the form of a ratio estimate. Such an estimate has
+/// a bias in proportion to the sample's error in the model's loss, which ordering the groups by that loss keeps small.
 pub(super) fn estimate(sent: &[(Chosen, u64)], model_loss: f64) -> SampleEstimate {
     let count = sent.len() as f64;
     let pairs = || sent.iter().map(|(it, lost)| (it.worth * *lost as f64, it.worth * it.window.missed[MODEL] as f64));
     let of_device = pairs().map(|(device, _)| device).sum::<f64>() / count;
     let of_model = pairs().map(|(_, model)| model).sum::<f64>() / count;
     let factor = ratio(of_device, of_model);
+    // If the model lost nothing in these windows, there is no ratio, and the plain weighted mean stands.
     let mean_residual = of_device - factor * of_model;
     let squares: f64 = pairs().map(|(device, model)| (device - factor * model - mean_residual).powi(2)).sum();
     SampleEstimate { loss_ratio: mean_residual + factor * model_loss, variance: ratio(squares, count * (count - 1.0)) }

@@ -6,8 +6,11 @@ use crate::experiment::windows::{Window, WindowSetUp, WindowSimulator};
 use crate::queueing::Fifo;
 use crate::report::Round;
 
-/// The loss that each round aims at, as a factor of the target.
-const AIMS: [f64; 5] = [0.5, 2.0, 1.0, 0.4, 2.5];
+/// How far from the target each round aims, in the logarithm of the loss and in units of the *reach*. The reach is this
+/// many times a round's error, within limits: far enough to show the slope, and near enough for the curve to be straight.
+const AIMS: [f64; 5] = [-1.0, 1.0, 0.0, -1.3, 1.3];
+const REACH_IN_ERRORS: f64 = 3.5;
+const REACHES: [f64; 2] = [0.12, 0.75];
 /// The shares of a round's windows that the search of the model has at each load, at first and at last.
 const ROUGH_SHARE: f64 = 0.12;
 const FINE_SHARE: f64 = 0.7;
@@ -19,14 +22,16 @@ const SLOPES: [f64; 2] = [0.5, 60.0];
 const USUAL_SLOPE: f64 = 8.0;
 /// The relative variance of one window's loss until one has been measured.
 const USUAL_VARIANCE: f64 = 100.0;
+const USUAL_SYSTEMATIC_ERROR: f64 = 0.04;
 
 pub(super) struct Steering {
     target: f64,
     least_load: f64,
     max_load: f64,
-    /// The load that is expected to meet the target. It may be outside the loads that can be tried.
+    /// The load that is expected to meet the target. It is 0 or infinite if the model misses or meets the target at every load.
     centre: f64,
     slope: f64,
+    reach: f64,
     /// Whether `centre` is from a search of the model, and no round has been made since.
     is_from_model: bool,
     pub variance_of_one_window: f64,
@@ -82,11 +87,15 @@ impl Steering {
             max_load,
             centre: if met.is_some() { f64::INFINITY } else { 0.0 },
             slope: USUAL_SLOPE,
+            reach: REACHES[1],
             is_from_model: true,
             variance_of_one_window: USUAL_VARIANCE,
         };
         if let Some((met, missed)) = met.zip(missed) {
             steering.pass_through(met, missed);
+            let variance = steering.variance_of_one_window;
+            let windows = set_up.windows_to_simulate(&set_up.run.at_load(missed.load)?, variance);
+            steering.set_reach((variance / windows as f64).sqrt() + USUAL_SYSTEMATIC_ERROR);
             let [below, above] = [0, 1].map(|round| loss_at(steering.load_of(round), FINE_SHARE));
             steering.pass_through(below?, above?);
         }
@@ -103,6 +112,10 @@ impl Steering {
         }
     }
 
+    fn set_reach(&mut self, error_of_a_round: f64) {
+        self.reach = (REACH_IN_ERRORS * error_of_a_round).clamp(REACHES[0], REACHES[1]);
+    }
+
     /// The load at which the model roughly meets the target, if any does.
     pub fn model_load(&self) -> Option<f64> {
         (self.centre > 0.0).then_some(self.centre.min(self.max_load))
@@ -115,7 +128,7 @@ impl Steering {
     }
 
     fn load_of(&self, round: usize) -> f64 {
-        let load = self.centre * AIMS[round % AIMS.len()].powf(self.slope.recip());
+        let load = self.centre * (AIMS[round % AIMS.len()] * self.reach / self.slope).exp();
         ((load * 1e6).round() / 1e6).clamp(self.least_load, self.max_load)
     }
 
@@ -129,6 +142,7 @@ impl Steering {
         let last = &measured.round;
         if last.is_near(self.target) {
             self.variance_of_one_window = measured.variance_of_one_window * last.loss_ratio / self.target;
+            self.set_reach(last.relative_variance.sqrt() + last.systematic_error.max(USUAL_SYSTEMATIC_ERROR));
         } else if self.is_from_model && (self.least_load..self.max_load).contains(&self.centre) {
             // A model that has just been fitted knows more than a round that was far off.
             return;

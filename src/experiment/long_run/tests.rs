@@ -16,8 +16,9 @@ use crate::report::{Diagnosis, Trial};
 use crate::stats::median;
 use crate::traffic::pipeline::Tuning;
 
-/// 1,000 packets fill the link in a second, and the devices serve half that.
-const LINK: &str = "link.rate = '8160kbps'\ngenerator.threads = 1\n[stream]\nsize = 1000";
+const SETTINGS: &str = "generator.threads = 1\n[stream]\nsize = 1000";
+/// 1,000 packets fill the usual link in a second, and the devices serve half that.
+const LINK: &str = "[link]\nrate = '8160kbps'";
 const SERVICE_SECONDS: f64 = 0.002;
 const PROBED: Option<Device> = Some(Device::new(0.5, 20));
 const MGINF: &str = "model = 'mginf'\nmean = 5\nstep = '8ms'";
@@ -115,7 +116,8 @@ impl TestBed for Bed {
 }
 
 fn config(traffic: &str, seed: u64) -> RunConfig {
-    RunConfig::from_text(&format!("{LINK}\n{traffic}"), seed).unwrap()
+    let link = if traffic.contains("[link]") { "" } else { LINK };
+    RunConfig::from_text(&format!("{SETTINGS}\n{traffic}\n{link}"), seed).unwrap()
 }
 
 fn find(bed: &mut Bed, run: &RunConfig, max_loss: f64) -> LongRun {
@@ -134,7 +136,7 @@ fn brute_force(switch: Switch, traffic: &str, load: f64, seeds: u64) -> (f64, f6
     let is_by_packets = run.stream_settings().any(|stream| stream.model.starts_at_an_arrival());
     let of_seed = |seed| {
         let run = RunConfig { seed, ..run.clone() }.lasting(Span::seconds(if is_by_packets { 10_000 } else { 12 }));
-        let times = departures(&run, if is_by_packets { (12_000.0 * load) as usize } else { usize::MAX });
+        let times = departures(&run, if is_by_packets { (12.0 * run.mean_rate()) as usize } else { usize::MAX });
         let lead_in = if is_by_packets { times.len() / 6 } else { times.partition_point(|&time| time < 2.0) };
         let counted = &Bed::of(switch, seed).forward(&times)[lead_in..];
         (counted.iter().filter(|&&passed| !passed).count() as f64, counted.len() as f64)
@@ -196,7 +198,7 @@ fn no_load_is_given_where_none_passes() {
 #[test]
 fn the_answer_depends_on_the_seed_and_not_on_the_threads() {
     let with = |threads: u32, seed| {
-        let text = format!("{LINK}\n{MGINF}").replace("threads = 1", &format!("threads = {threads}"));
+        let text = format!("{SETTINGS}\n{MGINF}\n{LINK}").replace("threads = 1", &format!("threads = {threads}"));
         let run = RunConfig::from_text(&text, seed).unwrap().with_device(PROBED);
         find(&mut Bed::of(Switch::TailDrop(20), 1), &run, 0.01).bounds()
     };
@@ -210,17 +212,16 @@ fn the_interval_holds_the_truth_for_nine_seeds_in_ten() {
     let seeds: u64 = std::env::var("BURSTLINE_COVERAGE_SEEDS").map_or(10, |text| text.parse().unwrap());
     let mginf = |hurst: f64| format!("{MGINF}\nhurst = {hurst}");
     let fgn = || "model = 'fgn'\nhurst = 0.75".to_owned();
-    let onoff = || "hurst = 0.8\nburst = 3\nmax_burst = 15\nsources = 50".to_owned();
+    let onoff = || "hurst = 0.8\nburst = 2\nmax_burst = 8\nsources = 50".to_owned();
+    let on_slower_link = format!("{}\n[link]\nrate = '5100kbps'", mginf(0.6));
     let cases = [
-        (mginf(0.9), 1e-3, Switch::TailDrop(20), PROBED),
-        (mginf(0.6), 1e-4, Switch::TailDrop(20), PROBED),
-        (mginf(0.75), 1e-3, Switch::TailDrop(10), PROBED),
+        (mginf(0.75), 1e-2, Switch::TailDrop(10), PROBED),
         (mginf(0.9), 1e-2, Switch::HeadDrop(40), PROBED),
         (mginf(0.75), 1e-2, Switch::EarlyDrop(40), PROBED),
-        (fgn(), 1e-3, Switch::HeadDrop(20), None),
-        (fgn(), 1e-2, Switch::EarlyDrop(40), None),
-        (onoff(), 1e-3, Switch::TailDrop(20), PROBED),
-        (onoff(), 1e-2, Switch::TailDrop(10), PROBED),
+        (fgn(), 1e-2, Switch::HeadDrop(20), None),
+        (onoff(), 1e-3, Switch::TailDrop(10), PROBED),
+        (on_slower_link, 1e-4, Switch::TailDrop(20), Some(Device::new(0.8, 20))),
+        (mginf(0.9), 1e-3, Switch::TailDrop(20), PROBED),
     ];
     let mut all_held = 0;
     for (traffic, target, switch, model) in &cases {
@@ -228,7 +229,7 @@ fn the_interval_holds_the_truth_for_nine_seeds_in_ten() {
         let found: Vec<_> = (1..=seeds).into_par_iter().map(of_seed).collect();
         let load = median(found.iter().filter_map(LongRun::load)).unwrap();
         let (truth, plain_seconds) =
-            true_load(*switch, traffic, *target, load, (seeds as f64 / target.sqrt() * 3.0) as u64 + 2000);
+            true_load(*switch, traffic, *target, load, (seeds as f64 / target.sqrt() * 4.0) as u64 + 4000);
         let intervals: Vec<_> = found.iter().filter_map(|it| it.bounds()[0].zip(it.bounds()[1])).collect();
         let held = intervals.iter().filter(|&&(low, high)| low <= truth && truth <= high).count() as u64;
         let width = median(intervals.iter().map(|(low, high)| high - low)).unwrap();

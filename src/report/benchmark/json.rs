@@ -106,8 +106,18 @@ impl SizeResult {
     }
 
     fn write_throughput(&self, out: &mut JsonObject, throughput: &Throughput) {
-        let Throughput { max_loss: _, load: _, load_failed: _, load_predicted, passed, inconclusive: _ } = throughput;
+        let Throughput {
+            max_loss: _,
+            load: _,
+            load_low: _,
+            load_high: _,
+            load_failed,
+            load_predicted,
+            passed,
+            inconclusive: _,
+        } = throughput;
         self.write_row(out, Row::Constant(throughput));
+        out.set("load_failed", load_failed);
         out.set("load_predicted", load_predicted);
         out.set("load_scheduled", passed.as_ref().map(|trial| trial.load_scheduled));
     }

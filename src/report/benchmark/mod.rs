@@ -84,6 +84,9 @@ pub(crate) struct Throughput {
     pub load: Option<f64>,
     pub load_failed: Option<f64>,
     pub load_predicted: Option<f64>,
+    /// The interval of `load`. A short trial may fail only well above it, so the probe's interval narrows it.
+    pub load_low: Option<f64>,
+    pub load_high: Option<f64>,
     /// A trial at the highest load that passed.
     pub passed: Option<Trial>,
     pub inconclusive: Option<InconclusiveReason>,
@@ -120,6 +123,8 @@ pub(crate) enum InconclusiveReason {
     SlipsLeaveGap(f64),
     /// The device loses this share at a light load too.
     LossAtAnyLoad(f64),
+    /// Trials lost with no overload, and the one that would have told why was void.
+    StrayLossUnchecked(VoidReason),
     Unfinished,
 }
 
@@ -189,12 +194,21 @@ impl ConstantRate {
 
 impl Throughput {
     pub fn inconclusive(max_loss: f64, reason: InconclusiveReason) -> Self {
-        Self { max_loss, load: None, load_failed: None, load_predicted: None, passed: None, inconclusive: Some(reason) }
+        Self {
+            max_loss,
+            load: None,
+            load_failed: None,
+            load_predicted: None,
+            load_low: None,
+            load_high: None,
+            passed: None,
+            inconclusive: Some(reason),
+        }
     }
 
     /// Whether the highest load that was tried passed.
     fn is_lower_bound(&self) -> bool {
-        self.load.is_some() && self.load_failed.is_none()
+        self.load.is_some() && self.load_high.is_none()
     }
 }
 
@@ -243,7 +257,7 @@ impl Row<'_> {
     fn bounds(self) -> [Option<f64>; 2] {
         match self {
             Self::Blocked => [None, Some(0.0)],
-            Self::Constant(throughput) => [throughput.load, throughput.load_failed],
+            Self::Constant(throughput) => [throughput.load_low, throughput.load_high],
             Self::Bursty(bursty) => bursty.found.bounds(),
         }
     }

@@ -57,7 +57,7 @@ impl BenchmarkResult {
             "Rare spells hold most of the loss. They were found in simulation and sent through the device, and each counts \
              as often as it would happen.",
         );
-        page.charts(results().map(|(size, bursty)| {
+        page.charts(results().filter(|(_, bursty)| !bursty.found.rounds.is_empty()).map(|(size, bursty)| {
             bursty.found.chart(format!("Loss in % against the mean in Mb/s: {}, {}", size.name(), bursty.name()))
         }));
         let efforts = results().map(|(size, bursty)| {

@@ -7,7 +7,7 @@ use crate::report::text::{self, row};
 use crate::report::{Conclusion, InWords, Outcome, Report, Unit};
 
 pub(super) const LATENCY_DEFINITION: &str = "from just before a frame's first bit leaves until its last bit has arrived, \
-    with the hosts' own delay. For the store-and-forward latency of RFC 1242 take off two frame times, and for its \
+    with the hosts' own delay. On a real line, for the store-and-forward latency of RFC 1242 take off two frame times, and for its \
     bit-forwarding latency one";
 
 impl Report for BenchmarkResult {
@@ -130,7 +130,7 @@ impl BenchmarkResult {
     pub(super) fn meaning_of_rates(&self) -> String {
         format!(
             "of whole {}, on all ports together; a load is a share of the busiest port's line rate. A constant rate's \
-             interval runs from what the device sustained to what failed, and that of bursty traffic has 95% confidence",
+             interval is from its trials and the probe, and that of bursty traffic has 95% confidence",
             self.unit.choose("cells", "frames")
         )
     }
@@ -292,6 +292,11 @@ impl InWords for InconclusiveReason {
                 "the path loses about {} at any load, so a trial that loses less is only lucky: look for a bad cable, a \
                  filter, or other traffic",
                 percent(*loss_ratio)
+            ),
+            Self::StrayLossUnchecked(reason) => format!(
+                "trials lost {} with no overload, and a check for loss at any load was void, because {}",
+                unit.plural(),
+                reason.in_words(unit)
             ),
             Self::Unfinished => "the search is not finished".into(),
         }

@@ -44,7 +44,7 @@ impl InWords for PathWarning {
                 time(*seconds)
             ),
             Self::StreamSilent { streams, seconds } => format!(
-                "{streams} stream(s) stopped {} ago with no end-of-run {unit}. Unless the sender is idle, paused or dead \
+                "{streams} of the streams stopped {} ago with no end-of-run {unit}. Unless the sender is idle, paused or dead \
                  that is an outage, and the loss is only a lower bound",
                 time(*seconds)
             ),
