@@ -28,7 +28,7 @@ const LINKS_OF_A_CAPTURE: [f64; 2] = [1e6, 1e11];
 pub(super) struct Dimension {
     /// A capture or anything else that `analyze` reads, or a config whose name ends in .toml [default: the flags' model]
     #[arg(value_name = "FILE")]
-    input: Option<PathBuf>,
+    traffic_file: Option<PathBuf>,
     /// The highest loss ratio in the long run [default: 0.001, unless there is a --max-delay]
     #[arg(long, value_name = "RATIO")]
     max_loss: Option<String>,
@@ -58,8 +58,8 @@ impl Dimension {
         let effort = config::read_flag("effort", Some(&self.effort), within(0.01..=100.0))?.unwrap_or(1.0);
 
         let is_config = |path: &&Path| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("toml"));
-        let config_file = self.input.as_deref().filter(is_config);
-        let traffic = match self.input.as_deref().filter(|path| !is_config(path)) {
+        let config_file = self.traffic_file.as_deref().filter(is_config);
+        let traffic = match self.traffic_file.as_deref().filter(|path| !is_config(path)) {
             Some(capture) => self.replay_of(capture)?,
             None => self.traffic.clone(),
         };

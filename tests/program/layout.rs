@@ -37,7 +37,7 @@ fn paths_after(prefix: &str, code: &str) -> Vec<Vec<String>> {
     for rest in code.split(prefix).skip(1) {
         let end = rest.find(|c: char| !c.is_alphanumeric() && c != '_' && c != ':').unwrap_or(rest.len());
         let list = rest[end..].strip_prefix('{').map_or("", |list| list.split('}').next().unwrap());
-        for item in list.split(',') {
+        for item in list.trim_end().trim_end_matches(',').split(',') {
             paths.push(format!("{}{}", &rest[..end], item.trim()).split("::").map(String::from).collect());
         }
     }

@@ -66,7 +66,8 @@ fn a_capture_needs_the_buffer_that_its_clumps_fill() {
 
 #[test]
 fn a_fit_that_hides_the_bursts_of_its_file_says_so() {
-    let fitted = summary(&format!("fit {} --packets --bin 100ms", clumped_packets()));
+    let clumped = clumped_packets();
+    let fitted = summary(&format!("fit {clumped} --packets --bin 100ms"));
     assert!(codes(&fitted).contains(&"fit_loses_less"), "{fitted}");
     let smooth = ConfigFile::new("");
     stdout(&mut burstline(&format!("generate {TRAFFIC} --step 10ms -t 60s --format pcap --output {smooth}")));
@@ -82,7 +83,8 @@ fn a_prediction_whose_seeds_lose_nothing_is_no_long_run_loss() {
 
 #[test]
 fn a_search_of_a_replay_gives_the_rate_that_it_was_played_at() {
-    let found = summary(&format!("search --model replay --file {} --size recorded {QUEUE}", clumped_packets()));
+    let packets = clumped_packets();
+    let found = summary(&format!("search --model replay --file {packets} --size recorded {QUEUE}"));
     assert!((real(&found, "/load_scheduled") / real(&found, "/load") - 1.0).abs() < 0.02, "{found}");
 }
 

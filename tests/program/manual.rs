@@ -55,7 +55,7 @@ fn the_guide_ends_with_a_measured_queue() {
         let buffer = 1000.0 * (1.0 - ratio(trains)) - 1000.0 * service;
         assert!(ratio(even) == 0.0 && ratio(bursty) > 0.05, "{printed}");
         assert!((service - 0.5).abs() < 0.02 && (buffer - 200.0).abs() < 30.0, "{service} {buffer}");
-        assert!((ratio(predicted) / 0.101 - 1.0).abs() < 0.15 && printed.contains("a ratio of 0.101"), "{printed}");
+        assert!((ratio(predicted) / 0.139 - 1.0).abs() < 0.15 && printed.contains("a ratio of 0.139"), "{printed}");
         return;
     }
     panic!("no pass through the guide was faithful");

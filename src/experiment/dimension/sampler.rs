@@ -13,6 +13,8 @@ use crate::stats::PooledRatio;
 const BLOCKS: u32 = 20;
 /// The shortest window holds about this many cells or packets, so that its start costs little.
 const LEAST_IN_A_WINDOW: f64 = 1000.0;
+/// The windows are made longer if a queue that starts full misses the target this many times as often as an empty one.
+const COLD_START: f64 = 2.0;
 /// Traffic with no long bursts may still miss the target in clumps that were too rare to meet: three, of about ten each.
 const UNSEEN_MISSES: f64 = 30.0;
 
@@ -33,11 +35,13 @@ pub(super) struct Effort {
     /// The most work, in cells or packets, unless that is fewer than `least_windows`.
     pub work: f64,
     pub least_windows: usize,
+    /// How many times their usual length the windows may have.
+    pub most_stretch: f64,
 }
 
 impl Effort {
-    pub const ROUGH: Self = Self { error: 0.25, work: 1e7, least_windows: 16 };
-    pub const FINE: Self = Self { error: 0.04, work: 1.5e8, least_windows: 50 };
+    pub const ROUGH: Self = Self { error: 0.25, work: 1e7, least_windows: 16, most_stretch: 1.0 };
+    pub const FINE: Self = Self { error: 0.04, work: 1.5e8, least_windows: 50, most_stretch: 16.0 };
 
     /// This effort with `factor` times the work.
     pub fn times(self, factor: f64) -> Self {
@@ -84,7 +88,20 @@ pub(super) fn sample(
         simulator.seconds += run.link.rate.seconds(run.slots().unwrap_or_default());
         of_capture(run, devices, target)
     } else {
-        of_model(simulator, run, devices, target, effort)
+        let longest_drain = devices.iter().map(|device| device.drain_seconds(run.link.rate)).fold(0.0, f64::max);
+        let least_drain = LEAST_IN_A_WINDOW / run.mean_rate() / WindowLength::for_drain(1.0).whole().as_seconds();
+        let mut stretch = 1.0;
+        loop {
+            let length = WindowLength::for_drain(stretch * longest_drain.max(least_drain));
+            let work_of_a_window = length.work(run);
+            let (shares, cold_start_factor) = of_model(simulator, run, devices, target, effort, length)?;
+            // A queue whose load is near its service takes far longer to settle than to drain.
+            let is_affordable = 4.0 * work_of_a_window * effort.least_windows as f64 <= effort.work;
+            if cold_start_factor <= COLD_START || stretch >= effort.most_stretch || !is_affordable {
+                return Ok(shares);
+            }
+            stretch *= 4.0;
+        }
     }
 }
 
@@ -113,17 +130,16 @@ fn of_capture(run: &RunConfig, devices: &[Device], target: Target) -> Result<Vec
 }
 
 /// The long-run shares of a model, from the same windows in every queue.
+/// Also the share from a full start over that from an empty one.
 fn of_model(
     simulator: &mut WindowSimulator<'_>,
     run: &RunConfig,
     devices: &[Device],
     target: Target,
     effort: Effort,
-) -> Result<Vec<Measured>, ExperimentError> {
+    length: WindowLength,
+) -> Result<(Vec<Measured>, f64), ExperimentError> {
     let link = run.link.rate;
-    let longest_drain = devices.iter().map(|device| device.drain_seconds(link)).fold(0.0, f64::max);
-    let least_drain = LEAST_IN_A_WINDOW / run.mean_rate() / WindowLength::for_drain(1.0).whole().as_seconds();
-    let length = WindowLength::for_drain(longest_drain.max(least_drain));
     let middle = devices.len() / 2;
     let mut queues: Vec<_> = devices.iter().map(|&device| target.queue(device, run)).collect();
     queues.push(queues[middle].clone().filled(link));
@@ -158,7 +174,7 @@ fn of_model(
     let of_device = |(index, device)| {
         with_interval(&Window::pool(&windows, index), cold_start_factor, worst(device) / windows.len() as f64)
     };
-    Ok(devices.iter().enumerate().map(of_device).collect())
+    Ok((devices.iter().enumerate().map(of_device).collect(), cold_start_factor))
 }
 
 /// `unseen` is the share that spells too rare to have been met may add.

@@ -15,7 +15,7 @@ const POISSON: &str = "link.rate = '10000cps'\nstream = { model = 'poisson', loa
 
 fn answer(config: &str, given: Given, max_loss: Option<f64>, max_delay: Option<Span>) -> Value {
     let run = RunConfig::from_text(config, 1).unwrap();
-    json!(dimension(&run, Question { given, max_loss, max_delay }, 0.05, &|_| {}).unwrap().json())
+    json!(dimension(&run, Question { given, max_loss, max_delay }, 0.1, &|_| {}).unwrap().json())
 }
 
 /// The estimate and its interval.
