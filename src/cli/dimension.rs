@@ -9,11 +9,12 @@ use super::output_file::OutputFile;
 use super::report_files::provenance;
 use super::{Failure, progress};
 use crate::config::setting::values::{self, span, within};
-use crate::config::{self, DeviceFlags, Flags, Given, RECORDED, TrafficFlags};
+use crate::config::{self, DeviceFlags, Flags, Given, RECORDED, RunConfig, TrafficFlags};
 use crate::experiment;
 use crate::files::input::{self, Options, Quantity};
 use crate::report::{Question, Record, Report};
 use crate::schedule::Span;
+use crate::traffic::model::Model;
 
 const DEFAULT_MAX_LOSS: f64 = 0.001;
 /// Unless the user gives a link, that of a capture is the power of ten below this many times its mean rate, within these
@@ -67,6 +68,10 @@ impl Dimension {
         let (run, given) = Given::load(config_file, &flags, config::random_seed())?;
         if run.ports.iter().any(|port| !port.changes.is_empty()) {
             return Err(Failure::Usage("the answer is for steady traffic, so it takes no [[change]]".into()));
+        } else if config_file.is_none() && self.traffic.load_or_slots().is_none() && has_made_up_load(&run) {
+            return Err(Failure::Usage(
+                "the file does not say its rate: give its --unit and --step, or a --load".into(),
+            ));
         } else if max_loss == Some(0.0) && run.files().next().is_none() {
             return Err(Failure::Usage(super::search::NO_LOSS_IN_THE_LONG_RUN.into()));
         }
@@ -112,6 +117,11 @@ impl Dimension {
         }
         Ok(traffic)
     }
+}
+
+/// Whether a file is replayed at a set load. That is done to one with no unit, if the user gave no load either.
+fn has_made_up_load(run: &RunConfig) -> bool {
+    run.stream_settings().any(|stream| matches!(&stream.model, Model::Replay(replay) if replay.options.load.is_some()))
 }
 
 fn as_for_dimensioning(flag: Arg) -> Arg {

@@ -21,6 +21,8 @@ const LEAD_IN_DRAINS: f64 = 12.0;
 const COUNTED_DRAINS: f64 = 16.0;
 /// Starting a window's schedule costs as much as drawing this many cells or packets.
 const WORK_TO_START: f64 = 500.0;
+/// The rate at the start of a window is taken over the usual time of this many arrivals.
+const ARRIVALS_AT_THE_START: f64 = 12.0;
 /// The schedule is drawn in this many slices, so that little is drawn past the end.
 const SLICES: u64 = 8;
 /// The windows between two checks for an interruption.
@@ -104,6 +106,7 @@ impl<'a> WindowSetUp<'a> {
             Simulation::new(&self.run, seed, self.queues.clone(), Tuning { threads: 1, slice, ..tuning })?;
         let queues = 0..self.queues.len();
 
+        let weight = self.weight(&mut simulation)?;
         simulation.advance_to(self.length.lead_in)?;
         let offered_in_lead_in = simulation.offered_by_stream.clone();
         let mut missed: Vec<_> = queues.map(|queue| simulation.total(queue, self.count_missed)).collect();
@@ -112,17 +115,24 @@ impl<'a> WindowSetUp<'a> {
             *missed = simulation.total(queue, self.count_missed) - *missed;
         }
 
-        // A seed that begins at a typical arrival falls in a spell in proportion to that spell's rate.
-        let streams = self.run.stream_settings().zip(&simulation.offered_by_stream);
-        let over_counted = streams.filter(|(stream, _)| stream.model.starts_at_an_arrival());
-        let typical = self.length.whole().as_seconds() * self.run.mean_rate() / self.run.streams.len() as f64;
         Ok(Window {
             seed,
-            weight: over_counted.map(|(_, &offered)| typical / (offered as f64).max(1.0)).product(),
+            weight,
             offered: simulation.offered_by_stream.iter().sum::<u64>() - offered_in_lead_in.iter().sum::<u64>(),
             missed,
             offered_in_lead_in,
         })
+    }
+
+    /// A seed that begins at a typical arrival falls in a spell in proportion to that spell's rate. So it is weighted by
+    /// the inverse of its rate at the very start. A rate over a longer time would count against the spells that follow.
+    fn weight(&self, simulation: &mut Simulation<'_>) -> Result<f64, ScheduleError> {
+        let streams = self.run.streams.len() as f64;
+        let start = Span::from_seconds(ARRIVALS_AT_THE_START * streams / self.run.mean_rate());
+        simulation.advance_to(start.min(Span(self.length.lead_in.0 / 4)))?;
+        let counts = self.run.stream_settings().zip(&simulation.offered_by_stream);
+        let over_counted = counts.filter(|(stream, _)| stream.model.starts_at_an_arrival());
+        Ok(over_counted.map(|(_, &offered)| ARRIVALS_AT_THE_START / (offered + 1) as f64).product())
     }
 }
 

@@ -157,7 +157,10 @@ impl DimensionResult {
     }
 
     fn targets_in_words(&self) -> String {
-        let loss = self.question.max_loss.map(|share| format!("at most {} loss", percent(share)));
+        let loss = self
+            .question
+            .max_loss
+            .map(|share| if share > 0.0 { format!("at most {} loss", percent(share)) } else { "no loss".into() });
         let delay = self
             .question
             .max_delay

@@ -10,11 +10,14 @@ use crate::support::*;
 const TRAFFIC: &str = "--size 1518 --model mginf --mean 5 --seed 1";
 const QUEUE: &str = "--service 50Mbps --buffer 150kB";
 
-/// A list of 60,000 packets of 1,000 bytes at 8 Mb/s. They come in clumps of 50, which a bin of 100 ms hides.
+/// A list of about 60,000 packets of 1,000 bytes at 6.4 Mb/s. They come in clumps of 50, which a bin of 100 ms hides.
 fn clumped_packets() -> ConfigFile {
     let mut rng = StdRng::seed_from_u64(1);
     let mut list = String::from("time,length\n");
-    for step in 0..1200 {
+    for step in 0..1500 {
+        if rng.random_bool(0.2) {
+            continue;
+        }
         let start = 0.05 * (f64::from(step) + 0.8 * rng.random::<f64>());
         list.extend((0..50).map(|packet| format!("{:.6},1000\n", start + 1e-4 * f64::from(packet))));
     }
@@ -38,11 +41,15 @@ fn the_long_run_load_of_a_queue_is_that_of_thousands_of_plain_runs() {
 #[test]
 fn questions_with_no_long_run_answer_are_refused() {
     let packets = clumped_packets();
+    let folder = tempfile::tempdir().unwrap();
+    let no_unit = folder.path().join("series.txt").display().to_string();
+    std::fs::write(&no_unit, "5\n1\n7\n".repeat(100)).unwrap();
     let not_json = ConfigFile::new("size,model");
     for (line, expected) in [
         (format!("search --long-run {QUEUE} {TRAFFIC} --max-loss 0"), "give a ratio above 0"),
         (format!("search --long-run {QUEUE} --model replay --file {packets}"), "a replay has no long run"),
         (format!("dimension {QUEUE}"), "either --service"),
+        (format!("dimension {no_unit} --service 3Mbps"), "does not say its rate"),
         ("dimension".into(), "either --service"),
         ("benchmark --max-loss 0".into(), "give a ratio above 0"),
         ("benchmark --repeats 2".into(), "an odd number"),

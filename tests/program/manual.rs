@@ -34,7 +34,7 @@ fn run(page: &str) -> String {
 #[ignore = "needs root and iproute2"]
 fn the_commands_in_the_readme_run() {
     let printed = run(include_str!("../../README.md"));
-    assert!(printed.matches("\nresult ").count() == 5 && printed.contains("main has load 0.4"), "{printed}");
+    assert!(printed.matches("\nresult ").count() == 9 && printed.contains("main has load 0.4"), "{printed}");
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn the_guide_to_packets_ends_with_a_measured_switch() {
     for attempt in 1..=5 {
         let printed = run(include_str!("../../docs/packets.md"));
         let results: Vec<_> = printed.lines().filter(|line| line.starts_with("result ")).collect();
-        let [_loopback, even, bursty] = results[..] else { panic!("{printed}") };
+        let [_loopback, even, bursty, _search] = results[..] else { panic!("{printed}") };
         if [even, bursty].iter().any(|result| !result.contains("Believe it")) || printed.contains("void") {
             announce(&format!("pass {attempt} through the guide had a void run or trial: {results:#?}"));
             continue;

@@ -205,43 +205,77 @@ fn the_answer_depends_on_the_seed_and_not_on_the_threads() {
     assert!(with(1, 1) == with(3, 1) && with(1, 1) != with(1, 2));
 }
 
-/// Prints the table in `docs/long-run.md`, if `BURSTLINE_COVERAGE_SEEDS` is 200.
-#[test]
-#[ignore = "takes minutes"]
-fn the_interval_holds_the_truth_for_nine_seeds_in_ten() {
-    let seeds: u64 = std::env::var("BURSTLINE_COVERAGE_SEEDS").map_or(10, |text| text.parse().unwrap());
-    let mginf = |hurst: f64| format!("{MGINF}\nhurst = {hurst}");
-    let fgn = || "model = 'fgn'\nhurst = 0.75".to_owned();
-    let onoff = || "hurst = 0.8\nburst = 2\nmax_burst = 8\nsources = 50".to_owned();
-    let on_slower_link = format!("{}\n[link]\nrate = '5100kbps'", mginf(0.6));
-    let cases = [
-        (mginf(0.75), 1e-2, Switch::TailDrop(10), PROBED),
-        (mginf(0.9), 1e-2, Switch::HeadDrop(40), PROBED),
-        (mginf(0.75), 1e-2, Switch::EarlyDrop(40), PROBED),
-        (fgn(), 1e-2, Switch::HeadDrop(20), None),
-        (onoff(), 1e-3, Switch::TailDrop(10), PROBED),
-        (on_slower_link, 1e-4, Switch::TailDrop(20), Some(Device::new(0.8, 20))),
-        (mginf(0.9), 1e-3, Switch::TailDrop(20), PROBED),
-    ];
-    let mut all_held = 0;
-    for (traffic, target, switch, model) in &cases {
-        let of_seed = |seed| find(&mut Bed::of(*switch, seed), &config(traffic, seed).with_device(*model), *target);
+/// The rows of the table in `docs/long-run.md`, which has 200 for `BURSTLINE_COVERAGE_SEEDS`.
+mod coverage {
+    use super::*;
+
+    const ONOFF: &str = "hurst = 0.8\nburst = 2\nmax_burst = 8\nsources = 50";
+
+    fn assert_nine_in_ten_hold(traffic: &str, target: f64, switch: Switch, model: Option<Device>) {
+        let seeds: u64 = std::env::var("BURSTLINE_COVERAGE_SEEDS").map_or(10, |text| text.parse().unwrap());
+        let of_seed = |seed| find(&mut Bed::of(switch, seed), &config(traffic, seed).with_device(model), target);
         let found: Vec<_> = (1..=seeds).into_par_iter().map(of_seed).collect();
         let load = median(found.iter().filter_map(LongRun::load)).unwrap();
         let (truth, plain_seconds) =
-            true_load(*switch, traffic, *target, load, (seeds as f64 / target.sqrt() * 4.0) as u64 + 4000);
+            true_load(switch, traffic, target, load, (seeds as f64 / target.sqrt() * 4.0) as u64 + 4000);
         let intervals: Vec<_> = found.iter().filter_map(|it| it.bounds()[0].zip(it.bounds()[1])).collect();
         let held = intervals.iter().filter(|&&(low, high)| low <= truth && truth <= high).count() as u64;
         let width = median(intervals.iter().map(|(low, high)| high - low)).unwrap();
         let sent = median(found.iter().map(LongRun::sent_seconds)).unwrap();
         let saving = plain_seconds / (width / 2.0 / truth).powi(2) / sent;
         println!(
-            "{traffic:?} {target} {switch:?} {model:?}: truth {truth:.4}, median {load:.4}, width {width:.4}, held {held} of \
-             {} intervals, sent {sent:.0} s, {saving:.0} times less than plain trials",
+            "{traffic:?} {target} {switch:?}: truth {truth:.4}, median {load:.4}, width {width:.4}, held {held} of {} \
+             intervals, sent {sent:.0} s, {saving:.0} times less than plain trials",
             intervals.len()
         );
-        assert!(seeds < 200 || 10 * held >= 9 * seeds);
-        all_held += held;
+        // Ten seeds measure a share only to within one seed.
+        assert!(10 * (held + u64::from(seeds <= 10)) >= 9 * seeds);
     }
-    assert!(10 * all_held >= 9 * seeds * cases.len() as u64, "{all_held}");
+
+    #[test]
+    #[ignore = "takes a minute"]
+    fn a_buffer_of_half_the_probed_size() {
+        assert_nine_in_ten_hold(&format!("{MGINF}\nhurst = 0.75"), 1e-2, Switch::TailDrop(10), PROBED);
+    }
+
+    #[test]
+    #[ignore = "takes a minute"]
+    fn head_drop_with_twice_the_probed_buffer() {
+        assert_nine_in_ten_hold(&format!("{MGINF}\nhurst = 0.9"), 1e-2, Switch::HeadDrop(40), PROBED);
+    }
+
+    #[test]
+    #[ignore = "takes a minute"]
+    fn early_drop() {
+        assert_nine_in_ten_hold(&format!("{MGINF}\nhurst = 0.75"), 1e-2, Switch::EarlyDrop(40), PROBED);
+    }
+
+    #[test]
+    #[ignore = "takes a minute"]
+    fn fgn_with_no_model() {
+        assert_nine_in_ten_hold("model = 'fgn'\nhurst = 0.75", 1e-2, Switch::HeadDrop(20), None);
+    }
+
+    #[test]
+    #[ignore = "takes a minute"]
+    fn capped_onoff_with_half_the_probed_buffer() {
+        assert_nine_in_ten_hold(ONOFF, 1e-3, Switch::TailDrop(10), PROBED);
+    }
+
+    #[test]
+    #[ignore = "takes a minute"]
+    fn a_small_target() {
+        assert_nine_in_ten_hold(
+            &format!("{MGINF}\nhurst = 0.6\n[link]\nrate = '5100kbps'"),
+            1e-4,
+            Switch::TailDrop(20),
+            Some(Device::new(0.8, 20)),
+        );
+    }
+
+    #[test]
+    #[ignore = "takes a minute"]
+    fn a_high_hurst_parameter() {
+        assert_nine_in_ten_hold(&format!("{MGINF}\nhurst = 0.9"), 1e-3, Switch::TailDrop(20), PROBED);
+    }
 }
