@@ -77,7 +77,8 @@ fn a_fit_that_hides_the_bursts_of_its_file_says_so() {
     let fitted = summary(&format!("fit {clumped} --packets --bin 100ms"));
     assert!(codes(&fitted).contains(&"fit_loses_less"), "{fitted}");
     let smooth = ConfigFile::new("");
-    stdout(&mut burstline(&format!("generate {TRAFFIC} --step 10ms -t 60s --format pcap --output {smooth}")));
+    let of_the_fitted_kind = "--size 1518 --model farima --drive rate --step 10ms --hurst 0.85 --seed 1";
+    stdout(&mut burstline(&format!("generate {of_the_fitted_kind} -t 60s --format pcap --output {smooth}")));
     assert!(!codes(&summary(&format!("fit {smooth} --packets --bin 10ms"))).contains(&"fit_loses_less"));
 }
 

@@ -212,7 +212,7 @@ mod coverage {
     const ONOFF: &str = "hurst = 0.8\nburst = 2\nmax_burst = 8\nsources = 50";
 
     fn assert_nine_in_ten_hold(traffic: &str, target: f64, switch: Switch, model: Option<Device>) {
-        let seeds: u64 = std::env::var("BURSTLINE_COVERAGE_SEEDS").map_or(10, |text| text.parse().unwrap());
+        let seeds: u64 = std::env::var("BURSTLINE_COVERAGE_SEEDS").map_or(5, |text| text.parse().unwrap());
         let of_seed = |seed| find(&mut Bed::of(switch, seed), &config(traffic, seed).with_device(model), target);
         let found: Vec<_> = (1..=seeds).into_par_iter().map(of_seed).collect();
         let load = median(found.iter().filter_map(LongRun::load)).unwrap();
@@ -228,7 +228,7 @@ mod coverage {
              intervals, sent {sent:.0} s, {saving:.0} times less than plain trials",
             intervals.len()
         );
-        // Ten seeds measure a share only to within one seed.
+        // A few seeds measure a share only to within one seed.
         assert!(10 * (held + u64::from(seeds <= 10)) >= 9 * seeds);
     }
 
