@@ -140,11 +140,12 @@ fn a_trial_that_is_not_faithful_is_neither_a_pass_nor_a_fail() {
     assert_eq!(found["trials"].as_array().unwrap().iter().filter(|trial| trial["verdict"] == "void").count(), 4);
 }
 
-/// A bridge whose way out is a token bucket, the config of its model, and `command` set to go through it.
+/// A bridge whose egress is a token bucket, the config of its model, and `command` set to go through it.
 /// A raw frame has 67 bytes.
 fn through_a_token_bucket(command: &str) -> (Lab, ConfigFile, String) {
     let lab = Lab::new();
-    let link = 50_000;
+    // On some virtual machines the bucket's timer costs the sender 25 µs a frame.
+    let link = 20_000;
     let buffer = 200;
     lab.sh("a", "ip link add br1 up type bridge && sysctl -qw net.ipv6.conf.default.disable_ipv6=1");
     lab.sh("a", "ip link add out up type veth peer name p1");
