@@ -19,7 +19,7 @@ use crate::stats::ratio;
 const SHORTEST: WindowLength = WindowLength { lead_in: Span::millis(250), counted: Span::millis(350) };
 /// A round simulates enough windows to know the model's loss within this share, as a standard error.
 const SIMULATION_ERROR: f64 = 0.12;
-/// It also simulates so many that the worst possible window would add at most this share of the target.
+/// A round also simulates so many that the worst possible window would add at most this share of the target.
 const WORST_WINDOW_SHARE: f64 = 0.5;
 const WINDOWS_SIMULATED: std::ops::RangeInclusive<f64> = 1000.0..=500_000.0;
 /// The most work of a round's simulation, in cells or packets. It takes a few seconds.

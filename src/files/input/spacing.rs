@@ -4,7 +4,7 @@
 const TOLERANCE: f64 = 0.25;
 /// The rows are on the grid if this share of their gaps is. Half of all random gaps would be.
 const SHARE_ON_GRID: f64 = 0.95;
-/// Of the stretches of this many rows, a third would keep pace by chance if half the rows were missing.
+/// If half the rows were missing, a third of the stretches of this many rows would keep pace by chance.
 const ROWS_OF_A_STRETCH: usize = 16;
 const SHARE_ON_PACE: f64 = 0.8;
 
